@@ -1,0 +1,33 @@
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+# One module per instruction set. Mixing -m flags in one binary would break Eigen's alignment and
+# the one-definition rule.
+function(add_core name)
+  # NO_EXTRAS turns off link-time optimisation, which would make the build serial.
+  pybind11_add_module(${name} NO_EXTRAS design.cpp linear.cpp losses.cpp module.cpp sum.cpp)
+  target_link_libraries(${name} PRIVATE dfsdca::dfsdca)
+  target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
+  target_compile_options(${name} PRIVATE ${ARGN})
+  if(MSVC)
+    target_compile_options(${name} PRIVATE /bigobj /wd4068)
+  else()
+    # Lets loops with square roots and comparisons vectorise. No result changes.
+    target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math)
+  endif()
+  install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
+endfunction()
+
+add_core(_core_baseline)
+
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if !defined(__x86_64__) && !defined(_M_X64)
+  #error
+  #endif
+  int main() {}" DFSDCA_X86_64)
+if(DFSDCA_X86_64 AND MSVC)
+  add_core(_core_avx2 /arch:AVX2)
+elseif(DFSDCA_X86_64)
+  add_core(_core_avx2 -mavx2 -mfma)
+endif()

@@ -1,0 +1,62 @@
+// The list of losses, by name. Every loss is instantiated here.
+#include <algorithm>
+#include <memory>
+
+#include "common.hpp"
+#include "dfsdca/linear/softmax.hpp"
+#include "dfsdca/loss/list.hpp"
+
+namespace dfsdca::bindings {
+
+namespace {
+
+py::dict catalogue() {
+  py::dict losses;
+  for_each_loss([&]<class L>(const L& loss) {
+    py::dict facts(py::arg("classifies") = L::task == Task::classification,
+                   py::arg("convex") = ConvexLoss<L>, py::arg("parameter") = py::none(),
+                   py::arg("default") = py::none());
+    if constexpr (LossWithParameter<L>) {
+      facts["parameter"] = L::parameter_name;
+      facts["default"] = loss.parameter;
+    }
+    losses[py::str(std::string(L::name))] = facts;
+  });
+  return losses;
+}
+
+std::unique_ptr<AnyLoss> make_loss(const std::string& name, [[maybe_unused]] double parameter) {
+  if (name == "softmax") return std::make_unique<Softmax>();
+  std::unique_ptr<AnyLoss> found;
+  for_each_loss([&]<class L>(L loss) {
+    if (name != L::name) return;
+    if constexpr (LossWithParameter<L>) loss.parameter = parameter;
+    found = std::make_unique<LossOf<L>>(loss);
+  });
+  if (!found) throw py::value_error("unknown loss: " + name);
+  return found;
+}
+
+/// A function of a one-output loss at each (a, z, y), which are the lines of `inputs`.
+py::array_t<double> evaluate(const AnyLoss& loss, int quantity, const py::object& inputs) {
+  const auto values = view<const double>(inputs, "inputs");
+  const Index count = std::ssize(values) / 3;
+  require(!loss.traits().coupled, "softmax has several outputs");
+  Table<double> lines(4, round_up(count, 16));
+  for (Index line = 0; line < 3; ++line) std::copy_n(values.data() + line * count, count, lines[line]);
+  loss.evaluate(static_cast<Quantity>(quantity), {.rows = count, .a = lines[0], .z = lines[1], .y = lines[2]}, lines[3]);
+  return py::array_t<double>(count, lines[3]);
+}
+
+}  // namespace
+
+void bind_losses(py::module_& module) {
+  module.def("losses", &catalogue);
+  py::class_<AnyLoss>(module, "Loss", py::module_local())
+      .def(py::init(&make_loss))
+      .def("evaluate", &evaluate)
+      .def_property_readonly("smoothness", [](const AnyLoss& loss) { return loss.traits().smoothness; })
+      .def_property_readonly("lowest_target", [](const AnyLoss& loss) { return loss.traits().lowest_target; });
+}
+
+}  // namespace dfsdca::bindings

@@ -1,0 +1,75 @@
+// The extension module. It is built once per instruction set, under the name DFSDCA_MODULE.
+#include <array>
+#include <string_view>
+
+#include "common.hpp"
+#include "cpu.hpp"
+
+namespace dfsdca::bindings {
+
+namespace {
+
+/// The enumerator at the position of the attribute's value among `names`.
+template <class Enum>
+Enum choice(const py::handle& options, const char* attribute, std::initializer_list<std::string_view> names) {
+  const auto name = options.attr(attribute).cast<std::string>();
+  const auto* found = std::ranges::find(names, name);
+  if (found == names.end()) throw py::value_error("unknown " + std::string(attribute) + ": " + name);
+  return static_cast<Enum>(found - names.begin());
+}
+
+py::dict to_python(const Record& record) {
+  using py::literals::operator""_a;
+  const Certificate& c = record.certificate;
+  return py::dict("epoch"_a = record.epoch, "seconds"_a = record.seconds, "estimate"_a = record.estimate,
+                  "objective"_a = c.objective, "gap"_a = c.gap, "error"_a = c.error, "moment"_a = c.moment);
+}
+
+}  // namespace
+
+void poll_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+Options options_from(const py::handle& from) {
+  Options options;
+  options.step = choice<Step>(from, "step", {"auto", "convex", "nonconvex", "per_sample", "curvature", "fixed"});
+  options.sampling = choice<Sampling>(from, "sampling", {"auto", "uniform", "shuffle", "importance", "given"});
+  options.acceleration = choice<Acceleration>(from, "acceleration", {"auto", "off", "on"});
+  options.eta = from.attr("eta").cast<double>();
+  options.order = view<const Term>(from.attr("order"), "sampling");
+  options.tol = from.attr("tol").cast<double>();
+  options.max_epochs = from.attr("max_iter").cast<Index>();
+  options.seed = from.attr("seed").cast<std::uint64_t>();
+  options.threads = from.attr("threads").cast<Index>();
+  options.certify_every_epoch = from.attr("certify_every_epoch").cast<bool>();
+  options.poll = poll_signals;
+  if (!from.attr("on_epoch").is_none()) {
+    // A handle, since options are copied without the GIL.
+    options.on_epoch = [from](const Record& record) {
+      const py::gil_scoped_acquire gil;
+      return from.attr("on_epoch")(to_python(record)).cast<bool>();
+    };
+  }
+  return options;
+}
+
+py::dict to_python(const Report& report) {
+  constexpr std::array statuses{"converged", "out_of_epochs", "stopped", "diverged"};
+  py::list records;
+  for (const Record& record : report.history) records.append(to_python(record));
+  return py::dict(py::arg("status") = statuses.at(static_cast<std::size_t>(report.status)),
+                  py::arg("records") = records);
+}
+
+}  // namespace dfsdca::bindings
+
+PYBIND11_MODULE(DFSDCA_MODULE, module) {
+  using namespace dfsdca::bindings;
+  module.def("supports_avx2", &supports_avx2);
+  bind_design(module);
+  bind_losses(module);
+  bind_linear(module);
+  bind_sum(module);
+}

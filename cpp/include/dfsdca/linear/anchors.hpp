@@ -1,0 +1,252 @@
+// The outer loop's proximal term for the features: 1/2 sum_j kappa_j (w_j - centre_j)^2.
+//
+// With v = sum_i c_i a_i x_i and the metric m_j = 1 / (l2 + kappa_j), the sweeps keep
+//
+//   u_j = m_j (v_j + kappa_j centre_j),   w_j = shrink(u_j, l1 m_j).
+//
+// A feature with kappa_j > 0 is anchored. Choosing l2 + kappa_j in proportion to the Hessian's
+// diagonal both accelerates the method and makes it blind to the scales of the features.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/linear/block.hpp"
+#include "dfsdca/solver/momentum.hpp"
+
+namespace dfsdca {
+
+/// c h for a batch with pseudo-duals and scores, as its factors. While a lags far behind -l'(z),
+/// either alone can understate the curvature to come, so it is taken between them.
+inline const double* expected_curvature(Batch& batch, bool use_smoothness) {
+  double* h = batch.factors();
+  if (use_smoothness) {
+    std::fill_n(h, batch.size(), batch.loss().traits().smoothness);
+  } else {
+    if (std::isfinite(batch.loss().traits().smoothness)) {  // Else one wild score would swamp all.
+      const double* slope = batch.evaluate(Quantity::derivative, batch.scratch());
+      for (Index k = 0; k < batch.size(); ++k) batch.a()[k] = 0.5 * (batch.a()[k] - slope[k]);
+    }
+    batch.evaluate(Quantity::curvature, h);
+  }
+  return batch.weigh(h);
+}
+
+/// The curvature of a block at one point.
+struct Curvature {
+  std::vector<Tally> tallies;  ///< What a sweep would find.
+  PerLane stiff_rows;          ///< About how many rows would be stiff without anchors.
+  Table<double> diagonal;      ///< H_j = sum_i c_i h_i x_ij^2, if the pass scatters squared rows.
+};
+
+inline Curvature survey_curvature(const Block& block, Pass pass, bool use_smoothness) {
+  const double norm = block.problem.x.summary().square_sum / static_cast<double>(block.rows());
+  const double soft = block.problem.penalty.l2 / (norm + 1e-300) + 1e-300;
+  pass.totals = 4;
+  PassResult result = block.scan(pass, [&](Batch& batch, Table<double>& totals) {
+    const double* h = expected_curvature(batch, use_smoothness);
+    const double* q = batch.q();
+    batch.add_up(totals[0], [&](Index at) { return h[at]; });
+    batch.add_up(totals[1], [&](Index at) { return h[at] * h[at]; });
+    batch.add_up(totals[2], [&](Index at) { return h[at] * q[at]; });
+    if (pass.scatter == Scatter::nothing) return;
+    batch.add_up(totals[3], [&](Index at) { return h[at] / (h[at] + soft); });
+  });
+  const Table<double>& totals = result.totals;
+  Curvature found{{}, PerLane(totals[3], totals[3] + block.width()), std::move(result.scattered)};
+  for (Index k = 0; k < block.width(); ++k) {
+    found.tallies.push_back({.curvature = totals[0][k], .squares = totals[1][k], .stiffness = totals[2][k]});
+  }
+  return found;
+}
+
+/// The t in l2 + kappa_j = max(l2, t H_j): the smallest at which the rows' stiffnesses, which sum
+/// to sum_j H_j / (l2 + kappa_j), average about a half. It is capped, because the outer loop slows
+/// as t grows, and with more features than rows a large stiffness does little harm.
+inline double anchor_strength(const std::vector<double>& diagonal, double l2, double rows, double stiff_rows) {
+  static const double B = knob("B", 0.5), TX = knob("TX", 0.1);
+  static const double G = knob("G", 0.7);
+  double high = TX;
+  double low = l2 > 0 ? 1e-20 : 1e-10;
+  for (int halvings = 0; halvings < 9; ++halvings) {
+    const double t = std::sqrt(low * high);
+    double held = 0;
+    for (const double h : diagonal) held += min(t * h / l2, 1);
+    const bool too_stiff = held / t > B * rows || t * rows < 1;
+    (too_stiff && (l2 == 0 || held < G * stiff_rows) ? low : high) = t;
+  }
+  return high;
+}
+
+/// How the anchored features of one group stand after a sweep.
+struct Strain {
+  Motion motion;
+  double squares = 0;  ///< sum (kappa (w - centre))^2, which is the squared gradient of F.
+  double largest = 0;  ///< max |kappa (w - centre)|.
+};
+
+class Anchors {
+ public:
+  explicit Anchors(const Block& block) : block_(block), penalty_(block.problem.penalty) {}
+
+  bool active() const { return !m_.empty(); }
+
+  /// An L1 penalty needs the table m even before any feature is anchored.
+  void prepare() {
+    m_ = Table<double>(block_.columns(), block_.width());
+    m_.fill(penalty_.l2 > 0 ? 1 / penalty_.l2 : 1);
+  }
+
+  /// Forgets the centres, but not the metric.
+  void release() { anchors_.clear(); }
+
+  WeightsView<double> view(Table<double>& u) const {
+    if (!active()) return {.u = u.data(), .width = u.width(), .scale = 1 / penalty_.l2};
+    return {u.data(), u.width(), penalty_.l1 > 0 ? Metric::shrinking : Metric::diagonal,
+            1,        m_.data(), penalty_.l1};
+  }
+
+  double weight(const Table<double>& u, Index at) const {
+    return active() ? shrink(u.data()[at], penalty_.l1 * m_.data()[at]) : u.data()[at];
+  }
+
+  double metric(Index at) const { return m_.data()[at]; }
+
+  /// Splits u into v and the centres, which are the weights themselves where there is no anchor.
+  std::pair<Table<double>, Table<double>> split(const Table<double>& u) const {
+    Table<double> v(u.rows(), u.width());
+    Table<double> centres(u.rows(), u.width());
+    for (Index at = 0; at < u.size(); ++at) {
+      v.data()[at] = active() ? u.data()[at] / m_.data()[at] : u.data()[at] * penalty_.l2;
+      centres.data()[at] = weight(u, at);
+    }
+    for (const Anchor& anchor : anchors_) {
+      v.data()[anchor.at] -= anchor.kappa * anchor.centre;
+      centres.data()[anchor.at] = anchor.centre;
+    }
+    return {std::move(v), std::move(centres)};
+  }
+
+  /// Chooses kappa from the Hessian's diagonal.
+  void choose(Curvature curvature, const Table<double>& v, const Table<double>& centres) {
+    if (!active()) prepare();
+    auto& [tallies, stiff_rows, diagonal] = curvature;
+    const Index width = block_.width();
+    if (block_.traits().coupled) {
+      share_between_classes(diagonal);
+      const Tally all = std::accumulate(tallies.begin(), tallies.end(), Tally{}, [](Tally a, const Tally& b) { return a += b; });
+      const auto classes = static_cast<double>(block_.targets.range().size());
+      tallies.assign(width, {.curvature = all.curvature / classes, .squares = all.squares / classes});
+      stiff_rows.assign(width, block_.total(0, stiff_rows.data()) / classes);
+    }
+    std::vector<double> strength(2 * width, 0);
+    for (Index k = 0; k < block_.targets.range().size(); ++k) {
+      block_.interrupt.check();
+      strengths(diagonal, v, centres, k, tallies[k].curved_rows(), stiff_rows[k], &strength[2 * k]);
+    }
+
+    const std::vector<Anchor> old = std::exchange(anchors_, {});
+    auto kept = old.begin();
+    for (Index j = 0; j < block_.columns(); ++j) {
+      for (Index k = 0; k < block_.targets.range().size(); ++k) {
+        const Index at = j * width + k;
+        const double t = strength[2 * k + Index{dormant(v, centres, at)}];
+        double stiffness = std::max(penalty_.l2, t * diagonal[j][k]);
+        static const double GR = knob("GR", 0.05);
+        if (chosen_ || stiffness == 0) stiffness = std::max({stiffness, GR / m_[j][k], 1e-200});
+        m_[j][k] = 1 / stiffness;
+        if (stiffness == penalty_.l2) continue;
+        while (kept != old.end() && kept->at < at) ++kept;
+        const double previous = kept != old.end() && kept->at == at ? kept->previous : centres[j][k];
+        anchors_.push_back({at, stiffness - penalty_.l2, centres[j][k], previous,
+                            block_.group_of(k)});
+      }
+    }
+    chosen_ = true;
+  }
+
+  /// The inverse of split.
+  void join(const Table<double>& v, Table<double>& u) const {
+    for (Index at = 0; at < u.size(); ++at) {
+      u.data()[at] = v.data()[at] * (active() ? m_.data()[at] : 1 / penalty_.l2);
+    }
+    for (const Anchor& anchor : anchors_) {
+      u.data()[anchor.at] += m_.data()[anchor.at] * anchor.kappa * anchor.centre;
+    }
+  }
+
+  void survey(const Table<double>& u, std::vector<Strain>& groups) const {
+    for (const Anchor& anchor : anchors_) {
+      const double w = weight(u, anchor.at);
+      const double slope = anchor.kappa * (w - anchor.centre);
+      Strain& strain = groups[anchor.group];
+      strain.motion.add(anchor.kappa, w, anchor.centre, anchor.previous);
+      strain.squares += slope * slope;
+      strain.largest = max(strain.largest, std::abs(slope));
+    }
+  }
+
+  void move_centres(Table<double>& u, const PerLane& theta) {
+    for (Anchor& anchor : anchors_) {
+      const double w = weight(u, anchor.at);
+      const double centre = w + theta[anchor.group] * (w - anchor.previous);
+      u.data()[anchor.at] += m_.data()[anchor.at] * anchor.kappa * (centre - anchor.centre);
+      anchor.centre = centre;
+      anchor.previous = w;
+    }
+  }
+
+ private:
+  struct Anchor {
+    Index at;  ///< In the tables.
+    double kappa;
+    double centre;
+    double previous;
+    Index group;
+  };
+
+  /// Under an L1 penalty, a weight that is zero and far from waking.
+  bool dormant(const Table<double>& v, const Table<double>& centres, Index at) const {
+    static const double DO = knob("DO", 0.8);
+    return centres.data()[at] == 0 && std::abs(v.data()[at]) < DO * penalty_.l1;
+  }
+
+  /// Softmax is flat along "add one vector to every class". With equal kappas the iterates never
+  /// stray that way, and with unequal ones they would creep back.
+  void share_between_classes(Table<double>& diagonal) const {
+    const Index classes = block_.targets.range().size();
+    for (Index j = 0; j < diagonal.rows(); ++j) {
+      std::fill_n(diagonal[j], classes, block_.total(0, diagonal[j]) / static_cast<double>(classes));
+    }
+  }
+
+  /// Lane k's t for waking and for dormant features, and the least l2 + kappa.
+  void strengths(const Table<double>& diagonal, const Table<double>& v, const Table<double>& centres,
+                 Index k, double rows, double stiff_rows, double* t) const {
+    std::vector<double> waking;
+    double sleepers = 0;
+    for (Index j = 0; j < diagonal.rows(); ++j) {
+      const double h = diagonal[j][k];
+      if (!(h > 0)) continue;
+      if (dormant(v, centres, j * diagonal.width() + k)) {
+        ++sleepers;
+      } else {
+        waking.push_back(h);
+      }
+    }
+    t[0] = anchor_strength(waking, penalty_.l2, rows, stiff_rows);
+    // Dormant features do not move, so holding them hard costs nothing and spares the steps.
+    t[1] = std::max(t[0], 4 * sleepers / rows);
+  }
+
+  const Block& block_;
+  Penalty penalty_;
+  Table<double> m_;
+  std::vector<Anchor> anchors_;
+  bool chosen_ = false;
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,130 @@
+// A loss chosen at run time, applied to whole batches of rows.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "dfsdca/linear/stepper.hpp"
+#include "dfsdca/loss/concept.hpp"
+
+namespace dfsdca {
+
+/// A score at which exp(-score) is exactly zero. It is the intercept of a class that never occurs.
+inline constexpr double certain_score = 750;
+
+/// The functions of loss/concept.hpp. `proximal` is solve(), or -l' for a loss without one.
+enum class Quantity : std::uint8_t { value, derivative, curvature, feasible, conjugate, proximal };
+
+/// Arrays of rows x width, with room to round their length up to a whole Pack.
+struct LossInput {
+  Index rows = 0;
+  Index width = 1;
+  const double* a = nullptr;
+  const double* z = nullptr;
+  const double* y = nullptr;
+  const double* c = nullptr;
+  double q = 0;
+};
+
+struct LossTraits {
+  Task task = Task::classification;
+  bool convex = true;
+  bool coupled = false;  ///< The outputs make one problem, and its values stand in one lane.
+  double smoothness = infinity;
+  double lowest_target = -infinity;
+};
+
+class AnyLoss {
+ public:
+  AnyLoss(const AnyLoss&) = delete;
+  AnyLoss& operator=(const AnyLoss&) = delete;
+  virtual ~AnyLoss() = default;
+
+  const LossTraits& traits() const { return traits_; }
+  virtual void evaluate(Quantity quantity, const LossInput& in, double* out) const = 0;
+
+  /// A good intercept for w = 0, given the mean target. It is the best one if the target is constant.
+  virtual double null_score(double mean) const = 0;
+
+  virtual std::unique_ptr<Stepper<float>> stepper(const StepSetup<float>& setup) const = 0;
+  virtual std::unique_ptr<Stepper<double>> stepper(const StepSetup<double>& setup) const = 0;
+
+ protected:
+  explicit AnyLoss(const LossTraits& traits) : traits_(traits) {}
+
+ private:
+  LossTraits traits_;
+};
+
+/// The same loss on each output.
+template <Loss L>
+class LossOf final : public AnyLoss {
+ public:
+  explicit LossOf(const L& loss = {}) : AnyLoss(describe(loss)), loss_(loss) {}
+
+  void evaluate(Quantity quantity, const LossInput& in, double* out) const override {
+    using T = Pack<double>;
+    for (Index at = 0; at < in.rows * in.width; at += lanes_of<T>) {
+      const T a = load<T>(in.a + at);
+      const T z = load<T>(in.z + at);
+      const T y = load<T>(in.y + at);
+      T result = not_a_number;
+      if (quantity == Quantity::value) result = loss_.value(z, y);
+      if (quantity == Quantity::derivative) result = loss_.derivative(z, y);
+      if (quantity == Quantity::curvature) result = loss_.curvature(a, z, y);
+      if constexpr (SolvableLoss<L>) {
+        if (quantity == Quantity::proximal) result = loss_.solve(a, z, T(in.q), y);
+      } else {
+        if (quantity == Quantity::proximal) result = -loss_.derivative(z, y);
+      }
+      if constexpr (ConvexLoss<L>) {
+        if (quantity == Quantity::feasible) result = loss_.feasible(a, y);
+        if (quantity == Quantity::conjugate) result = loss_.conjugate(a, y);
+      }
+      store(out + at, result);
+    }
+  }
+
+  double null_score(double mean) const override {
+    constexpr bool classifies = L::task == Task::classification;
+    if (classifies && std::abs(mean) >= 1) return mean * certain_score;
+    if (classifies && !ConvexLoss<L>) return 0;  // Its best constant is infinite, where it is flat.
+    double high = std::abs(mean) + certain_score;
+    double low = -high;
+    for (int halvings = 0; halvings < 100; ++halvings) {
+      const double z = halvings == 0 ? mean : (low + high) / 2;
+      const double slope = classifies ? (1 + mean) * loss_.derivative(z, 1.0) +
+                                            (1 - mean) * loss_.derivative(z, -1.0)
+                                      : loss_.derivative(z, mean);
+      if (slope == 0) return z;
+      (slope > 0 ? high : low) = z;
+    }
+    return low;
+  }
+
+  std::unique_ptr<Stepper<float>> stepper(const StepSetup<float>& setup) const override {
+    return std::make_unique<SeparableStepper<L, Pack<float>>>(loss_, setup);
+  }
+
+  std::unique_ptr<Stepper<double>> stepper(const StepSetup<double>& setup) const override {
+    if (setup.alpha->width() == 1) return std::make_unique<SeparableStepper<L, double>>(loss_, setup);
+    return std::make_unique<SeparableStepper<L, Pack<double>>>(loss_, setup);
+  }
+
+ private:
+  static LossTraits describe(const L& loss) {
+    if constexpr (LossWithParameter<L>) {
+      require(loss.parameter > 0 && std::isfinite(loss.parameter),
+              "the parameter of a loss must be positive and finite");
+    }
+    LossTraits traits{.task = L::task, .convex = ConvexLoss<L>, .smoothness = loss.smoothness()};
+    if constexpr (requires { L::lowest_target; }) traits.lowest_target = L::lowest_target;
+    return traits;
+  }
+
+  L loss_;
+};
+
+}  // namespace dfsdca

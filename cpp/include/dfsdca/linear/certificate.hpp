@@ -1,0 +1,154 @@
+// The duality gap. For any feasible a with sum_i c_i a_i = 0, and v = sum_i c_i a_i x_i,
+//
+//   F* >= D(a) = -sum_i c_i l*(-a_i) - sum_j shrink(v_j, l1)^2 / (2 l2).
+//
+// The steps never use this dual; only the proof does. It is computed afresh, in doubles, from X, the
+// weights and a, so no drift or fault in the solver's running sums can make it too small.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <span>
+
+#include "dfsdca/linear/balance.hpp"
+#include "dfsdca/linear/block.hpp"
+#include "dfsdca/solver/report.hpp"
+
+namespace dfsdca {
+
+/// Lines of a pass's totals.
+enum Total : std::uint8_t {
+  loss_total,       ///< sum c l
+  conjugate_total,  ///< sum c l*(-a)
+  alpha_total,      ///< sum c a
+  size_total,       ///< The size of the terms that cancel, which rounding errors scale with.
+  moment_total,     ///< sum (c (l' + a))^2 |x|^2
+  total_count,
+};
+
+/// A point at which to take a certificate.
+struct Point {
+  Table<double>& w;
+  std::span<const double> b;
+  const MixedTable& alpha;
+};
+
+/// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
+/// exists, a is replaced by -l', so that v gives the gradient. `factors` is empty or balances a.
+inline PassResult measure(const Block& block, const Point& point, const Table<double>& factors,
+                          bool with_moment) {
+  const auto body = [&](Batch& batch, Table<double>& totals) {
+    double* a = batch.a();
+    double* x = batch.scratch();
+    double* weighted = batch.factors();
+    const double* z = batch.z();
+    const double* y = batch.y();
+    if (with_moment) {
+      batch.evaluate(Quantity::derivative, x);
+      for (Index at = 0; at < batch.size(); ++at) x[at] += a[at];
+      batch.weigh(x);
+      batch.add_up(totals[moment_total], [&](Index at) { return x[at] * x[at] * batch.q()[at]; });
+    }
+    batch.weigh(batch.evaluate(Quantity::value, x));
+    batch.add_up(totals[loss_total], [&](Index at) { return x[at]; });
+    if (block.problem.provable()) {
+      std::copy_n(batch.evaluate(Quantity::feasible, x), batch.size(), a);
+      if (!factors.empty()) rebalance(block, factors, batch);
+      batch.weigh(batch.evaluate(Quantity::conjugate, x));
+      batch.add_up(totals[conjugate_total], [&](Index at) { return x[at]; });
+      std::copy_n(a, batch.size(), weighted);
+    } else {
+      batch.evaluate(Quantity::derivative, x);
+      for (Index at = 0; at < batch.size(); ++at) weighted[at] = -x[at];
+    }
+    batch.weigh(weighted);
+    batch.add_up(totals[alpha_total], [&](Index at) { return weighted[at]; });
+    batch.add_up(totals[size_total], [&](Index at) {
+      return std::abs(weighted[at]) * (std::abs(z[at]) + std::abs(y[at]));
+    });
+  };
+  const Pass pass{.alpha = &point.alpha,
+                  .w = {.u = point.w.data(), .width = block.width()},
+                  .intercept = point.b,
+                  .scatter = Scatter::rows,
+                  .totals = total_count};
+  return block.scan(pass, body);
+}
+
+/// What is known of each group of lanes, in the units of F.
+struct Bounds {
+  PerLane objective;
+  PerLane gap;       ///< Relative. NaN where none exists.
+  PerLane gradient;  ///< The norm of the shortest subgradient, where no gap exists.
+  double moment = 0;
+};
+
+inline Bounds bounds_from(const Block& block, const Point& point, const PassResult& sums) {
+  const Penalty& penalty = block.problem.penalty;
+  const Index width = block.width();
+  const bool provable = block.problem.provable();
+  enum Line : std::uint8_t { value, squares, largest, line_count };
+  Table<double> lines(line_count, width);
+  const auto add_features = [&](Index lanes) {
+    double* __restrict values = lines[value];
+    double* __restrict square_sums = lines[squares];
+    double* __restrict maxima = lines[largest];
+    for (Index at = 0; at < point.w.size(); at += lanes) {
+      for (Index k = 0; k < lanes; ++k) {
+        const double w = point.w.data()[at + k];
+        const double v = sums.scattered.data()[at + k];
+        const double x = provable ? shrink(v, penalty.l1) : v - penalty.slope(w, v);
+        values[k] += penalty.value(w);
+        square_sums[k] += x * x;
+        maxima[k] = max(maxima[k], std::abs(v));
+      }
+    }
+  };
+  width == 1 ? add_features(1) : add_features(width);
+
+  Bounds bounds;
+  for (Index g = 0; g < block.groups(); ++g) {
+    const auto total = [&](const double* line) { return block.total(g, line); };
+    const double objective = total(sums.totals[loss_total]) + total(lines[value]);
+    double largest_v = 0;
+    double leftover = 0;  // b . sum c a, which balancing leaves at rounding level.
+    double intercept_slope = 0;
+    for (Index k = block.lanes(g).first; k < block.lanes(g).last && block.problem.intercept; ++k) {
+      leftover += std::abs(point.b[k] * sums.totals[alpha_total][k]);
+      intercept_slope += sums.totals[alpha_total][k] * sums.totals[alpha_total][k];
+    }
+    for (Index k = block.lanes(g).first; k < block.lanes(g).last; ++k) {
+      largest_v = std::max(largest_v, lines[largest][k]);
+    }
+    double gap = not_a_number;
+    if (provable) {
+      const double gain = -total(sums.totals[conjugate_total]) - leftover;
+      double lower = 0;  // No loss or penalty is negative.
+      if (penalty.l2 > 0) lower = max(lower, gain - total(lines[squares]) / (2 * penalty.l2));
+      // Scaled by s until |v| <= l1, a loses the last term, and l*(-s a) <= s l*(-a).
+      if (penalty.l1 > 0) lower = max(lower, gain * penalty.l1 / std::max(largest_v, penalty.l1));
+      const double rounding = 16 * std::numeric_limits<double>::epsilon() *
+                              (objective + total(sums.totals[size_total]));
+      gap = objective == 0 ? 0 : min((max(objective - lower, 0) + rounding) / objective, 1);
+      // A loss can overflow at finite weights, which further steps may mend.
+      if (std::isinf(objective) && std::isfinite(total(lines[value]))) gap = 1;
+    }
+    bounds.objective.push_back(objective);
+    bounds.gap.push_back(gap);
+    bounds.gradient.push_back(provable ? not_a_number : std::sqrt(total(lines[squares]) + intercept_slope));
+    bounds.moment += total(sums.totals[moment_total]);
+  }
+  return bounds;
+}
+
+inline Bounds certify(const Block& block, const Point& point, bool with_moment = false) {
+  Table<double> factors;
+  if (block.problem.intercept && block.problem.provable()) {
+    factors = balancing_factors(block, flows_of(block, point.alpha));
+  }
+  return bounds_from(block, point, measure(block, point, factors, with_moment));
+}
+
+}  // namespace dfsdca

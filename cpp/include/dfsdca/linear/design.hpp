@@ -1,0 +1,142 @@
+// The matrix X behind an interface of whole passes, so that the rest of the solver is compiled
+// once rather than for every storage, value and index type.
+#pragma once
+
+#include <algorithm>
+
+#include "dfsdca/linear/stepper.hpp"
+#include "dfsdca/linear/sweep.hpp"
+#include "dfsdca/rows/inspect.hpp"
+#include "dfsdca/rows/ops.hpp"
+
+namespace dfsdca {
+
+class Design {
+ public:
+  Design(const Design&) = delete;
+  Design& operator=(const Design&) = delete;
+  virtual ~Design() = default;
+
+  Index rows() const { return rows_; }
+  Index columns() const { return columns_; }
+  Index stored() const { return stored_; }
+  const Summary& summary() const { return summary_; }
+
+  virtual void sweep(Order order, const WeightsView<double>& w, Stepper<double>& alpha) const = 0;
+  /// Only for several lanes and the uniform metric.
+  virtual void sweep(Order order, const WeightsView<float>& w, Stepper<float>& alpha) const = 0;
+
+  /// The scores z and the reaches q of a range of rows, each a line of w.width lanes.
+  virtual void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const = 0;
+
+  /// sum += X' factors over a range of rows, or the same with the entries of X squared.
+  virtual void scatter(Range rows, const double* factors, bool squared, Table<double>& sum) const = 0;
+
+  /// Writes the non-zeros of row i into a dense row.
+  virtual void expand(Index i, double* out) const = 0;
+
+  /// z = X w over a range of rows, for any number of outputs. Both are row-major and unpadded.
+  virtual void predict(Range rows, const double* w, Index outputs, double* z) const = 0;
+
+ protected:
+  Design(Index rows, Index columns, Index stored, Summary summary)
+      : rows_(rows), columns_(columns), stored_(stored), summary_(summary) {}
+
+ private:
+  Index rows_;
+  Index columns_;
+  Index stored_;
+  Summary summary_;
+};
+
+/// CsrRows or DenseRows, checked once on construction. The arrays must outlive it.
+template <class Rows>
+class DesignOf final : public Design {
+ public:
+  explicit DesignOf(const Rows& x, Index threads = 1, std::function<void()> poll = {})
+      : DesignOf(x, checked(x, threads, std::move(poll))) {}
+
+  void sweep(Order order, const WeightsView<double>& w, Stepper<double>& alpha) const override {
+    with_ops(w, [&](const auto& ops) { sweep_rows(x_, ops, order, alpha); });
+  }
+
+  void sweep(Order order, const WeightsView<float>& w, Stepper<float>& alpha) const override {
+    sweep_rows(x_, RowOps<Pack<float>, Metric::uniform>(w), order, alpha);
+  }
+
+  void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const override {
+    with_ops(w, [&](const auto ops) {
+      const Index last = x_.rows() - 1;
+      for (Index i = rows.first; i < rows.last; ++i) {
+        if (w.width > 1 && !Rows::Row::dense) ops.prefetch_weights(x_[std::min(i + 1, last)]);
+        const Index at = (i - rows.first) * w.width;
+        ops.dot(x_[i], x_[std::min(i + 4, last)], z + at, q + at);
+      }
+    });
+  }
+
+  void scatter(Range rows, const double* factors, bool squared, Table<double>& sum) const override {
+    if (sum.width() == 1) {
+      squared ? add_rows<double, true>(rows, factors, sum) : add_rows<double, false>(rows, factors, sum);
+    } else {
+      squared ? add_rows<Pack<double>, true>(rows, factors, sum)
+              : add_rows<Pack<double>, false>(rows, factors, sum);
+    }
+  }
+
+  void expand(Index i, double* out) const override {
+    const auto row = x_[i];
+    for (Index k = 0; k < row.size; ++k) out[row.index(k)] += row.values[k];
+  }
+
+  void predict(Range rows, const double* w, Index outputs, double* z) const override {
+    for (Index i = rows.first; i < rows.last; ++i, z += outputs) {
+      const auto row = x_[i];
+      double single = 0;
+      Eigen::Map<Eigen::VectorXd> scores(z, outputs);
+      scores.setZero();
+      for (Index k = 0; k < row.size; ++k) {
+        const double value = row.values[k];
+        if (outputs == 1) {
+          single += value * w[row.index(k)];
+        } else {
+          scores += value * Eigen::Map<const Eigen::VectorXd>(w + row.index(k) * outputs, outputs);
+        }
+      }
+      z[0] += single;
+    }
+  }
+
+ private:
+  DesignOf(const Rows& x, Summary summary)
+      : Design(x.rows(), x.columns, x.stored(), summary), x_(x) {}
+
+  static Summary checked(const Rows& x, Index threads, std::function<void()> poll) {
+    Interrupt interrupt(std::move(poll));
+    return inspect(x, threads, interrupt);
+  }
+
+  template <class Body>
+  static void with_ops(const WeightsView<double>& w, const Body& body) {
+    const auto by_metric = [&]<class T>() {
+      if (w.metric == Metric::uniform) body(RowOps<T, Metric::uniform>(w));
+      if (w.metric == Metric::diagonal) body(RowOps<T, Metric::diagonal>(w));
+      if (w.metric == Metric::shrinking) body(RowOps<T, Metric::shrinking>(w));
+    };
+    w.width == 1 ? by_metric.template operator()<double>()
+                 : by_metric.template operator()<Pack<double>>();
+  }
+
+  template <class T, bool Squared>
+  void add_rows(Range rows, const double* factors, Table<double>& sum) const {
+    const RowOps<T, Metric::uniform, Squared> ops({.u = sum.data(), .width = sum.width()});
+    for (Index i = rows.first; i < rows.last; ++i, factors += sum.width()) {
+      if (!ops.single && !Rows::Row::dense) ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)]);
+      if (!ops.single || *factors != 0) ops.axpy(x_[i], factors);
+    }
+  }
+
+  Rows x_;
+};
+
+}  // namespace dfsdca

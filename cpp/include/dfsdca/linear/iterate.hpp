@@ -1,0 +1,124 @@
+// Where a linear solve stands: pseudo-duals, weights, intercepts and anchors, kept consistent.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/linear/anchors.hpp"
+#include "dfsdca/linear/block.hpp"
+#include "dfsdca/linear/certificate.hpp"
+#include "dfsdca/linear/intercept.hpp"
+
+namespace dfsdca {
+
+/// A block's weights, intercepts and pseudo-duals, apart from any iterate.
+struct Snapshot {
+  Table<double> w;
+  PerLane b;
+  MixedTable alpha;
+
+  Point point() { return {w, b, alpha}; }
+};
+
+struct Iterate {
+  const Block& block;
+  MixedTable alpha;
+  MixedTable u;  ///< The weights, but for the shrinking of an L1 penalty.
+  Anchors anchors;
+  Intercept intercept;
+
+  Iterate(const Block& of, bool floats)
+      : block(of),
+        alpha(of.rows(), of.width(), floats),
+        u(of.columns(), of.width(), floats),
+        anchors(of),
+        intercept(of.width()) {
+    if (of.problem.penalty.l1 > 0 || of.problem.penalty.l2 == 0) anchors.prepare();
+  }
+
+  /// Returns body(point) for the present weights, in doubles.
+  template <class Body>
+  auto at_point(const Body& body) {
+    if (!u.is_narrow() && block.problem.penalty.l1 == 0) {
+      return body(Point{u.wide, intercept.values(), alpha});
+    }
+    Table<double> w = u.is_narrow() ? Table<double>::copy_of(u.narrow) : Table<double>::copy_of(u.wide);
+    for (Index at = 0; anchors.active() && at < w.size(); ++at) w.data()[at] = anchors.weight(w, at);
+    return body(Point{w, intercept.values(), alpha});
+  }
+
+  /// v = sum_i c_i a_i x_i, and sum_i c_i a_i as the one total.
+  PassResult dual_sums() const {
+    return block.scan({.alpha = &alpha, .scatter = Scatter::rows, .totals = 1},
+                      [](Batch& batch, Table<double>& totals) {
+                        std::copy_n(batch.a(), batch.size(), batch.factors());
+                        const double* weighted = batch.weigh(batch.factors());
+                        batch.add_up(totals[0], [&](Index at) { return weighted[at]; });
+                      });
+  }
+
+  /// Rebuilds the weights from alpha, in doubles and without anchors.
+  void follow_alpha() {
+    alpha.widen();
+    u.widen();
+    const PassResult sums = dual_sums();
+    anchors.join(sums.scattered, u.wide);
+    for (Index k = 0; k < block.width(); ++k) intercept.place(k, intercept.values()[k], sums.totals[0][k]);
+  }
+
+  Snapshot snapshot() {
+    Snapshot copy{at_point([](const Point& point) { return Table<double>::copy_of(point.w); }),
+                  {intercept.values().begin(), intercept.values().end()},
+                  MixedTable(block.rows(), block.width(), false)};
+    alpha.read({0, block.rows()}, copy.alpha.wide.data());
+    return copy;
+  }
+
+  /// Moves exactly to the model, so that it can be certified as it is. Before a sweep, the tie
+  /// between the weights and alpha must be restored by reconcile().
+  void adopt(Snapshot model) {
+    anchors.release();
+    const double l1 = block.problem.penalty.l1;
+    for (Index at = 0; at < model.w.size() && l1 > 0; ++at) {
+      double& x = model.w.data()[at];
+      if (x != 0) x += std::copysign(l1 * anchors.metric(at), x);
+    }
+    u.narrow = {};
+    u.wide = std::move(model.w);
+    alpha = std::move(model.alpha);
+    for (Index k = 0; k < block.width(); ++k) intercept.place(k, model.b[k], 0);
+  }
+
+  /// Chooses the anchors afresh for the curvature here.
+  void refresh_anchors(bool use_smoothness) {
+    if (u.is_narrow()) follow_alpha();
+    const Pass here{.alpha = &alpha, .w = anchors.view(u.wide), .intercept = intercept.values(), .scatter = Scatter::squared_rows};
+    Curvature curvature = survey_curvature(block, here, use_smoothness);
+    const auto [v, centres] = anchors.split(u.wide);
+    anchors.choose(std::move(curvature), v, centres);
+    anchors.join(v, u.wide);
+  }
+
+  void publish(const LinearModel& model) const {
+    const Range outputs = block.targets.range();
+    const auto write = [&](std::span<double> to, const auto& entry) {
+      const Index stride = block.problem.targets.outputs;
+      for (Index i = 0; i < std::ssize(to) / stride; ++i) {
+        for (Index k = 0; k < outputs.size(); ++k) {
+          to[i * stride + outputs.first + k] = entry(i * block.width() + k);
+        }
+      }
+    };
+    write(model.intercepts, [&](Index k) { return intercept.values()[k]; });
+    if (u.is_narrow()) {
+      write(model.weights, [&](Index at) { return u.narrow.data()[at]; });
+      write(model.alpha, [&](Index at) { return alpha.narrow.data()[at]; });
+    } else {
+      write(model.weights, [&](Index at) { return anchors.weight(u.wide, at); });
+      write(model.alpha, [&](Index at) { return alpha.wide.data()[at]; });
+    }
+  }
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,85 @@
+// A linear problem and its solution. For each output (or, with softmax, for all together):
+//
+//   minimise  F(w, b) = sum_i c_i l(x_i . w + b, y_i) + l2 / 2 |w|^2 + l1 |w|_1
+//
+// The paper's P is F / sum_i c_i, so its lambda n is l2, and scikit-learn's C is 1 / l2.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "dfsdca/linear/any_loss.hpp"
+#include "dfsdca/linear/design.hpp"
+#include "dfsdca/linear/targets.hpp"
+
+namespace dfsdca {
+
+struct Penalty {
+  double l2 = 1;
+  double l1 = 0;
+
+  double value(double w) const { return 0.5 * l2 * w * w + l1 * std::abs(w); }
+
+  /// The subgradient at w that is nearest to v.
+  double slope(double w, double v) const {
+    return w == 0 ? std::clamp(v, -l1, l1) : l2 * w + std::copysign(l1, w);
+  }
+};
+
+struct LinearProblem {
+  const Design& x;
+  const AnyLoss& loss;
+  Targets targets;
+  Penalty penalty;
+  bool intercept = false;
+
+  /// Whether a duality gap exists.
+  bool provable() const { return loss.traits().convex && (penalty.l2 > 0 || penalty.l1 > 0); }
+
+  void check() const {
+    const LossTraits& traits = loss.traits();
+    require(x.rows() > 0, "X has no rows");
+    require(!x.summary().repeats, "a row of X names a column twice; sum the repeats first");
+    targets.check(x.rows());
+    require(penalty.l2 >= 0 && penalty.l1 >= 0 && std::isfinite(penalty.l2 + penalty.l1),
+            "the penalty must be finite and not negative");
+    require(traits.task == Task::regression ||
+                std::ranges::all_of(targets.values, [](double y) { return std::abs(y) == 1; }),
+            "a classification loss needs targets of -1 and +1");
+    require(traits.task == Task::classification || !targets.values.empty(),
+            "a regression loss needs numeric targets");
+    require(std::ranges::all_of(targets.values, [&](double y) { return y >= traits.lowest_target; }),
+            "y must not be negative for this loss");
+    require(!traits.coupled || (targets.outputs > 1 && !targets.labels.empty() &&
+                                std::ssize(targets.weights) <= x.rows()),
+            "softmax needs one label and at most one weight a row, and two or more outputs");
+  }
+};
+
+/// Where a fit starts from.
+enum class Start : std::uint8_t {
+  cold,
+  from_alpha,    ///< As in the paper: w follows from alpha.
+  from_weights,  ///< alpha follows from the weights and the intercepts.
+  from_both,
+};
+
+/// The caller's buffers, which hold the start and receive the result. All are row-major.
+struct LinearModel {
+  std::span<double> weights;     ///< columns x outputs.
+  std::span<double> intercepts;  ///< outputs.
+  std::span<double> alpha;       ///< rows x outputs, or empty to keep none.
+  Start start = Start::cold;
+
+  void check(const LinearProblem& problem) const {
+    const Index outputs = problem.targets.outputs;
+    const bool reads_alpha = start == Start::from_alpha || start == Start::from_both;
+    require(std::ssize(weights) == problem.x.columns() * outputs &&
+                std::ssize(intercepts) == outputs &&
+                (std::ssize(alpha) == problem.x.rows() * outputs || (alpha.empty() && !reads_alpha)),
+            "the model's arrays do not match the problem's shape");
+  }
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,214 @@
+// The half of a step that knows the loss and nothing of storage: from a row's scores to the move
+// of its pseudo-duals. One virtual call a row keeps the loss out of the kernels' instantiations.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "dfsdca/linear/targets.hpp"
+#include "dfsdca/loss/concept.hpp"
+#include "dfsdca/solver/step_rule.hpp"
+#include "dfsdca/support/memory.hpp"
+
+namespace dfsdca {
+
+/// What a sweep learns about one lane. Row i has weight c, curvature h and reach q = x' M x.
+struct Tally {
+  double moved = 0;      ///< Sum of c (a_new - a_old).
+  double noise = 0;      ///< Sum of the squared lengths of the steps.
+  double curvature = 0;  ///< Sum of c h.
+  double squares = 0;    ///< Sum of (c h)^2.
+  double stiffness = 0;  ///< Sum of c h q.
+
+  /// How many rows carry the curvature. For a rare class that is far fewer than there are.
+  double curved_rows() const { return squares > 0 ? curvature * (curvature / squares) : 1; }
+  double mean_stiffness() const { return stiffness / curved_rows(); }
+
+  Tally& operator+=(const Tally& other) {
+    moved += other.moved;
+    noise += other.noise;
+    curvature += other.curvature;
+    squares += other.squares;
+    stiffness += other.stiffness;
+    return *this;
+  }
+};
+
+template <class Real>
+struct StepSetup {
+  const TargetLanes* targets = nullptr;
+  Table<Real>* alpha = nullptr;
+  std::span<const double> intercept;
+  std::span<const double> intercept_reach;  ///< The intercept's entry of the metric M.
+  const StepRule* rule = nullptr;           ///< Null for the curvature rule.
+  float* stiffness = nullptr;               ///< If not null, receives each row's largest c h q.
+  /// With k copies of w stepping at once, each takes its own moves k times over, in place of the
+  /// others' that it cannot see, so that the mean of the copies is the true w.
+  double copies = 1;
+  double caution = 1;  ///< Steps are sized as if q were this many times larger.
+};
+
+template <class Real>
+class Stepper {
+ public:
+  explicit Stepper(const StepSetup<Real>& setup)
+      : setup_(setup), lanes_(line_count, setup.targets->width()), tallies_(lanes_.width()) {
+    for (Index k = 0; k < lanes_.width(); ++k) {
+      lanes_[reach_line][k] = static_cast<Real>(setup.intercept_reach[k]);
+    }
+    drain();
+  }
+  Stepper(const Stepper&) = delete;
+  Stepper& operator=(const Stepper&) = delete;
+  virtual ~Stepper() = default;
+
+  Real* z() { return lanes_[z_line]; }
+  Real* q() { return lanes_[q_line]; }
+  Real* move() { return lanes_[move_line]; }
+
+  /// Given z() and q() of row i, updates alpha_i and sets move(). False if nothing moved.
+  virtual bool step(Index i) = 0;
+
+  DFSDCA_INLINE void prefetch_row(Index i) const {
+    prefetch((*setup_.alpha)[i], lanes_.width());
+    setup_.targets->prefetch_row(i);
+    if (setup_.stiffness != nullptr) prefetch(setup_.stiffness + i);
+  }
+
+  /// Adds the running sums, which are short of digits as floats, to the tallies.
+  void drain() {
+    for (Index k = 0; k < lanes_.width(); ++k) {
+      Tally& tally = tallies_[k];
+      tally.moved += std::exchange(lanes_[moved_line][k], 0) / setup_.copies;
+      tally.noise += std::exchange(lanes_[noise_line][k], 0);
+      tally.curvature += std::exchange(lanes_[curvature_line][k], 0);
+      tally.squares += std::exchange(lanes_[squares_line][k], 0);
+      tally.stiffness += std::exchange(lanes_[stiffness_line][k], 0);
+      lanes_[intercept_line][k] = static_cast<Real>(
+          setup_.intercept[k] + setup_.intercept_reach[k] * tally.moved * setup_.copies);
+    }
+  }
+
+  const std::vector<Tally>& tallies() const { return tallies_; }
+
+ protected:
+  enum Line : std::uint8_t {
+    z_line, q_line, move_line, y_line, c_line, intercept_line, reach_line,
+    moved_line, noise_line, curvature_line, squares_line, stiffness_line, scratch_line,
+    line_count = scratch_line + 3,
+  };
+
+  const StepSetup<Real>& setup() const { return setup_; }
+  DFSDCA_INLINE Real* line(Index which, Index width) { return lanes_.data() + which * width; }
+
+  /// A pack of lanes of the row in hand.
+  template <class T>
+  struct Lane {
+    Real* at;
+    Index width;
+    DFSDCA_INLINE T operator[](Index which) const { return load<T>(at + which * width); }
+    DFSDCA_INLINE void set(Index which, T x) const { store(at + which * width, x); }
+    DFSDCA_INLINE void add(Index which, T x) const { set(which, (*this)[which] + x); }
+
+    DFSDCA_INLINE T score() const {
+      const Lane& s = *this;
+      return s[z_line] + (s[intercept_line] + s[reach_line] * s[moved_line]);
+    }
+
+    /// How far the score moves for each unit that alpha does.
+    DFSDCA_INLINE T reach() const {
+      const Lane& s = *this;
+      return s[c_line] * (s[q_line] + s[reach_line]);
+    }
+
+    /// Books a change of alpha at curvature h, and returns the row's stiffness.
+    DFSDCA_INLINE T commit(T change, T h, T copies) const {
+      const Lane& s = *this;
+      const T move = s[c_line] * change;
+      const T weighted = s[c_line] * h;
+      set(move_line, move * copies);
+      add(moved_line, move * copies);
+      add(noise_line, move * change * reach());
+      add(curvature_line, weighted);
+      add(squares_line, weighted * weighted);
+      add(stiffness_line, weighted * s[q_line]);
+      return h * reach();
+    }
+  };
+
+  /// A row without weight is marked so that adaptive sampling drops it.
+  DFSDCA_INLINE void note_stiffness(Index i, Real stiffness, Real weight) const {
+    if (setup_.stiffness == nullptr) return;
+    setup_.stiffness[i] = weight > 0 ? static_cast<float>(min(stiffness, 1e20)) : -1.F;
+  }
+
+ private:
+  StepSetup<Real> setup_;
+  Table<Real> lanes_;
+  std::vector<Tally> tallies_;
+};
+
+/// The curvature rule: the a' between a and u = -l'(z) that solves a' = -l'(z + q (a' - a)).
+/// For a convex loss that is the step of exact SDCA. Also returns the curvature there.
+template <Loss L, class T>
+DFSDCA_INLINE std::pair<T, T> curvature_step(const L& loss, T a, T z, T q, T y) {
+  if constexpr (SolvableLoss<L>) {
+    const T next = loss.solve(a, z, q, y);
+    return {next, loss.curvature(next, z + q * (next - a), y)};
+  } else {
+    // Two Newton steps. On the way, -l' runs from u to a', so the curvature is taken halfway
+    // between those. Where that overstates it the step falls short, which is safe, and neither
+    // step needs another exponential.
+    const T u = -loss.derivative(z, y);
+    const T first = a + (u - a) / (1 + q * loss.curvature(0.5 * (u + a), z, y));
+    const T h = loss.curvature(0.5 * (u + first), z, y);
+    return {a + (u - a) / (1 + q * h), h};
+  }
+}
+
+/// Steps outputs that are independent of each other.
+template <Loss L, class T>
+class SeparableStepper final : public Stepper<RealOf<T>> {
+  using Real = RealOf<T>;
+  using Base = Stepper<Real>;
+
+ public:
+  SeparableStepper(const L& loss, const StepSetup<Real>& setup) : Base(setup), loss_(loss) {}
+
+  bool step(Index i) override {
+    const StepSetup<Real>& setup = this->setup();
+    const Index width = std::same_as<T, double> ? 1 : setup.alpha->width();
+    setup.targets->load(i, width, this->line(Base::y_line, width), this->line(Base::c_line, width));
+    Real* alpha = setup.alpha->data() + i * width;
+    T stiffness = 0;
+    T weight = 0;
+    T moved = 0;
+    for (Index k = 0; k < width; k += lanes_of<T>) {
+      const typename Base::template Lane<T> lane{this->line(0, width) + k, width};
+      const T a = load<T>(alpha + k);
+      const T y = lane[Base::y_line];
+      const auto [next, h] = next_alpha(a, lane.score(), lane.reach() * setup.caution, y);
+      store(alpha + k, next);
+      stiffness = max(stiffness, lane.commit(next - a, h, setup.copies));
+      weight = max(weight, lane[Base::c_line]);
+      moved = moved + abs(lane[Base::move_line]);
+    }
+    this->note_stiffness(i, max_of(stiffness), max_of(weight));
+    return sum_of(moved) != 0;
+  }
+
+ private:
+  DFSDCA_INLINE std::pair<T, T> next_alpha(T a, T z, T q, T y) const {
+    const StepRule* rule = this->setup().rule;
+    if (rule == nullptr) return curvature_step(loss_, a, z, q, y);
+    // The paper's update: alpha_i -= beta (grad phi_i(w) + alpha_i).
+    const T h = std::isfinite(loss_.smoothness()) ? loss_.smoothness() : 1;
+    const T beta = rule->beta(q * h);
+    return {a - beta * (loss_.derivative(z, y) + a), h};
+  }
+
+  L loss_;
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,34 @@
+// l = scale^2 / 2 * log(1 + ((z - y) / scale)^2). An outlier's pull fades with its distance, so
+// the loss is not convex.
+#pragma once
+
+#include "dfsdca/loss/concept.hpp"
+
+namespace dfsdca {
+
+struct Cauchy {
+  static constexpr std::string_view name = "cauchy";
+  static constexpr Task task = Task::regression;
+  static constexpr std::string_view parameter_name = "scale";
+  double parameter = 1;
+  static double smoothness() { return 1; }
+
+  template <class T>
+  DFSDCA_INLINE T value(T z, T y) const {
+    const T r = (z - y) / parameter;
+    return 0.5 * parameter * parameter * log_one_plus(r * r);
+  }
+
+  template <class T>
+  DFSDCA_INLINE T derivative(T z, T y) const {
+    return (z - y) * curvature(z, z, y);
+  }
+
+  template <class T>
+  DFSDCA_INLINE T curvature(T /*a*/, T z, T y) const {
+    const T r = (z - y) / parameter;
+    return 1 / (1 + r * r);  // The secant, which is at least |l''|.
+  }
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,47 @@
+// A view of the caller's compressed sparse rows. Indices may come in any order within a row.
+#pragma once
+
+#include <algorithm>
+#include <span>
+
+#include "dfsdca/support/memory.hpp"
+#include "dfsdca/support/types.hpp"
+
+namespace dfsdca {
+
+template <class Value, class Int>
+struct SparseRow {
+  static constexpr bool dense = false;
+  const Value* values;
+  const Int* indices;
+  Index size;
+
+  DFSDCA_INLINE Index index(Index k) const { return indices[k]; }
+
+  /// Prefetches entry k and, with it, the next seven.
+  DFSDCA_INLINE void touch(Index k) const {
+    prefetch(values + k);
+    prefetch(indices + k);
+  }
+};
+
+template <class Value, class Int>
+struct CsrRows {
+  using Row = SparseRow<Value, Int>;
+  std::span<const Value> values;
+  std::span<const Int> indices;
+  std::span<const Int> offsets;  ///< SciPy's indptr: one more than there are rows.
+  Index columns = 0;
+
+  Index rows() const { return std::ssize(offsets) - 1; }
+  Index stored() const { return Index{offsets.back()} - offsets.front(); }
+
+  DFSDCA_INLINE Row operator[](Index i) const {
+    const Int* offset = offsets.data() + i;
+    return {values.data() + offset[0], indices.data() + offset[0], Index{offset[1]} - offset[0]};
+  }
+
+  DFSDCA_INLINE void prefetch_header(Index i) const { prefetch(offsets.data() + i); }
+};
+
+}  // namespace dfsdca

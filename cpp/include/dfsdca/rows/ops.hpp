@@ -1,0 +1,186 @@
+// The two things ever done with a row x: a dot product with the weights, and an axpy into them.
+//
+// Weights are a table with a line per feature and a lane per output. T is double for one output
+// and a Pack for several. The fast paths of the library are all here.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstdint>
+
+#include "dfsdca/support/memory.hpp"
+#include "dfsdca/support/pack.hpp"
+
+namespace dfsdca {
+
+/// How a move of the pseudo-duals reaches the weights.
+enum class Metric : std::uint8_t {
+  uniform,    ///< w += scale * move * x, with one scale for all features.
+  diagonal,   ///< w_j += m_j * move * x_j.
+  shrinking,  ///< The same, but the table holds u, and w_j = shrink(u_j, l1 * m_j).
+};
+
+/// The weights as the kernels see them.
+template <class Real>
+struct WeightsView {
+  Real* u = nullptr;
+  Index width = 1;
+  Metric metric = Metric::uniform;
+  Real scale = 1;
+  const Real* m = nullptr;
+  Real l1 = 0;
+};
+
+/// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal.
+template <class T, Metric Kind, bool Squared = false>
+class RowOps {
+ public:
+  using Real = RealOf<T>;
+  static constexpr bool single = std::same_as<T, double>;
+
+  explicit RowOps(const WeightsView<Real>& w) : w_(w) {}
+
+  /// z = x . w and q = sum_j m_j x_j^2 in each lane. Meanwhile it prefetches the row `ahead`, a
+  /// little at a time: one burst for a long row would fill the queue of misses and stall.
+  template <class Row>
+  DFSDCA_INLINE void dot(const Row& x, const Row& ahead, Real* z, Real* q) const {
+    Index touched = 0;
+    if constexpr (!single) {
+      for_lanes([&]<Index Packs>(Index lane) { dot_lanes<Packs>(x, lane, z, q); });
+    } else if constexpr (Row::dense) {
+      touched = dot_single<Pack<double>>(x, ahead, z, q);
+    } else {
+      touched = dot_single<double>(x, ahead, z, q);
+    }
+    for (; touched < ahead.size; touched += 8) ahead.touch(touched);
+    if (ahead.size > 0) ahead.touch(ahead.size - 1);
+  }
+
+  /// w += move * m * x in each lane.
+  template <class Row>
+  DFSDCA_INLINE void axpy(const Row& x, const Real* move) const {
+    if constexpr (single) {
+      const double step = Kind == Metric::uniform ? *move * w_.scale : *move;
+      double* __restrict u = w_.u;
+      const double* __restrict m = w_.m;
+#pragma GCC unroll 4
+      for (Index k = 0; k < x.size; ++k) {
+        const Index j = x.index(k);
+        u[j] += Kind == Metric::uniform ? step * value(x, k) : step * value(x, k) * m[j];
+      }
+    } else {
+      for_lanes([&]<Index Packs>(Index lane) { axpy_lanes<Packs>(x, lane, move); });
+    }
+  }
+
+  /// Prefetches the lines of the weights that x will read.
+  template <class Row>
+  DFSDCA_INLINE void prefetch_weights(const Row& x) const {
+    constexpr Index per_line = cache_line / Index{sizeof(Real)};
+    const Index width = single ? 1 : w_.width;
+    for (Index lane = 0; lane < width; lane += per_line) {
+      for (Index k = 0; k < x.size; ++k) {
+        prefetch(w_.u + x.index(k) * width + lane);
+        if constexpr (Kind != Metric::uniform) prefetch(w_.m + x.index(k) * width + lane);
+      }
+    }
+  }
+
+ private:
+  template <class Row>
+  DFSDCA_INLINE static Real value(const Row& x, Index k) {
+    const auto entry = static_cast<Real>(x.values[k]);
+    return Squared ? entry * entry : entry;
+  }
+
+  /// Adds the share of table entries `at`, ... to z and q.
+  template <class U>
+  DFSDCA_INLINE void accumulate(Index at, U x, U& z, U& q) const {
+    U w = load<U>(w_.u + at);
+    if constexpr (Kind == Metric::uniform) {
+      q = q + x * x;
+    } else {
+      const U m = load<U>(w_.m + at);
+      if constexpr (Kind == Metric::shrinking) w = shrink<U>(w, m * w_.l1);
+      q = q + x * x * m;
+    }
+    z = z + x * w;
+  }
+
+  /// One output. U is a Pack over adjacent features where the row is dense.
+  template <class U, class Row>
+  DFSDCA_INLINE Index dot_single(const Row& x, const Row& ahead, double* z, double* q) const {
+    constexpr Index step = lanes_of<U>;
+    std::array<U, 2> zs{0, 0};
+    std::array<U, 2> qs{0, 0};
+    Index k = 0;
+    for (; k + 8 <= x.size; k += 8) {
+      ahead.touch(std::min(k, ahead.size));
+      for (Index e = 0; e < 8; e += step) {
+        std::array<double, step> entries;
+        for (Index s = 0; s < step; ++s) entries[s] = value(x, k + e + s);
+        accumulate(x.index(k + e), load<U>(entries.data()), zs[e / step % 2], qs[e / step % 2]);
+      }
+    }
+    const Index touched = k;
+    double z_sum = sum_of(zs[0] + zs[1]);
+    double q_sum = sum_of(qs[0] + qs[1]);
+    for (; k < x.size; ++k) accumulate(x.index(k), value(x, k), z_sum, q_sum);
+    *z = z_sum;
+    *q = Kind == Metric::uniform ? q_sum * w_.scale : q_sum;
+    return touched;
+  }
+
+  /// Calls body<Packs>(lane) on runs of lanes that fit in registers.
+  template <class Body>
+  DFSDCA_INLINE void for_lanes(const Body& body) const {
+    constexpr Index size = lanes_of<T>;
+    Index lane = 0;
+    for (; lane + 4 * size <= w_.width; lane += 4 * size) body.template operator()<4>(lane);
+    const Index left = (w_.width - lane) / size;
+    if (left == 3) body.template operator()<3>(lane);
+    if (left == 2) body.template operator()<2>(lane);
+    if (left == 1) body.template operator()<1>(lane);
+  }
+
+  template <Index Packs, class Row>
+  DFSDCA_INLINE void dot_lanes(const Row& x, Index lane, Real* z, Real* q) const {
+    constexpr bool shared_q = Kind == Metric::uniform;
+    std::array<T, Packs> zs;
+    std::array<T, Packs> qs;
+    zs.fill(0);
+    qs.fill(0);
+    for (Index k = 0; k < x.size; ++k) {
+      const Index at = x.index(k) * w_.width + lane;
+      const T entry = value(x, k);
+      for (Index p = 0; p < Packs; ++p) accumulate(at + p * lanes_of<T>, entry, zs[p], qs[p]);
+    }
+    for (Index p = 0; p < Packs; ++p) {
+      store(z + lane + p * lanes_of<T>, zs[p]);
+      store(q + lane + p * lanes_of<T>, shared_q ? qs[0] * w_.scale : qs[p]);
+    }
+  }
+
+  template <Index Packs, class Row>
+  DFSDCA_INLINE void axpy_lanes(const Row x, Index lane, const Real* move) const {
+    const WeightsView<Real> w = w_;  // A copy, which the stores below cannot alias.
+    std::array<T, Packs> steps;
+    for (Index p = 0; p < Packs; ++p) {
+      steps[p] = load<T>(move + lane + p * lanes_of<T>) * (Kind == Metric::uniform ? w.scale : 1);
+    }
+    for (Index k = 0; k < x.size; ++k) {
+      const Index first = x.index(k) * w.width + lane;
+      const T entry = value(x, k);
+      for (Index p = 0; p < Packs; ++p) {
+        const Index at = first + p * lanes_of<T>;
+        const T reach = Kind == Metric::uniform ? entry : entry * load<T>(w.m + at);
+        store(w.u + at, load<T>(w.u + at) + steps[p] * reach);
+      }
+    }
+  }
+
+  WeightsView<Real> w_;
+};
+
+}  // namespace dfsdca

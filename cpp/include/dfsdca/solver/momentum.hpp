@@ -1,0 +1,41 @@
+// The outer loop. The sweeps minimise P(w) + 1/2 sum_j kappa_j (w_j - c_j)^2, which is better
+// conditioned than P, and between sweeps the centre c moves to w + theta (w - w_previous).
+// This is Catalyst (Lin, Mairal and Harchaoui), with restarts and a brake.
+#pragma once
+
+#include <algorithm>
+
+#include "dfsdca/support/types.hpp"
+
+namespace dfsdca {
+
+/// Sums over the coordinates, with s = w - w_previous.
+struct Motion {
+  double uphill = 0;    ///< sum kappa (c - w) s, where kappa (c - w) estimates the gradient of P.
+  double distance = 0;  ///< sum kappa s^2.
+
+  void add(double kappa, double w, double centre, double previous) {
+    uphill += kappa * (centre - w) * (w - previous);
+    distance += kappa * (w - previous) * (w - previous);
+  }
+};
+
+class Momentum {
+ public:
+  /// theta. `noise` is the summed squared length of the sweep's steps: where it is large beside
+  /// the net motion the inner problem is far from solved, and extrapolating would amplify error.
+  double next(const Motion& motion, double noise) {
+    if (motion.uphill > 0) restart();
+    ++streak_;
+    static const double SG = knob("SG", 0.3);
+    return std::min(streak_ / (streak_ + 3),
+                    motion.distance / (motion.distance + SG * noise + 1e-300));
+  }
+
+  void restart() { streak_ = 0; }
+
+ private:
+  double streak_ = 0;
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,116 @@
+// The order in which terms are visited, one sweep at a time.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/solver/options.hpp"
+#include "dfsdca/support/random.hpp"
+
+namespace dfsdca {
+
+class Sampler {
+ public:
+  Sampler(Index n, const Options& options)
+      : n_(n),
+        mode_(options.sampling),
+        given_(options.order),
+        budget_(mode_ == Sampling::given ? std::ssize(given_)
+                                         : n * std::min(options.max_epochs, Index{1} << 30)),
+        random_(options.seed) {}
+
+  bool exhausted() const { return steps_ >= budget_; }
+
+  /// Steps so far, in units of n.
+  double epochs() const { return static_cast<double>(steps_) / static_cast<double>(n_); }
+
+  /// The next sweep. `stiffness` holds a number per term, in proportion to its smoothness constant
+  /// for importance sampling and to its present curvature for adaptive sampling.
+  Order next(std::span<const float> stiffness) {
+    Order order;
+    if (mode_ == Sampling::given) {
+      order = given_.subspan(steps_, std::min(n_, budget_ - steps_));
+    } else {
+      order_.resize(n_);
+      Index count = n_;
+      if (mode_ == Sampling::uniform) {
+        for (Term& i : order_) i = static_cast<Term>(random_.below(n_));
+      } else if (mode_ == Sampling::importance) {
+        draw_by_importance(stiffness);
+      } else {
+        count = mode_ == Sampling::adaptive && steps_ >= n_ ? thin(stiffness) : 0;
+        if (count == 0) {
+          std::iota(order_.begin(), order_.end(), Term{0});
+          count = n_;
+        }
+        for (Index k = count - 1; k > 0; --k) std::swap(order_[k], order_[random_.below(k + 1)]);
+      }
+      order = Order(order_).first(std::min(count, budget_ - steps_));
+    }
+    steps_ += std::ssize(order);
+    return order;
+  }
+
+ private:
+  /// p_i = (L_i + mean L) / (2 n mean L).
+  void draw_by_importance(std::span<const float> stiffness) {
+    const double mean =
+        std::accumulate(stiffness.begin(), stiffness.end(), 1e-300) / static_cast<double>(n_);
+    cumulative_.resize(n_);
+    double total = 0;
+    for (Index i = 0; i < n_; ++i) cumulative_[i] = total += stiffness[i] + mean;
+    for (Term& i : order_) {
+      const auto found = std::ranges::upper_bound(cumulative_, random_.unit() * total);
+      i = static_cast<Term>(std::min<Index>(found - cumulative_.begin(), n_ - 1));
+    }
+  }
+
+  /// A flat term's gradient hardly changes between sweeps, so it can sit some out. Each term earns
+  /// credit at a rate that grows with its stiffness, and is visited when that overflows a byte.
+  /// The floor on the rate bounds how stale a term can get. Negative stiffness means never.
+  Index thin(std::span<const float> stiffness) {
+    if (credit_.empty()) {
+      credit_.resize(n_);
+      for (auto& credit : credit_) credit = static_cast<std::uint8_t>(random_.bits());
+    }
+    const auto merit = [](float s) { return std::sqrt(std::abs(s) * std::sqrt(std::abs(s))); };
+    const Index stride = std::max<Index>(1, n_ / 2048) | 1;
+    double total = 0;
+    double counted = 1e-30;
+    for (Index i = 0; i < n_; i += stride) {
+      if (stiffness[i] < 0) continue;
+      total += merit(stiffness[i]);
+      ++counted;
+    }
+    static const double TAU = knob("TAU", 2.5), SAT = knob("SAT", 1), FLOOR = knob("FLOOR", 38);
+    const auto unit = static_cast<float>(256 / (TAU * std::clamp(total / counted, 1e-20, SAT)));
+    const float lowest_rate = FLOOR;
+
+    Index count = 0;
+    for (Index i = 0; i < n_; ++i) {
+      const float rate = std::min(256.F, std::max(lowest_rate, merit(stiffness[i]) * unit));
+      const int credit = credit_[i] + (stiffness[i] < 0 ? 0 : static_cast<int>(rate));
+      credit_[i] = static_cast<std::uint8_t>(credit);
+      order_[count] = static_cast<Term>(i);
+      count += credit / 256;
+    }
+    return count;
+  }
+
+  Index n_;
+  Sampling mode_;
+  Order given_;
+  Index budget_;
+  Index steps_ = 0;
+  Random random_;
+  std::vector<Term> order_;
+  std::vector<double> cumulative_;
+  std::vector<std::uint8_t> credit_;
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,31 @@
+// SplitMix64. The standard library's distributions differ between platforms; this does not.
+#pragma once
+
+#include <cstdint>
+
+#include "dfsdca/support/types.hpp"
+
+namespace dfsdca {
+
+class Random {
+ public:
+  explicit Random(std::uint64_t seed) : state_(seed) {}
+
+  std::uint64_t bits() {
+    std::uint64_t x = state_ += 0x9E3779B97F4A7C15U;
+    x = (x ^ (x >> 30U)) * 0xBF58476D1CE4E5B9U;
+    x = (x ^ (x >> 27U)) * 0x94D049BB133111EBU;
+    return x ^ (x >> 31U);
+  }
+
+  /// Uniform on [0, 1).
+  double unit() { return static_cast<double>(static_cast<Index>(bits() >> 11U)) * 0x1p-53; }
+
+  /// Uniform on 0, ..., n - 1.
+  Index below(Index n) { return static_cast<Index>(unit() * static_cast<double>(n)); }
+
+ private:
+  std::uint64_t state_;
+};
+
+}  // namespace dfsdca

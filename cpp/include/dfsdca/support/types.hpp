@@ -1,0 +1,39 @@
+// Vocabulary that every part shares.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <stdexcept>
+#include <string>
+
+// The row kernels are a few instructions each; a call would cost more than their work.
+#ifdef _MSC_VER
+#define DFSDCA_INLINE __forceinline
+#else
+#define DFSDCA_INLINE inline __attribute__((always_inline))
+#endif
+
+namespace dfsdca {
+
+using Index = std::int64_t;
+
+/// The number of a term (a row of a linear model). Narrow, since a sweep stores one per step.
+using Term = std::uint32_t;
+
+/// The terms that one sweep visits, in order.
+using Order = std::span<const Term>;
+
+inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+
+/// Rejects bad input with std::invalid_argument.
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+inline double knob(const char* n, double d) { const char* e = getenv(n); return e ? atof(e) : d; }
+constexpr Index divide_up(Index count, Index unit) { return (count + unit - 1) / unit; }
+constexpr Index round_up(Index count, Index unit) { return divide_up(count, unit) * unit; }
+
+}  // namespace dfsdca

@@ -1,0 +1,49 @@
+"""Dual-free SDCA: fast linear models and finite sums, with a proof of how good each fit is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dfsdca._estimators.classifier import SDCAClassifier
+    from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
+    from dfsdca._estimators.regressor import SDCARegressor
+    from dfsdca._minimize import minimize
+    from dfsdca._problems import FiniteSum, LinearLoss
+    from dfsdca._losses import Cauchy, Huber, Loss, SmoothedHinge
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Cauchy",
+    "FiniteSum",
+    "Huber",
+    "LinearLoss",
+    "Loss",
+    "SDCAClassifier",
+    "SDCAClassifierCV",
+    "SDCARegressor",
+    "SDCARegressorCV",
+    "SmoothedHinge",
+    "minimize",
+]
+
+# Names load on first use, because importing scikit-learn takes longer than many fits.
+_MODULES = {
+    "_estimators.classifier": ["SDCAClassifier"],
+    "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],
+    "_estimators.regressor": ["SDCARegressor"],
+    "_minimize": ["minimize"],
+    "_problems": ["FiniteSum", "LinearLoss"],
+    "_losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"dfsdca.{module}"), name)
+    raise AttributeError(f"module 'dfsdca' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

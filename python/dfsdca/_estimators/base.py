@@ -1,0 +1,136 @@
+"""What every estimator shares: checking X, running the solver and keeping its result."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from dfsdca import _checks
+from dfsdca._linear import Model, Objective, Problem, Start, Targets, solve_finite
+from dfsdca._options import Options, parse_options
+from dfsdca._report import Report, progress
+from dfsdca._rows import Rows
+from dfsdca._types import Array, Floats, Matrix
+
+
+class LinearEstimator(BaseEstimator):  # type: ignore[misc]
+    coef_: Floats
+    intercept_: Any
+    objective_: float
+    gap_: float
+    n_iter_: int
+    history_: dict[str, Array]
+
+    def _set_parameters(self, arguments: dict[str, Any]) -> None:
+        """Stores a constructor's arguments under their own names, as scikit-learn requires."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
+
+    def _objective(self, C: float) -> Objective:
+        raise NotImplementedError
+
+    def _targets(self, y: Any, weights: Floats | None) -> Targets:
+        """Encodes y, and keeps what is needed to decode predictions."""
+        raise NotImplementedError
+
+    def _keep_model(self, model: Model) -> None:
+        # X @ coef_.T then reads contiguous memory.
+        self.coef_, self.intercept_ = model.weights.T, model.intercepts
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _options(self) -> Options:
+        names = ("step", "sampling", "acceleration", "tol", "max_iter", "random_state", "n_jobs")
+        return parse_options(**{name: getattr(self, name) for name in names})
+
+    def _rows(self, X: Matrix, *, reset: bool, threads: int = 1) -> Rows:
+        given = X
+        if not sp.issparse(X):  # The core checks the values, in the pass that checks the indices.
+            X = check_array(
+                X, dtype=(np.float64, np.float32), order="C", ensure_all_finite=False,
+                accept_sparse=True, estimator=self, input_name="X",
+            )  # fmt: skip
+        if X.ndim == 2:
+            validate_data(self, given, reset=reset, skip_check_array=True)
+        return Rows(X, threads)
+
+    def _data(self, X: Matrix, y: Any, sample_weight: Any, threads: int) -> tuple[Rows, Targets]:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None"
+            )
+        rows = self._rows(X, reset=True, threads=threads)
+        if not sp.issparse(y):
+            y = np.asarray(y)
+        if y.shape[:1] != rows.shape[:1]:
+            raise ValueError(
+                f"X and y have inconsistent numbers of samples: {rows.shape} and {y.shape}"
+            )
+        return rows, self._targets(y, _checks.sample_weights(sample_weight, rows.shape[0]))
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[dict[str, Any]]:
+        """A fit that fails or is interrupted leaves the earlier one whole. Yields that one."""
+        before = dict(self.__dict__)
+        try:
+            yield before
+        except BaseException:
+            self.__dict__.clear()
+            self.__dict__.update(before)
+            raise
+
+    def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
+        objective, options = self._objective(self.C), self._options()
+        warm = _checks.flag("warm_start", self.warm_start)
+        with self._all_or_nothing() as before:
+            problem = objective.problem(*self._data(X, y, sample_weight, options.threads))
+            model = Model.zeros(problem, options.threads, keep_alpha=warm)
+            start = self._resume(before, model) if warm and "coef_" in before else Start.COLD
+            self._solve(problem, model, options, start)
+            self._alpha = model.alpha
+
+    def _resume(self, before: dict[str, Any], model: Model) -> Start:
+        """Copies the earlier fit into ``model``."""
+        weights = np.atleast_2d(before["coef_"]).T
+        same_classes = np.array_equal(before.get("classes_", ()), getattr(self, "classes_", ()))
+        if weights.shape != model.weights.shape or not same_classes:
+            raise ValueError("warm_start needs the same features and outputs as the earlier fit")
+        model.weights[...], model.intercepts[...] = weights, before["intercept_"]
+        alpha = before.get("_alpha")
+        if alpha is None or model.alpha is None or alpha.shape != model.alpha.shape:
+            return Start.WEIGHTS
+        model.alpha[...] = alpha
+        return Start.BOTH
+
+    def _solve(self, problem: Problem, model: Model, options: Options, start: Start) -> None:
+        with progress(options, bool(self.verbose)) as watched:
+            report = solve_finite(problem, model, watched, start)
+            if watched.on_epoch is not None:
+                watched.on_epoch(report.last)
+        self._keep(model, report, options)
+
+    def _keep(self, model: Model, report: Report, options: Options) -> None:
+        self._keep_model(model)
+        self.objective_ = report.last["objective"]
+        self.gap_ = report.last["gap"]
+        self.n_iter_ = report.last["epoch"]
+        self.history_ = report.history("estimate")
+        if not report.converged:
+            warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=5)
+
+    def _scores(self, X: Matrix) -> Floats:
+        """``X @ coef_.T + intercept_``, with a column for each output."""
+        check_is_fitted(self, "coef_")
+        scores = self._rows(X, reset=False).dot(np.atleast_2d(self.coef_).T)
+        scores += self.intercept_
+        return scores

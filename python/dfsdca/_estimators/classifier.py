@@ -1,0 +1,165 @@
+"""``SDCAClassifier``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+from sklearn.utils.metaestimators import available_if
+
+from dfsdca import _checks, _decode
+from dfsdca._estimators import labels
+from dfsdca._estimators.base import LinearEstimator
+from dfsdca._linear import Objective, Targets
+from dfsdca._types import Array, Floats, Matrix, Seed
+from dfsdca._losses import AnyLoss, resolve_loss
+
+
+def _has_probabilities(classifier: Any) -> bool:
+    if getattr(classifier.loss, "name", classifier.loss) != "logistic":
+        raise AttributeError('only loss="logistic" gives probabilities')
+    return True
+
+
+class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
+    classes_: Array
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+    def _objective(self, C: float) -> Objective:
+        loss = resolve_loss(self.loss, classifies=True)
+        scheme = _checks.choice("multi_class", self.multi_class, ("auto", "ovr", "multinomial"))
+        if scheme == "multinomial" and loss.name != "logistic":
+            raise ValueError('multi_class="multinomial" needs loss="logistic"')
+        return Objective(loss, C, self.l1_ratio, self.fit_intercept)
+
+    def _targets(self, y: Any, weights: Floats | None) -> Targets:
+        multilabel = labels.is_multilabel(y)
+        if multilabel and self.multi_class == "multinomial":
+            raise ValueError('multi_class="multinomial" needs one label a row')
+        encode = labels.encode_indicator if multilabel else labels.encode_classes
+        classes, targets = encode(y, weights, self.class_weight)
+        self._keep_classes(classes, y.dtype if multilabel else None)
+        targets.softmax = self._softmax
+        return targets
+
+    def _keep_classes(self, classes: Array, indicator_type: Any) -> None:
+        self.classes_ = classes
+        self._indicator_type = indicator_type
+        logistic = resolve_loss(self.loss).name == "logistic"
+        automatic = self.multi_class == "auto" and logistic and len(classes) > 2
+        self._softmax = indicator_type is None and (automatic or self.multi_class == "multinomial")
+
+    def decision_function(self, X: Matrix) -> Floats:
+        """Scores of shape (rows, classes). Two classes give one a row, positive for the second."""
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Matrix) -> Array:
+        """Each row's class or, after a multilabel fit, its row of an indicator matrix."""
+        scores = self._scores(X)
+        if self._indicator_type is not None:
+            return (scores > 0).astype(self._indicator_type)
+        return self.classes_[_decode.class_codes(scores)]
+
+    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    def predict_log_proba(self, X: Matrix) -> Floats:
+        """The logarithms of ``predict_proba``."""
+        return _decode.log_probabilities(
+            self._scores(X), softmax=self._softmax, multilabel=self._indicator_type is not None
+        )
+
+    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    def predict_proba(self, X: Matrix) -> Floats:
+        """Probabilities of shape (rows, classes), for the logistic loss."""
+        return np.asarray(np.exp(self.predict_log_proba(X)))
+
+
+class SDCAClassifier(LinearClassifier):
+    """A linear classifier, trained by dual-free SDCA to a proven distance from the optimum.
+
+    It minimises ``C * sum(weight * loss) + (1 - l1_ratio) / 2 * |w|**2 + l1_ratio * |w|_1``,
+    as scikit-learn's ``LogisticRegression`` does. The intercept is not penalised.
+
+    Parameters
+    ----------
+    loss : str or loss object
+        "logistic", "squared_hinge", "hinge", "smoothed_hinge" or the non-convex "sigmoid".
+    C : float
+        The inverse of the penalty's strength.
+    l1_ratio : float
+        From 0 (ridge) to 1 (lasso).
+    fit_intercept : bool
+        Whether to fit an intercept.
+    multi_class : {"auto", "ovr", "multinomial"}
+        "auto" is softmax for the logistic loss with three or more classes, else one-vs-rest.
+    step : {"auto", "convex", "nonconvex", "per_sample", "curvature"} or float
+        "auto" is "curvature". "convex" and "nonconvex" are the steps of the paper's theorems and
+        a number is its eta; with those, "auto" below means the paper's plain algorithm.
+    sampling : {"auto", "uniform", "shuffle", "importance"}
+        "auto" shuffles, and visits a row the less often the flatter its loss is.
+    acceleration : "auto" or bool
+        "auto" starts the proximal outer loop when plain steps prove slow.
+    tol : float
+        The fit ends when ``gap_ <= tol``.
+    max_iter : int
+        The most epochs, each of as many steps as there are rows.
+    class_weight : dict or "balanced", optional
+        Multiplies the sample weight of each row by the weight of its class.
+    warm_start : bool
+        Whether to start from the previous fit.
+    n_jobs : int, optional
+        Threads; -1 means one for each core.
+    random_state : int, RandomState or Generator, optional
+        Seeds the order of the rows.
+    verbose : bool
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    classes_ : array of shape (classes,)
+    coef_ : array of shape (classes, features), or (1, features) for two classes
+    intercept_ : array of shape (classes,), or (1,) for two classes
+    objective_ : float
+        The minimised quantity divided by ``C * sum(weight)``, summed over one-vs-rest classes.
+    gap_ : float
+        A proven bound on ``(objective - optimum) / objective``, the largest over one-vs-rest
+        classes. For a non-convex loss it is NaN, and ``tol`` limits the gradient's norm
+        relative to the first.
+    n_iter_ : int
+        Epochs run.
+    history_ : dict of arrays
+        "epoch", "seconds", "objective", "gap" and "estimate", an unproven guess at the gap.
+        The objective and the gap are NaN for the epochs that were not certified.
+    n_features_in_ : int
+    feature_names_in_ : array of str, if X had column names
+    """
+
+    def __init__(
+        self,
+        loss: AnyLoss = "logistic",
+        *,
+        C: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        multi_class: str = "auto",
+        step: str | float = "auto",
+        sampling: str = "auto",
+        acceleration: str | bool = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        class_weight: dict[Any, float] | str | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self._set_parameters(locals())
+
+    def fit(self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None) -> "SDCAClassifier":
+        """Fit to labels of any type, or to a dense or sparse indicator matrix of several a row."""
+        self._fit(X, y, sample_weight)
+        return self

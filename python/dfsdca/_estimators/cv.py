@@ -1,0 +1,187 @@
+"""``SDCAClassifierCV`` and ``SDCARegressorCV``."""
+
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from sklearn.base import is_classifier
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils import _safe_indexing
+from tqdm.auto import tqdm
+
+from dfsdca import _checks
+from dfsdca._estimators.base import LinearEstimator
+from dfsdca._estimators.classifier import LinearClassifier
+from dfsdca._estimators.regressor import LinearRegressor
+from dfsdca._linear import Model, Start
+from dfsdca._losses import AnyLoss
+from dfsdca._path import PathFit, fit_paths
+from dfsdca._types import Array, Floats, Matrix, Seed
+
+
+class _CrossValidated(LinearEstimator):
+    def _fit_path(self, X: Matrix, y: Any, sample_weight: Any, groups: Any) -> None:
+        Cs, options = _grid(self.Cs), self._options()
+        objective = self._objective(Cs[0])
+        with self._all_or_nothing():
+            rows, targets = self._data(X, y, sample_weight, options.threads)
+            y = y.toarray() if sp.issparse(y) else np.asarray(y)
+            folds = self._folds(X, y if targets.labels is None else y.ravel(), groups)
+            weights = _checks.sample_weights(sample_weight, len(y))
+            scores = np.empty((len(folds), len(Cs)))
+            unfinished = None
+            fits = fit_paths(objective, rows, targets, [train for train, _ in folds], Cs, options)
+            for fit in tqdm(fits, "cross-validation", scores.size, disable=not self.verbose):
+                test = folds[fit.fold][1]
+                scores[fit.fold, fit.position] = self._score_fold(fit, X, y, weights, test)
+                if not fit.report.converged:
+                    unfinished = f"At C={Cs[fit.position]:g}: {fit.report.advice(options)}"
+            if unfinished:
+                warnings.warn(unfinished, ConvergenceWarning, stacklevel=3)
+
+            self.Cs_, self.scores_, self.C_ = Cs, scores, _best(Cs, scores)
+            problem = self._objective(self.C_).problem(rows, targets)
+            self._solve(problem, Model.zeros(problem, options.threads), options, Start.COLD)
+
+    def _folds(self, X: Matrix, y: Array, groups: Any) -> list[tuple[Array, Array]]:
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        everything = np.arange(len(y))
+        try:
+            folds = [(everything[a], everything[b]) for a, b in splitter.split(X, y, groups)]
+        except IndexError as error:
+            raise ValueError(f"cv names a row that does not exist: {error}") from None
+        if not folds:
+            raise ValueError("cv gave no folds")
+        return folds
+
+    def _score_fold(
+        self, fit: PathFit, X: Matrix, y: Array, weights: Floats | None, test: Array
+    ) -> float:
+        scorer = check_scoring(self, self.scoring)
+        fold = object.__new__(type(self))
+        fold.__dict__.update(self.__dict__)
+        fold._keep_model(fit.model)
+        if callable(self.scoring) and not hasattr(self.scoring, "get_metadata_routing"):
+            inputs = _safe_indexing(X.tocsr() if sp.issparse(X) else X, test)
+        else:  # scikit-learn's scorers only hand X back, so the scores can stand in for it.
+            inputs = fit.scores[test]
+            fold.__dict__["_scores"] = np.asarray
+        extra = {} if weights is None else {"sample_weight": weights[test]}
+        if weights is not None and not weights[test].any():
+            return np.nan
+        return float(scorer(fold, inputs, y[test], **extra))
+
+
+def _grid(Cs: Any) -> Floats:
+    if isinstance(Cs, Integral):
+        return np.logspace(-4, 4, _checks.integer("Cs", Cs))
+    if np.ndim(Cs) != 1 or len(Cs) == 0:
+        raise ValueError(f"Cs must be a count or a list of values of C, not {Cs!r}")
+    return np.array([_checks.number("each of Cs", C, above=True) for C in Cs])
+
+
+def _best(Cs: Floats, scores: Floats) -> float:
+    """The smallest C with the best mean score over the folds that could be scored."""
+    scored = scores[~np.isnan(scores).all(axis=1)]
+    means = scored.mean(axis=0) if len(scored) else np.full(len(Cs), np.nan)
+    if np.isnan(means).all():
+        raise ValueError("scoring gave NaN for every value of C")
+    return float(Cs[np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)].min())
+
+
+class SDCAClassifierCV(_CrossValidated, LinearClassifier):
+    """``SDCAClassifier`` with C chosen by cross-validation, and then refitted on all the rows.
+
+    Parameters
+    ----------
+    Cs : int or list of float
+        The values of C to try, or how many to space evenly in logarithm from 1e-4 to 1e4.
+    cv : int, splitter or iterable of (train, test), optional
+        As in scikit-learn. The default is five stratified folds.
+    scoring : str or callable, optional
+        As in scikit-learn. The default is accuracy. It receives any sample weights. X is never
+        copied, except that a plain callable is given a copy of each fold's test rows.
+    loss, l1_ratio, fit_intercept, multi_class, step, sampling, acceleration, tol, max_iter
+        As in ``SDCAClassifier``.
+    class_weight, n_jobs, random_state, verbose
+        As in ``SDCAClassifier``. Balanced class weights are computed once, from all the rows.
+
+    Attributes
+    ----------
+    C_ : float
+        The smallest C with the best mean score. All classes share it.
+    Cs_ : array of shape (values,)
+    scores_ : array of shape (folds, values)
+    classes_, coef_, intercept_, objective_, gap_, n_iter_, history_
+        Of the final fit, as in ``SDCAClassifier``.
+    """
+
+    def __init__(
+        self,
+        loss: AnyLoss = "logistic",
+        *,
+        Cs: int | ArrayLike = 10,
+        cv: Any = None,
+        scoring: Any = None,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        multi_class: str = "auto",
+        step: str | float = "auto",
+        sampling: str = "auto",
+        acceleration: str | bool = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        class_weight: dict[Any, float] | str | None = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self._set_parameters(locals())
+
+    def fit(
+        self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> "SDCAClassifierCV":
+        """Choose C and fit. ``groups`` goes to the splitter."""
+        self._fit_path(X, y, sample_weight, groups)
+        return self
+
+
+class SDCARegressorCV(_CrossValidated, LinearRegressor):
+    """``SDCARegressor`` with C chosen by cross-validation, and then refitted on all the rows.
+
+    ``Cs``, ``cv``, ``scoring`` and the attributes ``C_``, ``Cs_`` and ``scores_`` are as in
+    ``SDCAClassifierCV``, except that the default is five plain folds scored by R^2. The other
+    parameters and attributes are those of ``SDCARegressor``.
+    """
+
+    def __init__(
+        self,
+        loss: AnyLoss = "squared",
+        *,
+        Cs: int | ArrayLike = 10,
+        cv: Any = None,
+        scoring: Any = None,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        step: str | float = "auto",
+        sampling: str = "auto",
+        acceleration: str | bool = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self._set_parameters(locals())
+
+    def fit(
+        self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> "SDCARegressorCV":
+        """Choose C and fit. ``groups`` goes to the splitter."""
+        self._fit_path(X, y, sample_weight, groups)
+        return self

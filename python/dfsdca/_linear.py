@@ -1,0 +1,141 @@
+"""Linear models on the core. This layer needs only NumPy and SciPy."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfsdca import _checks
+from dfsdca._extension import core
+from dfsdca._memory import require_memory
+from dfsdca._options import Options
+from dfsdca._report import Report
+from dfsdca._rows import Rows, to_csr
+from dfsdca._types import Floats, Matrix
+from dfsdca._losses import Loss, convex_relative
+
+
+@dataclass
+class Targets:
+    """The core's ``Targets``: labels, values or label lists, with any sample weights."""
+
+    outputs: int
+    labels: NDArray[np.int32] | None = None
+    values: Floats | None = None
+    label_offsets: NDArray[np.int64] | None = None
+    label_lists: NDArray[np.int32] | None = None
+    weights: Floats | None = None
+    softmax: bool = False  # Whether the classes compete, or each stands against the rest.
+
+    @classmethod
+    def of_labels(cls, codes: Any, classes: int) -> "Targets":
+        """Two classes make one output, which is positive for class 1."""
+        return cls(1 if classes == 2 else classes, labels=np.require(codes, np.int32, "CA"))
+
+    @classmethod
+    def of_values(cls, y: Any) -> "Targets":
+        values = np.require(y, np.float64, "CA")
+        return cls(1 if values.ndim == 1 else values.shape[1], values=values)
+
+    @classmethod
+    def of_indicator(cls, indicator: Matrix) -> "Targets":
+        """From a sparse matrix whose non-zeros mark each row's labels."""
+        marks = to_csr(indicator).copy()
+        marks.eliminate_zeros()
+        offsets, lists = marks.indptr.astype(np.int64), marks.indices.astype(np.int32)
+        return cls(marks.shape[1], label_offsets=offsets, label_lists=lists)
+
+
+@dataclass
+class Objective:
+    """What to minimise, in scikit-learn's terms."""
+
+    loss: Loss
+    C: float = 1.0
+    l1_ratio: float = 0.0
+    intercept: bool = True
+
+    def __post_init__(self) -> None:
+        self.C = _checks.number("C", self.C, high=1e100, above=True)
+        _checks.number("C", self.C, low=1e-100)
+        self.l1_ratio = _checks.number("l1_ratio", self.l1_ratio, high=1)
+        self.intercept = _checks.flag("fit_intercept", self.intercept)
+
+    def problem(self, rows: Rows, targets: Targets) -> "Problem":
+        l2, l1 = (1 - self.l1_ratio) / self.C, self.l1_ratio / self.C
+        coupled = targets.softmax and targets.labels is not None and targets.outputs > 1
+        if targets.softmax and not coupled:
+            l2 /= 2  # Two softmax classes get the weights -w/2 and w/2.
+        loss = core.Loss("softmax" if coupled else self.loss.name, self.loss.parameter or 0.0)
+        relative = convex_relative(self.loss)
+        warm_up = relative and core.Loss(relative.name, relative.parameter or 0.0)
+        return Problem(rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up)
+
+
+@dataclass
+class Problem:
+    """The extension reads these attributes into the core's ``LinearProblem``."""
+
+    design: Any
+    loss: Any
+    targets: Targets
+    l2: float
+    l1: float = 0.0
+    intercept: bool = False
+    coupled: bool = False
+    warm_up: Any = None  # A convex loss whose optimum is a good start for a non-convex one.
+
+
+class Start(IntEnum):
+    """Which of a model's arrays a solve starts from."""
+
+    COLD = 0
+    ALPHA = 1
+    WEIGHTS = 2
+    BOTH = 3
+
+
+@dataclass
+class Model:
+    weights: Floats  # (features, outputs)
+    intercepts: Floats  # (outputs,)
+    alpha: Floats | None = None  # (rows, outputs)
+
+    @classmethod
+    def zeros(cls, problem: Problem, threads: int, keep_alpha: bool = False) -> "Model":
+        """Raises MemoryError if the model and the solver's tables could not fit."""
+        rows, features = problem.design.rows, problem.design.columns
+        outputs = problem.targets.outputs
+        lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
+        block = lanes * (rows + 2 * copies * features)
+        require_memory(
+            8 * (outputs * (features + keep_alpha * rows) + workers * block),
+            f"a model of {outputs:,} outputs x {features:,} features on {rows:,} rows",
+        )
+        alpha = np.zeros((rows, outputs)) if keep_alpha else None
+        return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
+
+
+def solve(problem: Problem, model: Model, options: Options, start: Start = Start.COLD) -> Report:
+    """Fits ``model`` in place."""
+    arrays = model.weights, model.intercepts, model.alpha
+    return Report(**core.fit_linear(problem, *arrays, start, options))
+
+
+def solve_finite(
+    problem: Problem, model: Model, options: Options, start: Start = Start.COLD
+) -> Report:
+    """As the estimators do it: with an error in place of a model that is not finite."""
+    if start == Start.COLD and problem.warm_up is not None and options.step == "auto":
+        rough = replace(options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None)
+        solve(replace(problem, loss=problem.warm_up), model, rough)
+        start = Start.WEIGHTS
+    report = solve(problem, model, options, start)
+    if report.status == "diverged" or not np.isfinite(report.last["objective"]):
+        cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
+        raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
+    if problem.coupled and problem.intercept:  # Softmax ignores a common shift.
+        model.intercepts -= model.intercepts[model.intercepts > -700].mean()
+    return report
