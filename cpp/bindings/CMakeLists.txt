@@ -5,7 +5,7 @@ find_package(pybind11 CONFIG REQUIRED)
 # the one-definition rule.
 function(add_core name)
   # NO_EXTRAS turns off link-time optimisation, which would make the build serial.
-  pybind11_add_module(${name} NO_EXTRAS design.cpp linear.cpp losses.cpp module.cpp sum.cpp)
+  pybind11_add_module(${name} NO_EXTRAS design.cpp linear.cpp losses.cpp module.cpp)
   target_link_libraries(${name} PRIVATE dfsdca::dfsdca)
   target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
   target_compile_options(${name} PRIVATE ${ARGN})
@@ -18,7 +18,14 @@ function(add_core name)
   install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
 endfunction()
 
+# These gain little from wide registers, and building them once shortens the install.
 add_core(_core_baseline)
+target_sources(_core_baseline PRIVATE sum.cpp svmlight.cpp)
+target_compile_definitions(_core_baseline PRIVATE DFSDCA_BASELINE)
+if(NOT MSVC)
+  set_source_files_properties(module.cpp PROPERTIES COMPILE_OPTIONS -O1)
+  set_source_files_properties(sum.cpp svmlight.cpp PROPERTIES COMPILE_OPTIONS -O2)
+endif()
 
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("

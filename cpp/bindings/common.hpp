@@ -51,5 +51,6 @@ void bind_design(py::module_& module);
 void bind_losses(py::module_& module);
 void bind_linear(py::module_& module);
 void bind_sum(py::module_& module);
+void bind_svmlight(py::module_& module);
 
 }  // namespace dfsdca::bindings

@@ -18,17 +18,20 @@ std::unique_ptr<Design> checked(const Rows& rows, Index threads) {
 template <class Value, class Int>
 std::unique_ptr<Design> sparse(const py::handle& data, const py::handle& indices,
                                const py::handle& indptr, Index columns, Index threads) {
-  return checked(CsrRows<Value, Int>{view<const Value>(data, "data"), view<const Int>(indices, "indices"),
-                                     view<const Int>(indptr, "indptr"), columns},
-                 threads);
+  return checked(
+      CsrRows<Value, Int>{view<const Value>(data, "data"), view<const Int>(indices, "indices"),
+                          view<const Int>(indptr, "indptr"), columns},
+      threads);
 }
 
 template <class Value>
 std::unique_ptr<Design> with_values(const py::handle& data, const py::handle& indices,
                                     const py::handle& indptr, Index columns, Index threads) {
-  if (indices.is_none()) return checked(DenseRows<Value>{view<const Value>(data, "X"), columns}, threads);
-  return holds<std::int32_t>(indices) ? sparse<Value, std::int32_t>(data, indices, indptr, columns, threads)
-                                      : sparse<Value, std::int64_t>(data, indices, indptr, columns, threads);
+  if (indices.is_none())
+    return checked(DenseRows<Value>{view<const Value>(data, "X"), columns}, threads);
+  return holds<std::int32_t>(indices)
+             ? sparse<Value, std::int32_t>(data, indices, indptr, columns, threads)
+             : sparse<Value, std::int64_t>(data, indices, indptr, columns, threads);
 }
 
 std::unique_ptr<Design> make_design(const py::object& data, const py::object& indices,
@@ -58,7 +61,8 @@ py::array_t<double> predict(const Design& x, const py::object& weights) {
 
 void bind_design(py::module_& module) {
   py::class_<Design>(module, "Design", py::module_local())
-      .def(py::init(&make_design), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+      .def(py::init(&make_design), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
+           py::keep_alive<1, 4>())
       .def("predict", &predict)
       .def_property_readonly("rows", &Design::rows)
       .def_property_readonly("columns", &Design::columns)

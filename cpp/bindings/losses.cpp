@@ -43,8 +43,10 @@ py::array_t<double> evaluate(const AnyLoss& loss, int quantity, const py::object
   const Index count = std::ssize(values) / 3;
   require(!loss.traits().coupled, "softmax has several outputs");
   Table<double> lines(4, round_up(count, 16));
-  for (Index line = 0; line < 3; ++line) std::copy_n(values.data() + line * count, count, lines[line]);
-  loss.evaluate(static_cast<Quantity>(quantity), {.rows = count, .a = lines[0], .z = lines[1], .y = lines[2]}, lines[3]);
+  for (Index line = 0; line < 3; ++line)
+    std::copy_n(values.data() + line * count, count, lines[line]);
+  loss.evaluate(static_cast<Quantity>(quantity),
+                {.rows = count, .a = lines[0], .z = lines[1], .y = lines[2]}, lines[3]);
   return py::array_t<double>(count, lines[3]);
 }
 
@@ -55,8 +57,11 @@ void bind_losses(py::module_& module) {
   py::class_<AnyLoss>(module, "Loss", py::module_local())
       .def(py::init(&make_loss))
       .def("evaluate", &evaluate)
-      .def_property_readonly("smoothness", [](const AnyLoss& loss) { return loss.traits().smoothness; })
-      .def_property_readonly("lowest_target", [](const AnyLoss& loss) { return loss.traits().lowest_target; });
+      .def("null_score", &AnyLoss::null_score)
+      .def_property_readonly("smoothness",
+                             [](const AnyLoss& loss) { return loss.traits().smoothness; })
+      .def_property_readonly("lowest_target",
+                             [](const AnyLoss& loss) { return loss.traits().lowest_target; });
 }
 
 }  // namespace dfsdca::bindings

@@ -11,18 +11,21 @@ namespace {
 
 /// The enumerator at the position of the attribute's value among `names`.
 template <class Enum>
-Enum choice(const py::handle& options, const char* attribute, std::initializer_list<std::string_view> names) {
+Enum choice(const py::handle& options, const char* attribute,
+            std::initializer_list<std::string_view> names) {
   const auto name = options.attr(attribute).cast<std::string>();
   const auto* found = std::ranges::find(names, name);
-  if (found == names.end()) throw py::value_error("unknown " + std::string(attribute) + ": " + name);
+  if (found == names.end())
+    throw py::value_error("unknown " + std::string(attribute) + ": " + name);
   return static_cast<Enum>(found - names.begin());
 }
 
 py::dict to_python(const Record& record) {
   using py::literals::operator""_a;
   const Certificate& c = record.certificate;
-  return py::dict("epoch"_a = record.epoch, "seconds"_a = record.seconds, "estimate"_a = record.estimate,
-                  "objective"_a = c.objective, "gap"_a = c.gap, "error"_a = c.error, "moment"_a = c.moment);
+  return py::dict("epoch"_a = record.epoch, "seconds"_a = record.seconds,
+                  "estimate"_a = record.estimate, "objective"_a = c.objective, "gap"_a = c.gap,
+                  "error"_a = c.error, "moment"_a = c.moment);
 }
 
 }  // namespace
@@ -34,8 +37,10 @@ void poll_signals() {
 
 Options options_from(const py::handle& from) {
   Options options;
-  options.step = choice<Step>(from, "step", {"auto", "convex", "nonconvex", "per_sample", "curvature", "fixed"});
-  options.sampling = choice<Sampling>(from, "sampling", {"auto", "uniform", "shuffle", "importance", "given"});
+  options.step = choice<Step>(from, "step",
+                              {"auto", "convex", "nonconvex", "per_sample", "curvature", "fixed"});
+  options.sampling =
+      choice<Sampling>(from, "sampling", {"auto", "uniform", "shuffle", "importance", "given"});
   options.acceleration = choice<Acceleration>(from, "acceleration", {"auto", "off", "on"});
   options.eta = from.attr("eta").cast<double>();
   options.order = view<const Term>(from.attr("order"), "sampling");
@@ -67,9 +72,12 @@ py::dict to_python(const Report& report) {
 
 PYBIND11_MODULE(DFSDCA_MODULE, module) {
   using namespace dfsdca::bindings;
-  module.def("supports_avx2", &supports_avx2);
   bind_design(module);
   bind_losses(module);
   bind_linear(module);
+#ifdef DFSDCA_BASELINE
+  module.def("supports_avx2", &supports_avx2);
   bind_sum(module);
+  bind_svmlight(module);
+#endif
 }

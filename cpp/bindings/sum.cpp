@@ -17,8 +17,13 @@ class UserSum {
   using Value = double (*)(std::int64_t, const double*);
 
   UserSum(const py::object& grad, const py::object& value, Index terms, Index dimension)
-      : grad_(grad), value_(value), compiled_grad_(address<Gradient>(grad)),
-        compiled_value_(address<Value>(value)), has_value_(!value.is_none()), terms_(terms), dimension_(dimension) {}
+      : grad_(grad),
+        value_(value),
+        compiled_grad_(address<Gradient>(grad)),
+        compiled_value_(address<Value>(value)),
+        has_value_(!value.is_none()),
+        terms_(terms),
+        dimension_(dimension) {}
 
   Index terms() const { return terms_; }
   Index dimension() const { return dimension_; }
@@ -44,7 +49,8 @@ class UserSum {
              std::to_string(dimension_) + ",)");
     }
     const py::array_t<double, py::array::c_style | py::array::forcecast> values(found);
-    std::memcpy(out.data(), static_cast<const py::array&>(values).data(), dimension_ * sizeof(double));
+    std::memcpy(out.data(), static_cast<const py::array&>(values).data(),
+                dimension_ * sizeof(double));
   }
 
   double value(Index i, const VectorIn& w) const {
@@ -61,7 +67,9 @@ class UserSum {
  private:
   template <class Function>
   static Function address(const py::object& function) {
-    return py::isinstance<py::int_>(function) ? std::bit_cast<Function>(function.cast<std::uintptr_t>()) : nullptr;
+    return py::isinstance<py::int_>(function)
+               ? std::bit_cast<Function>(function.cast<std::uintptr_t>())
+               : nullptr;
   }
 
   /// A callback may keep or change its argument.
@@ -88,7 +96,8 @@ py::dict minimize_sum(const py::object& grad, const py::object& value, const py:
   require(!weights.empty(), "w is empty");
   require(convexity >= 0 && convexity <= static_cast<int>(Convexity::none), "unknown convexity");
   UserSum sum(grad, value, std::ssize(duals) / std::ssize(weights), std::ssize(weights));
-  const SumProperties properties{lambda, static_cast<Convexity>(convexity), view<const double>(smoothness, "smoothness")};
+  const SumProperties properties{lambda, static_cast<Convexity>(convexity),
+                                 view<const double>(smoothness, "smoothness")};
   const Options options = options_from(settings);
   Report report;
   {

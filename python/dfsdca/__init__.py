@@ -7,6 +7,9 @@ if TYPE_CHECKING:
     from dfsdca._estimators.classifier import SDCAClassifier
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
     from dfsdca._estimators.regressor import SDCARegressor
+    from dfsdca._files.model_file import load_model, save_model
+    from dfsdca._files.svmlight import load_svmlight
+    from dfsdca._model import Model
     from dfsdca._minimize import minimize
     from dfsdca._problems import FiniteSum, LinearLoss
     from dfsdca._losses import Cauchy, Huber, Loss, SmoothedHinge
@@ -24,7 +27,11 @@ __all__ = [
     "SDCARegressor",
     "SDCARegressorCV",
     "SmoothedHinge",
+    "Model",
+    "load_model",
+    "load_svmlight",
     "minimize",
+    "save_model",
 ]
 
 # Names load on first use, because importing scikit-learn takes longer than many fits.
@@ -32,6 +39,9 @@ _MODULES = {
     "_estimators.classifier": ["SDCAClassifier"],
     "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],
     "_estimators.regressor": ["SDCARegressor"],
+    "_files.model_file": ["load_model", "save_model"],
+    "_files.svmlight": ["load_svmlight"],
+    "_model": ["Model"],
     "_minimize": ["minimize"],
     "_problems": ["FiniteSum", "LinearLoss"],
     "_losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],

@@ -2,7 +2,23 @@
 
 import numpy as np
 
+from dfsdca import _checks
 from dfsdca._types import Array, Floats
+
+SCHEMES = ("auto", "ovr", "multinomial")
+
+
+def class_task(loss: str, scheme: str, classes: int, multilabel: bool) -> str:
+    """How a classifier's outputs relate: "ovr", "multinomial" or "multilabel"."""
+    _checks.choice("multi_class", scheme, SCHEMES)
+    if scheme == "multinomial" and loss != "logistic":
+        raise ValueError('multi_class="multinomial" needs loss="logistic"')
+    if scheme == "multinomial" and multilabel:
+        raise ValueError('multi_class="multinomial" needs one label a row')
+    if multilabel:
+        return "multilabel"
+    automatic = "multinomial" if loss == "logistic" and classes > 2 else "ovr"
+    return automatic if scheme == "auto" else scheme
 
 
 def class_codes(scores: Floats) -> Array:
@@ -11,8 +27,9 @@ def class_codes(scores: Floats) -> Array:
     return codes
 
 
-def log_probabilities(scores: Floats, *, softmax: bool, multilabel: bool) -> Floats:
+def log_probabilities(scores: Floats, task: str) -> Floats:
     """Of a logistic model. One-vs-rest sigmoids are normalised to sum to one."""
+    softmax, multilabel = task == "multinomial", task == "multilabel"
     if scores.shape[1] == 1 and not multilabel:
         scores, softmax = np.hstack([-scores, scores]), False
     logs: Floats = scores if softmax else -np.logaddexp(0, -scores)

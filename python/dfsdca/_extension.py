@@ -19,6 +19,7 @@ def _choose() -> str:
 
 
 instruction_set = _choose()
+baseline = _core_baseline  # It alone has the general finite sum and the svmlight parser.
 
 if TYPE_CHECKING:
     core = _core_baseline

@@ -68,9 +68,9 @@ class Objective:
         coupled = targets.softmax and targets.labels is not None and targets.outputs > 1
         if targets.softmax and not coupled:
             l2 /= 2  # Two softmax classes get the weights -w/2 and w/2.
-        loss = core.Loss("softmax" if coupled else self.loss.name, self.loss.parameter or 0.0)
+        loss = core.Loss("softmax", 0.0) if coupled else self.loss._compiled()
         relative = convex_relative(self.loss)
-        warm_up = relative and core.Loss(relative.name, relative.parameter or 0.0)
+        warm_up = relative and relative._compiled()
         return Problem(rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up)
 
 
@@ -98,13 +98,13 @@ class Start(IntEnum):
 
 
 @dataclass
-class Model:
+class Solution:
     weights: Floats  # (features, outputs)
     intercepts: Floats  # (outputs,)
     alpha: Floats | None = None  # (rows, outputs)
 
     @classmethod
-    def zeros(cls, problem: Problem, threads: int, keep_alpha: bool = False) -> "Model":
+    def zeros(cls, problem: Problem, threads: int, keep_alpha: bool = False) -> "Solution":
         """Raises MemoryError if the model and the solver's tables could not fit."""
         rows, features = problem.design.rows, problem.design.columns
         outputs = problem.targets.outputs
@@ -118,14 +118,14 @@ class Model:
         return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
 
 
-def solve(problem: Problem, model: Model, options: Options, start: Start = Start.COLD) -> Report:
+def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
     """Fits ``model`` in place."""
     arrays = model.weights, model.intercepts, model.alpha
     return Report(**core.fit_linear(problem, *arrays, start, options))
 
 
 def solve_finite(
-    problem: Problem, model: Model, options: Options, start: Start = Start.COLD
+    problem: Problem, model: Solution, options: Options, start: Start = Start.COLD
 ) -> Report:
     """As the estimators do it: with an error in place of a model that is not finite."""
     if start == Start.COLD and problem.warm_up is not None and options.step == "auto":

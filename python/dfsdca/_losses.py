@@ -24,6 +24,9 @@ class Loss:
             raise ValueError(f"the {self.name} loss has no parameter")
         _checks.number(_CATALOGUE[self.name]["parameter"], self.parameter, above=True)
 
+    def _compiled(self) -> Any:
+        return core.Loss(self.name, self.parameter or 0.0)
+
 
 class _Named:
     _name: ClassVar[str]

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from dfsdca import _checks
-from dfsdca._extension import core
-from dfsdca._linear import Model, Problem, Start, solve
+from dfsdca._extension import baseline
+from dfsdca._linear import Solution, Problem, Start, solve
 from dfsdca._memory import require_memory
 from dfsdca._options import Options, parse_options
 from dfsdca._problems import FiniteSum, LinearLoss
@@ -123,14 +123,14 @@ def _prepare_sum(problem: FiniteSum, lam: float, alpha0: Any, options: Options) 
     x, alpha = np.zeros(d), np.zeros((n, d))
     _fill(alpha, alpha0, [(n, d), (d,)])
     arguments = (*problem._arguments(), lam, x, alpha, options)
-    return x, alpha, lambda: Report(**core.minimize_sum(*arguments))
+    return x, alpha, lambda: Report(**baseline.minimize_sum(*arguments))
 
 
 def _prepare_linear(terms: LinearLoss, lam: float, alpha0: Any, options: Options) -> _Prepared:
-    loss = core.Loss(terms._loss.name, terms._loss.parameter or 0.0)
+    loss = terms._loss._compiled()
     # X is the user's and may have changed since it was last checked.
     problem = Problem(Rows(terms._X).design, loss, terms._targets, l2=lam * terms.n)
-    model = Model.zeros(problem, threads=1, keep_alpha=True)
+    model = Solution.zeros(problem, threads=1, keep_alpha=True)
     assert model.alpha is not None
     alpha = model.alpha[:, 0]
     _fill(alpha, alpha0, [(terms.n,)])

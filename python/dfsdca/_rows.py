@@ -57,6 +57,12 @@ def to_csr(X: Matrix) -> Matrix:
     return X.tocsr()
 
 
+def checked_csr(X: Matrix) -> Matrix:
+    """Any matrix as CSR that is safe to index."""
+    Rows(X)
+    return sp.csr_matrix(X)
+
+
 def _values(values: Array) -> Array:
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported")

@@ -12,7 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from dfsdca import _checks
-from dfsdca._linear import Model, Objective, Problem, Start, Targets, solve_finite
+from dfsdca._linear import Solution, Objective, Problem, Start, Targets, solve_finite
+from dfsdca._losses import Loss, resolve_loss
 from dfsdca._options import Options, parse_options
 from dfsdca._report import Report, progress
 from dfsdca._rows import Rows
@@ -26,6 +27,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     gap_: float
     n_iter_: int
     history_: dict[str, Array]
+    _task: str  # One of dfsdca._model.TASKS.
+    _fitted_loss: Loss
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn requires."""
@@ -40,9 +43,10 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         """Encodes y, and keeps what is needed to decode predictions."""
         raise NotImplementedError
 
-    def _keep_model(self, model: Model) -> None:
+    def _keep_model(self, model: Solution) -> None:
         # X @ coef_.T then reads contiguous memory.
         self.coef_, self.intercept_ = model.weights.T, model.intercepts
+        self._fitted_loss = resolve_loss(self.loss)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -94,12 +98,12 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         warm = _checks.flag("warm_start", self.warm_start)
         with self._all_or_nothing() as before:
             problem = objective.problem(*self._data(X, y, sample_weight, options.threads))
-            model = Model.zeros(problem, options.threads, keep_alpha=warm)
+            model = Solution.zeros(problem, options.threads, keep_alpha=warm)
             start = self._resume(before, model) if warm and "coef_" in before else Start.COLD
             self._solve(problem, model, options, start)
             self._alpha = model.alpha
 
-    def _resume(self, before: dict[str, Any], model: Model) -> Start:
+    def _resume(self, before: dict[str, Any], model: Solution) -> Start:
         """Copies the earlier fit into ``model``."""
         weights = np.atleast_2d(before["coef_"]).T
         same_classes = np.array_equal(before.get("classes_", ()), getattr(self, "classes_", ()))
@@ -112,14 +116,12 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         model.alpha[...] = alpha
         return Start.BOTH
 
-    def _solve(self, problem: Problem, model: Model, options: Options, start: Start) -> None:
+    def _solve(self, problem: Problem, model: Solution, options: Options, start: Start) -> None:
         with progress(options, bool(self.verbose)) as watched:
             report = solve_finite(problem, model, watched, start)
-            if watched.on_epoch is not None:
-                watched.on_epoch(report.last)
         self._keep(model, report, options)
 
-    def _keep(self, model: Model, report: Report, options: Options) -> None:
+    def _keep(self, model: Solution, report: Report, options: Options) -> None:
         self._keep_model(model)
         self.objective_ = report.last["objective"]
         self.gap_ = report.last["gap"]

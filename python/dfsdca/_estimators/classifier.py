@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
-from dfsdca import _checks, _decode
+from dfsdca import _decode
 from dfsdca._estimators import labels
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._linear import Objective, Targets
@@ -31,27 +31,21 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 
     def _objective(self, C: float) -> Objective:
         loss = resolve_loss(self.loss, classifies=True)
-        scheme = _checks.choice("multi_class", self.multi_class, ("auto", "ovr", "multinomial"))
-        if scheme == "multinomial" and loss.name != "logistic":
-            raise ValueError('multi_class="multinomial" needs loss="logistic"')
         return Objective(loss, C, self.l1_ratio, self.fit_intercept)
 
     def _targets(self, y: Any, weights: Floats | None) -> Targets:
         multilabel = labels.is_multilabel(y)
-        if multilabel and self.multi_class == "multinomial":
-            raise ValueError('multi_class="multinomial" needs one label a row')
         encode = labels.encode_indicator if multilabel else labels.encode_classes
         classes, targets = encode(y, weights, self.class_weight)
         self._keep_classes(classes, y.dtype if multilabel else None)
-        targets.softmax = self._softmax
+        targets.softmax = self._task == "multinomial"
         return targets
 
     def _keep_classes(self, classes: Array, indicator_type: Any) -> None:
         self.classes_ = classes
         self._indicator_type = indicator_type
-        logistic = resolve_loss(self.loss).name == "logistic"
-        automatic = self.multi_class == "auto" and logistic and len(classes) > 2
-        self._softmax = indicator_type is None and (automatic or self.multi_class == "multinomial")
+        loss = resolve_loss(self.loss).name
+        self._task = _decode.class_task(loss, self.multi_class, len(classes), indicator_type is not None)
 
     def decision_function(self, X: Matrix) -> Floats:
         """Scores of shape (rows, classes). Two classes give one a row, positive for the second."""
@@ -68,9 +62,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Matrix) -> Floats:
         """The logarithms of ``predict_proba``."""
-        return _decode.log_probabilities(
-            self._scores(X), softmax=self._softmax, multilabel=self._indicator_type is not None
-        )
+        return _decode.log_probabilities(self._scores(X), self._task)
 
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Matrix) -> Floats:

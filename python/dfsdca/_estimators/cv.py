@@ -18,16 +18,16 @@ from dfsdca import _checks
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
-from dfsdca._linear import Model, Start
+from dfsdca._linear import Solution, Start
 from dfsdca._losses import AnyLoss
-from dfsdca._path import PathFit, fit_paths
+from dfsdca._folds import FoldFit, fit_folds
 from dfsdca._types import Array, Floats, Matrix, Seed
 
 
 class _CrossValidated(LinearEstimator):
     def _fit_path(self, X: Matrix, y: Any, sample_weight: Any, groups: Any) -> None:
         Cs, options = _grid(self.Cs), self._options()
-        objective = self._objective(Cs[0])
+        objectives = [self._objective(C) for C in Cs]
         with self._all_or_nothing():
             rows, targets = self._data(X, y, sample_weight, options.threads)
             y = y.toarray() if sp.issparse(y) else np.asarray(y)
@@ -35,18 +35,18 @@ class _CrossValidated(LinearEstimator):
             weights = _checks.sample_weights(sample_weight, len(y))
             scores = np.empty((len(folds), len(Cs)))
             unfinished = None
-            fits = fit_paths(objective, rows, targets, [train for train, _ in folds], Cs, options)
-            for fit in tqdm(fits, "cross-validation", scores.size, disable=not self.verbose):
-                test = folds[fit.fold][1]
-                scores[fit.fold, fit.position] = self._score_fold(fit, X, y, weights, test)
-                if not fit.report.converged:
-                    unfinished = f"At C={Cs[fit.position]:g}: {fit.report.advice(options)}"
+            trains = [train for train, _ in folds]
+            for at in tqdm(range(len(Cs)), "cross-validation", disable=not self.verbose):
+                for fit in fit_folds(objectives[at], rows, targets, trains, options):
+                    scores[fit.fold, at] = self._score_fold(fit, X, y, weights, folds[fit.fold][1])
+                    if not fit.report.converged:
+                        unfinished = f"At C={Cs[at]:g}: {fit.report.advice(options)}"
             if unfinished:
                 warnings.warn(unfinished, ConvergenceWarning, stacklevel=3)
 
             self.Cs_, self.scores_, self.C_ = Cs, scores, _best(Cs, scores)
             problem = self._objective(self.C_).problem(rows, targets)
-            self._solve(problem, Model.zeros(problem, options.threads), options, Start.COLD)
+            self._solve(problem, Solution.zeros(problem, options.threads), options, Start.COLD)
 
     def _folds(self, X: Matrix, y: Array, groups: Any) -> list[tuple[Array, Array]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
@@ -60,12 +60,12 @@ class _CrossValidated(LinearEstimator):
         return folds
 
     def _score_fold(
-        self, fit: PathFit, X: Matrix, y: Array, weights: Floats | None, test: Array
+        self, fit: FoldFit, X: Matrix, y: Array, weights: Floats | None, test: Array
     ) -> float:
         scorer = check_scoring(self, self.scoring)
         fold = object.__new__(type(self))
         fold.__dict__.update(self.__dict__)
-        fold._keep_model(fit.model)
+        fold._keep_model(fit.solution)
         if callable(self.scoring) and not hasattr(self.scoring, "get_metadata_routing"):
             inputs = _safe_indexing(X.tocsr() if sp.issparse(X) else X, test)
         else:  # scikit-learn's scorers only hand X back, so the scores can stand in for it.

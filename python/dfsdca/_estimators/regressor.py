@@ -9,12 +9,14 @@ from sklearn.utils.validation import check_array
 
 from dfsdca import _decode
 from dfsdca._estimators.base import LinearEstimator
-from dfsdca._linear import Model, Objective, Targets
+from dfsdca._linear import Solution, Objective, Targets
 from dfsdca._types import Floats, Matrix, Seed
 from dfsdca._losses import AnyLoss, resolve_loss
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
+    _task = "regression"
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
@@ -32,15 +34,14 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         targets.weights = weights
         return targets
 
-    def _keep_model(self, model: Model) -> None:
+    def _keep_model(self, model: Solution) -> None:
         super()._keep_model(model)
-        self._fitted_loss = resolve_loss(self.loss).name
         if self._flat:
             self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
 
     def predict(self, X: Matrix) -> Floats:
         """The predicted targets, which for the Poisson loss are the exponentials of the scores."""
-        predictions = _decode.mean_response(self._scores(X), self._fitted_loss)
+        predictions = _decode.mean_response(self._scores(X), self._fitted_loss.name)
         return predictions[:, 0] if self._flat else predictions
 
 

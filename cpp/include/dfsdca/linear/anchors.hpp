@@ -58,7 +58,8 @@ inline Curvature survey_curvature(const Block& block, Pass pass, bool use_smooth
   const Table<double>& totals = result.totals;
   Curvature found{{}, PerLane(totals[3], totals[3] + block.width()), std::move(result.scattered)};
   for (Index k = 0; k < block.width(); ++k) {
-    found.tallies.push_back({.curvature = totals[0][k], .squares = totals[1][k], .stiffness = totals[2][k]});
+    found.tallies.push_back(
+        {.curvature = totals[0][k], .squares = totals[1][k], .stiffness = totals[2][k]});
   }
   return found;
 }
@@ -66,17 +67,16 @@ inline Curvature survey_curvature(const Block& block, Pass pass, bool use_smooth
 /// The t in l2 + kappa_j = max(l2, t H_j): the smallest at which the rows' stiffnesses, which sum
 /// to sum_j H_j / (l2 + kappa_j), average about a half. It is capped, because the outer loop slows
 /// as t grows, and with more features than rows a large stiffness does little harm.
-inline double anchor_strength(const std::vector<double>& diagonal, double l2, double rows, double stiff_rows) {
-  static const double B = knob("B", 0.5), TX = knob("TX", 0.1);
-  static const double G = knob("G", 0.7);
-  double high = TX;
+inline double anchor_strength(const std::vector<double>& diagonal, double l2, double rows,
+                              double stiff_rows) {
+  double high = 0.1;
   double low = l2 > 0 ? 1e-20 : 1e-10;
   for (int halvings = 0; halvings < 9; ++halvings) {
     const double t = std::sqrt(low * high);
     double held = 0;
     for (const double h : diagonal) held += min(t * h / l2, 1);
-    const bool too_stiff = held / t > B * rows || t * rows < 1;
-    (too_stiff && (l2 == 0 || held < G * stiff_rows) ? low : high) = t;
+    const bool too_stiff = held / t > 0.5 * rows || t * rows < 1;
+    (too_stiff && (l2 == 0 || held < 0.7 * stiff_rows) ? low : high) = t;
   }
   return high;
 }
@@ -99,6 +99,9 @@ class Anchors {
     m_ = Table<double>(block_.columns(), block_.width());
     m_.fill(penalty_.l2 > 0 ? 1 / penalty_.l2 : 1);
   }
+
+  /// For a caller that runs the outer loop itself.
+  void impose(Table<double> metric) { m_ = std::move(metric); }
 
   /// Forgets the centres, but not the metric.
   void release() { anchors_.clear(); }
@@ -137,9 +140,11 @@ class Anchors {
     const Index width = block_.width();
     if (block_.traits().coupled) {
       share_between_classes(diagonal);
-      const Tally all = std::accumulate(tallies.begin(), tallies.end(), Tally{}, [](Tally a, const Tally& b) { return a += b; });
+      const Tally all = std::accumulate(tallies.begin(), tallies.end(), Tally{},
+                                        [](Tally a, const Tally& b) { return a += b; });
       const auto classes = static_cast<double>(block_.targets.range().size());
-      tallies.assign(width, {.curvature = all.curvature / classes, .squares = all.squares / classes});
+      tallies.assign(width,
+                     {.curvature = all.curvature / classes, .squares = all.squares / classes});
       stiff_rows.assign(width, block_.total(0, stiff_rows.data()) / classes);
     }
     std::vector<double> strength(2 * width, 0);
@@ -155,14 +160,15 @@ class Anchors {
         const Index at = j * width + k;
         const double t = strength[2 * k + Index{dormant(v, centres, at)}];
         double stiffness = std::max(penalty_.l2, t * diagonal[j][k]);
-        static const double GR = knob("GR", 0.05);
-        if (chosen_ || stiffness == 0) stiffness = std::max({stiffness, GR / m_[j][k], 1e-200});
+        // A metric that loosened abruptly would throw the weights far.
+        if (chosen_ || stiffness == 0) stiffness = std::max({stiffness, 0.05 / m_[j][k], 1e-200});
         m_[j][k] = 1 / stiffness;
         if (stiffness == penalty_.l2) continue;
         while (kept != old.end() && kept->at < at) ++kept;
-        const double previous = kept != old.end() && kept->at == at ? kept->previous : centres[j][k];
-        anchors_.push_back({at, stiffness - penalty_.l2, centres[j][k], previous,
-                            block_.group_of(k)});
+        const double previous =
+            kept != old.end() && kept->at == at ? kept->previous : centres[j][k];
+        anchors_.push_back(
+            {at, stiffness - penalty_.l2, centres[j][k], previous, block_.group_of(k)});
       }
     }
     chosen_ = true;
@@ -210,8 +216,7 @@ class Anchors {
 
   /// Under an L1 penalty, a weight that is zero and far from waking.
   bool dormant(const Table<double>& v, const Table<double>& centres, Index at) const {
-    static const double DO = knob("DO", 0.8);
-    return centres.data()[at] == 0 && std::abs(v.data()[at]) < DO * penalty_.l1;
+    return centres.data()[at] == 0 && std::abs(v.data()[at]) < 0.8 * penalty_.l1;
   }
 
   /// Softmax is flat along "add one vector to every class". With equal kappas the iterates never
@@ -219,13 +224,15 @@ class Anchors {
   void share_between_classes(Table<double>& diagonal) const {
     const Index classes = block_.targets.range().size();
     for (Index j = 0; j < diagonal.rows(); ++j) {
-      std::fill_n(diagonal[j], classes, block_.total(0, diagonal[j]) / static_cast<double>(classes));
+      std::fill_n(diagonal[j], classes,
+                  block_.total(0, diagonal[j]) / static_cast<double>(classes));
     }
   }
 
-  /// Lane k's t for waking and for dormant features, and the least l2 + kappa.
-  void strengths(const Table<double>& diagonal, const Table<double>& v, const Table<double>& centres,
-                 Index k, double rows, double stiff_rows, double* t) const {
+  /// Lane k's t for waking and for dormant features.
+  void strengths(const Table<double>& diagonal, const Table<double>& v,
+                 const Table<double>& centres, Index k, double rows, double stiff_rows,
+                 double* t) const {
     std::vector<double> waking;
     double sleepers = 0;
     for (Index j = 0; j < diagonal.rows(); ++j) {

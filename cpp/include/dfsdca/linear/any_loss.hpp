@@ -45,7 +45,8 @@ class AnyLoss {
   const LossTraits& traits() const { return traits_; }
   virtual void evaluate(Quantity quantity, const LossInput& in, double* out) const = 0;
 
-  /// A good intercept for w = 0, given the mean target. It is the best one if the target is constant.
+  /// A good intercept for w = 0, given the mean target. It is the best one if the target is
+  /// constant.
   virtual double null_score(double mean) const = 0;
 
   virtual std::unique_ptr<Stepper<float>> stepper(const StepSetup<float>& setup) const = 0;
@@ -109,7 +110,8 @@ class LossOf final : public AnyLoss {
   }
 
   std::unique_ptr<Stepper<double>> stepper(const StepSetup<double>& setup) const override {
-    if (setup.alpha->width() == 1) return std::make_unique<SeparableStepper<L, double>>(loss_, setup);
+    if (setup.alpha->width() == 1)
+      return std::make_unique<SeparableStepper<L, double>>(loss_, setup);
     return std::make_unique<SeparableStepper<L, Pack<double>>>(loss_, setup);
   }
 

@@ -12,7 +12,8 @@
 namespace dfsdca {
 
 /// Sums of c |a| over the rows of each kind. For separate outputs there are two kinds, a > 0 and
-/// a < 0. For softmax the kind is the label, so entry (k, l) is what class k's rows give to class l.
+/// a < 0. For softmax the kind is the label, so entry (k, l) is what class k's rows give to class
+/// l.
 inline Table<double> flows_of(const Block& block, const MixedTable& alpha) {
   const Index width = block.width();
   const bool coupled = block.traits().coupled;
@@ -34,7 +35,8 @@ inline Table<double> flows_of(const Block& block, const MixedTable& alpha) {
 /// The stationary distribution of a Markov chain with these rates, scaled to a largest entry of 1.
 /// This is the elimination of Grassmann, Taksar and Heyman, which never subtracts. All zeros, which
 /// also balance, if the chain falls apart.
-inline PerLane stationary(Table<double>& rates, const std::vector<Index>& states, Interrupt& interrupt) {
+inline PerLane stationary(Table<double>& rates, const std::vector<Index>& states,
+                          Interrupt& interrupt) {
   const Index count = std::ssize(states);
   PerLane share(rates.width(), 0);
   for (Index last = count - 1; last > 0; --last) {

@@ -103,7 +103,7 @@ struct Pass {
   WeightsView<double> w{};              ///< If it has a table, fills z() and q().
   std::span<const double> intercept{};  ///< Added to z().
   Scatter scatter = Scatter::nothing;
-  Index totals = 0;    ///< Lines of lanes that the body adds to.
+  Index totals = 0;     ///< Lines of lanes that the body adds to.
   bool sample = false;  ///< Reads about a thousand rows, and scales the totals up.
 };
 

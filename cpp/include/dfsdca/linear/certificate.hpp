@@ -2,8 +2,8 @@
 //
 //   F* >= D(a) = -sum_i c_i l*(-a_i) - sum_j shrink(v_j, l1)^2 / (2 l2).
 //
-// The steps never use this dual; only the proof does. It is computed afresh, in doubles, from X, the
-// weights and a, so no drift or fault in the solver's running sums can make it too small.
+// The steps never use this dual; only the proof does. It is computed in doubles from X, the weights
+// and a, with an allowance for rounding.
 #pragma once
 
 #include <algorithm>
@@ -33,6 +33,9 @@ struct Point {
   Table<double>& w;
   std::span<const double> b;
   const MixedTable& alpha;
+  /// If positive, the sweeps have kept v = l2 w, to within this relative effect on the bound, and
+  /// half of the pass can be saved.
+  double drift = 0;
 };
 
 /// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
@@ -72,7 +75,7 @@ inline PassResult measure(const Block& block, const Point& point, const Table<do
   const Pass pass{.alpha = &point.alpha,
                   .w = {.u = point.w.data(), .width = block.width()},
                   .intercept = point.b,
-                  .scatter = Scatter::rows,
+                  .scatter = point.drift > 0 ? Scatter::nothing : Scatter::rows,
                   .totals = total_count};
   return block.scan(pass, body);
 }
@@ -98,7 +101,7 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
     for (Index at = 0; at < point.w.size(); at += lanes) {
       for (Index k = 0; k < lanes; ++k) {
         const double w = point.w.data()[at + k];
-        const double v = sums.scattered.data()[at + k];
+        const double v = point.drift > 0 ? penalty.l2 * w : sums.scattered.data()[at + k];
         const double x = provable ? shrink(v, penalty.l1) : v - penalty.slope(w, v);
         values[k] += penalty.value(w);
         square_sums[k] += x * x;
@@ -130,14 +133,16 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
       // Scaled by s until |v| <= l1, a loses the last term, and l*(-s a) <= s l*(-a).
       if (penalty.l1 > 0) lower = max(lower, gain * penalty.l1 / std::max(largest_v, penalty.l1));
       const double rounding = 16 * std::numeric_limits<double>::epsilon() *
-                              (objective + total(sums.totals[size_total]));
+                                  (objective + total(sums.totals[size_total])) +
+                              point.drift * objective;
       gap = objective == 0 ? 0 : min((max(objective - lower, 0) + rounding) / objective, 1);
       // A loss can overflow at finite weights, which further steps may mend.
       if (std::isinf(objective) && std::isfinite(total(lines[value]))) gap = 1;
     }
     bounds.objective.push_back(objective);
     bounds.gap.push_back(gap);
-    bounds.gradient.push_back(provable ? not_a_number : std::sqrt(total(lines[squares]) + intercept_slope));
+    bounds.gradient.push_back(provable ? not_a_number
+                                       : std::sqrt(total(lines[squares]) + intercept_slope));
     bounds.moment += total(sums.totals[moment_total]);
   }
   return bounds;

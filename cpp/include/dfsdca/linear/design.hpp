@@ -30,7 +30,8 @@ class Design {
   virtual void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const = 0;
 
   /// sum += X' factors over a range of rows, or the same with the entries of X squared.
-  virtual void scatter(Range rows, const double* factors, bool squared, Table<double>& sum) const = 0;
+  virtual void scatter(Range rows, const double* factors, bool squared,
+                       Table<double>& sum) const = 0;
 
   /// Writes the non-zeros of row i into a dense row.
   virtual void expand(Index i, double* out) const = 0;
@@ -57,7 +58,11 @@ class DesignOf final : public Design {
       : DesignOf(x, checked(x, threads, std::move(poll))) {}
 
   void sweep(Order order, const WeightsView<double>& w, Stepper<double>& alpha) const override {
-    with_ops(w, [&](const auto& ops) { sweep_rows(x_, ops, order, alpha); });
+    if (w.width == 1 && w.metric == Metric::diagonal) {
+      sweep_rows(x_, RowOps<double, Metric::diagonal>(w), order, alpha);
+    } else {
+      with_ops(w, [&](const auto& ops) { sweep_rows(x_, ops, order, alpha); });
+    }
   }
 
   void sweep(Order order, const WeightsView<float>& w, Stepper<float>& alpha) const override {
@@ -70,14 +75,17 @@ class DesignOf final : public Design {
       for (Index i = rows.first; i < rows.last; ++i) {
         if (w.width > 1 && !Rows::Row::dense) ops.prefetch_weights(x_[std::min(i + 1, last)]);
         const Index at = (i - rows.first) * w.width;
-        ops.dot(x_[i], x_[std::min(i + 4, last)], z + at, q + at);
+        Lookahead coming(x_[std::min(i + 4, last)]);
+        ops.dot(x_[i], coming, z + at, q + at);
+        coming.finish();
       }
     });
   }
 
   void scatter(Range rows, const double* factors, bool squared, Table<double>& sum) const override {
     if (sum.width() == 1) {
-      squared ? add_rows<double, true>(rows, factors, sum) : add_rows<double, false>(rows, factors, sum);
+      squared ? add_rows<double, true>(rows, factors, sum)
+              : add_rows<double, false>(rows, factors, sum);
     } else {
       squared ? add_rows<Pack<double>, true>(rows, factors, sum)
               : add_rows<Pack<double>, false>(rows, factors, sum);
@@ -116,12 +124,12 @@ class DesignOf final : public Design {
     return inspect(x, threads, interrupt);
   }
 
+  /// Shrinking by zero serves the diagonal metric too, which halves the kernels to compile.
   template <class Body>
   static void with_ops(const WeightsView<double>& w, const Body& body) {
     const auto by_metric = [&]<class T>() {
-      if (w.metric == Metric::uniform) body(RowOps<T, Metric::uniform>(w));
-      if (w.metric == Metric::diagonal) body(RowOps<T, Metric::diagonal>(w));
-      if (w.metric == Metric::shrinking) body(RowOps<T, Metric::shrinking>(w));
+      w.metric == Metric::uniform ? body(RowOps<T, Metric::uniform>(w))
+                                  : body(RowOps<T, Metric::shrinking>(w));
     };
     w.width == 1 ? by_metric.template operator()<double>()
                  : by_metric.template operator()<Pack<double>>();
@@ -131,8 +139,10 @@ class DesignOf final : public Design {
   void add_rows(Range rows, const double* factors, Table<double>& sum) const {
     const RowOps<T, Metric::uniform, Squared> ops({.u = sum.data(), .width = sum.width()});
     for (Index i = rows.first; i < rows.last; ++i, factors += sum.width()) {
-      if (!ops.single && !Rows::Row::dense) ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)]);
-      if (!ops.single || *factors != 0) ops.axpy(x_[i], factors);
+      if (!ops.single && !Rows::Row::dense)
+        ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)]);
+      Lookahead coming(x_[std::min(i + rows.size(), x_.rows() - 1)]);
+      if (!ops.single || *factors != 0) ops.axpy(x_[i], coming, factors);
     }
   }
 

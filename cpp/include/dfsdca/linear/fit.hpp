@@ -20,11 +20,12 @@ struct Plan {
 inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
   // Below these sizes a thread costs more to start, or its copy of w more to merge, than it saves.
   threads = std::clamp<Index>((x.stored() + 8 * x.rows()) * outputs / 500'000, 1, threads);
-  const Index row_threads = std::min(x.stored() * std::min<Index>(outputs, 4) / 500'000, x.stored() / (2 * x.columns()));
+  const Index row_threads =
+      std::min(x.stored() * std::min<Index>(outputs, 4) / 500'000, x.stored() / (2 * x.columns()));
 
   // A wide block reads X less often, and a narrow one keeps more of its weights in the cache.
   constexpr Index unit = 8;
-  const Index widest = knob("WIDE", x.columns() > 250'000 ? 16 : 32);
+  const Index widest = x.columns() > 250'000 ? 16 : 32;
   const Index units = divide_up(outputs, unit);
   const Index count = coupled ? 1 : std::min(units, round_up(divide_up(outputs, widest), threads));
   Plan plan;
@@ -75,11 +76,13 @@ inline Options linear_options(const LinearProblem& problem, const Options& given
 }
 
 /// Solves `problem` into `model`. Throws std::invalid_argument for bad input.
-inline Report fit(const LinearProblem& problem, const LinearModel& model, const Options& given = {}) {
+inline Report fit(const LinearProblem& problem, const LinearModel& model,
+                  const Options& given = {}) {
   problem.check();
   model.check(problem);
   const Options options = linear_options(problem, given);
-  const Plan plan = plan_for(problem.x, problem.targets.outputs, problem.loss.traits().coupled, options.threads);
+  const Plan plan =
+      plan_for(problem.x, problem.targets.outputs, problem.loss.traits().coupled, options.threads);
 
   Interrupt interrupt(options.poll);
   std::vector<Report> reports(plan.blocks.size());

@@ -13,14 +13,14 @@ class Forecast {
  public:
   /// The gap has an inner part, which goes with the length of the last steps, and an outer part,
   /// which is the pull of the anchors. Both arguments have an entry for each group of lanes.
-  double operator()(const Iterate& iterate, const std::vector<Tally>& tallies, const std::vector<Strain>& strains) {
+  double operator()(const Iterate& iterate, const std::vector<Tally>& tallies,
+                    const std::vector<Strain>& strains) {
     const Block& block = iterate.block;
     const Penalty& penalty = block.problem.penalty;
     if (sweeps_++ == next_measure_) measure_size(iterate);
     double estimate = 0;
     for (Index g = 0; g < block.groups(); ++g) {
       const Strain& strain = strains[g];
-      static const double K1 = knob("K1", 3);
       double outer = penalty.l2 > 0 ? strain.squares / (2 * penalty.l2) : strain.motion.distance;
       if (penalty.l1 > 0) {
         const double rescaled = size_[g] * strain.largest / (strain.largest + penalty.l1);
@@ -29,7 +29,7 @@ class Forecast {
       for (Index k = block.lanes(g).first; k < block.lanes(g).last; ++k) {
         outer += 0.5 * std::pow(iterate.intercept.pull(k), 2) * iterate.intercept.reach()[k];
       }
-      estimate = worst(estimate, (K1 * tallies[g].noise + outer) / size_[g]);
+      estimate = worst(estimate, (3 * tallies[g].noise + outer) / size_[g]);
     }
     // The stand-in for a missing gap is a gradient's norm, which goes with the square root.
     return block.problem.provable() ? estimate : std::sqrt(estimate);
@@ -41,10 +41,13 @@ class Forecast {
   void measure_size(const Iterate& iterate) {
     const Block& block = iterate.block;
     const auto body = [&](Batch& batch, Table<double>& totals) {
-      const double* x = block.traits().convex ? batch.weigh(batch.evaluate(Quantity::conjugate, batch.scratch())) : batch.c();
+      const double* x = block.traits().convex
+                            ? batch.weigh(batch.evaluate(Quantity::conjugate, batch.scratch()))
+                            : batch.c();
       batch.add_up(totals[0], [&](Index at) { return x[at]; });
     };
-    const PassResult sample = block.scan({.alpha = &iterate.alpha, .totals = 1, .sample = true}, body);
+    const PassResult sample =
+        block.scan({.alpha = &iterate.alpha, .totals = 1, .sample = true}, body);
     size_.clear();
     for (Index g = 0; g < block.groups(); ++g) {
       const double size = 0.75 * std::abs(block.total(g, sample.totals[0]));

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
 
 #include "dfsdca/linear/block.hpp"
 #include "dfsdca/solver/momentum.hpp"
@@ -24,6 +25,9 @@ class Intercept {
     pull_[k] = pull;
   }
 
+  /// For a caller that runs the outer loop itself.
+  void impose(PerLane reach) { reach_ = std::move(reach); }
+
   void absorb(Index k, const Tally& tally) {
     b_[k] += reach_[k] * tally.moved;
     pull_[k] += tally.moved;
@@ -34,8 +38,8 @@ class Intercept {
   void tune(Index k, const Tally& tally) {
     if (!(tally.squares > 0)) return;
     const double steps = tally.curved_rows();
-    static const double SH = knob("SH", 0.05), SN = knob("SN", 10);
-    const double share = std::max(SH * std::max(steps, tally.stiffness), std::min(SN, steps / 2));
+    const double share =
+        std::max(0.05 * std::max(steps, tally.stiffness), std::min(10.0, steps / 2));
     const double wanted = share / tally.curvature;
     double& reach = reach_[k];
     // A metric that never stops changing could keep the outer loop from converging.
@@ -95,7 +99,8 @@ inline std::vector<TargetSummary> summarise_targets(const Block& block) {
     // Rounding must not make a rare class look absent.
     const double mean = constant ? low[k]
                                  : std::clamp(sum[k] / weight[k], std::nextafter(low[k], high[k]),
-                                              std::max(std::nextafter(high[k], low[k]), std::nextafter(low[k], high[k])));
+                                              std::max(std::nextafter(high[k], low[k]),
+                                                       std::nextafter(low[k], high[k])));
     lanes[k] = {weight[k], mean, constant};
   }
   return lanes;

@@ -43,8 +43,10 @@ struct Iterate {
     if (!u.is_narrow() && block.problem.penalty.l1 == 0) {
       return body(Point{u.wide, intercept.values(), alpha});
     }
-    Table<double> w = u.is_narrow() ? Table<double>::copy_of(u.narrow) : Table<double>::copy_of(u.wide);
-    for (Index at = 0; anchors.active() && at < w.size(); ++at) w.data()[at] = anchors.weight(w, at);
+    Table<double> w =
+        u.is_narrow() ? Table<double>::copy_of(u.narrow) : Table<double>::copy_of(u.wide);
+    for (Index at = 0; anchors.active() && at < w.size(); ++at)
+      w.data()[at] = anchors.weight(w, at);
     return body(Point{w, intercept.values(), alpha});
   }
 
@@ -64,7 +66,8 @@ struct Iterate {
     u.widen();
     const PassResult sums = dual_sums();
     anchors.join(sums.scattered, u.wide);
-    for (Index k = 0; k < block.width(); ++k) intercept.place(k, intercept.values()[k], sums.totals[0][k]);
+    for (Index k = 0; k < block.width(); ++k)
+      intercept.place(k, intercept.values()[k], sums.totals[0][k]);
   }
 
   Snapshot snapshot() {
@@ -93,7 +96,10 @@ struct Iterate {
   /// Chooses the anchors afresh for the curvature here.
   void refresh_anchors(bool use_smoothness) {
     if (u.is_narrow()) follow_alpha();
-    const Pass here{.alpha = &alpha, .w = anchors.view(u.wide), .intercept = intercept.values(), .scatter = Scatter::squared_rows};
+    const Pass here{.alpha = &alpha,
+                    .w = anchors.view(u.wide),
+                    .intercept = intercept.values(),
+                    .scatter = Scatter::squared_rows};
     Curvature curvature = survey_curvature(block, here, use_smoothness);
     const auto [v, centres] = anchors.split(u.wide);
     anchors.choose(std::move(curvature), v, centres);

@@ -1,5 +1,6 @@
 // The last resort for a model with few weights. No diagonal metric undoes strongly correlated
-// columns, and on such tables the sweeps can crawl; but with few weights the Hessian can be factored.
+// columns, and on such tables the sweeps can crawl; but with few weights the Hessian can be
+// factored.
 //
 // This is the augmented Lagrangian method with semismooth Newton steps. A kink in the loss is
 // rounded by replacing -l'(z) with the root of a' = -l'(z + tau (a' - a)), and the kink of the L1
@@ -31,9 +32,12 @@ class Newton {
         c_(padded()),
         norms_(Eigen::VectorXd::Zero(theta_.rows())) {
     a_.topRows(a.rows()) = a;
-    for (Index i = 0; i < block.rows(); ++i) block.targets.load(i, block.width(), &y_(i, 0), &c_(i, 0));
+    for (Index i = 0; i < block.rows(); ++i)
+      block.targets.load(i, block.width(), &y_(i, 0), &c_(i, 0));
     const Eigen::VectorXd weights = c_.rowwise().maxCoeff();
-    for_rows([&](Index i, const Eigen::RowVectorXd& x) { norms_ += weights[i] * x.cwiseAbs2().transpose(); });
+    for_rows([&](Index i, const Eigen::RowVectorXd& x) {
+      norms_ += weights[i] * x.cwiseAbs2().transpose();
+    });
     weight_ = weights.sum();
     norms_ = (norms_.array() > 0).select(norms_ / weight_, 1);
     z_ = scores(theta_);
@@ -42,7 +46,7 @@ class Newton {
     spread_ = block.traits().task == Task::regression && spread > 0 ? spread : 1;
     const double largest = pull(z_).cwiseAbs().maxCoeff();
     slope_ = largest > 0 ? std::min(largest, 1e3 * a.cwiseAbs().maxCoeff() + 1) : 1;
-    tau_ = knob("T0", 3) * spread_ / slope_;
+    tau_ = 3 * spread_ / slope_;
     sign_ = penalty_.l1 * theta_.cwiseSign();
   }
 
@@ -60,7 +64,8 @@ class Newton {
     while (++steps < 40) {
       const double decrement = step();
       first = std::max(first, decrement);
-      const bool at_rounding = decrement < 1e-14 * weight_ * spread_ * slope_ && decrement > last / 4;
+      const bool at_rounding =
+          decrement < 1e-14 * weight_ * spread_ * slope_ && decrement > last / 4;
       if (!(decrement > 1e-12 * first) || at_rounding) break;
       last = decrement;
     }
@@ -75,7 +80,9 @@ class Newton {
   Matrix theta() const {
     Matrix theta = theta_;
     const Index d = block_.columns();
-    if (penalty_.l1 > 0) theta.topRows(d) = (sign_.topRows(d).array().abs() < penalty_.l1).select(0, theta_.topRows(d));
+    if (penalty_.l1 > 0)
+      theta.topRows(d) =
+          (sign_.topRows(d).array().abs() < penalty_.l1).select(0, theta_.topRows(d));
     return theta;
   }
 
@@ -108,7 +115,9 @@ class Newton {
   /// a' at these scores, and zero for rows without weight.
   Matrix pull(const Matrix& z) const {
     Matrix a = padded();
-    block_.problem.loss.evaluate(Quantity::proximal, {block_.rows(), block_.width(), a_.data(), z.data(), y_.data(), c_.data(), tau_}, a.data());
+    block_.problem.loss.evaluate(
+        Quantity::proximal,
+        {block_.rows(), block_.width(), a_.data(), z.data(), y_.data(), c_.data(), tau_}, a.data());
     return (c_.array() > 0).select(a, 0);
   }
 
@@ -151,7 +160,8 @@ class Newton {
             scaled.col(r) = c_(i, k) * (coupled ? own - h(i, k) * h(i, l) : own) * batch.col(r);
           }
           const Index count = std::ssize(rows);
-          sum.block(k * size, l * size, size, size).noalias() += scaled.leftCols(count) * batch.leftCols(count).transpose();
+          sum.block(k * size, l * size, size, size).noalias() +=
+              scaled.leftCols(count) * batch.leftCols(count).transpose();
         }
       }
       rows.clear();
@@ -171,7 +181,9 @@ class Newton {
     const Matrix a = pull(z_);
     Matrix gradient = penalty_slope(theta_);
     const Matrix weighted = c_.cwiseProduct(a);
-    for_rows([&](Index i, const Eigen::RowVectorXd& x) { gradient.noalias() -= x.transpose() * weighted.row(i); });
+    for_rows([&](Index i, const Eigen::RowVectorXd& x) {
+      gradient.noalias() -= x.transpose() * weighted.row(i);
+    });
 
     Eigen::MatrixXd system = hessian(a);
     Eigen::VectorXd direction(system.rows());
@@ -180,7 +192,10 @@ class Newton {
       const Index j = at % size;
       const Index k = at / size;
       double& diagonal = system(at, at);
-      if (j < block_.columns()) diagonal += penalty_.l2 + (std::abs(l1(j, k)) < penalty_.l1 ? 1 : damping_ * tau_ * slope_ / spread_) * l1_stiffness(j);
+      if (j < block_.columns())
+        diagonal += penalty_.l2 +
+                    (std::abs(l1(j, k)) < penalty_.l1 ? 1 : damping_ * tau_ * slope_ / spread_) *
+                        l1_stiffness(j);
       diagonal += 1e-13 * diagonal + 1e-20 * norms_[j] * weight_ * slope_ / spread_;
       direction[at] = -gradient(j, k);
     }

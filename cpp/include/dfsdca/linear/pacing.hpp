@@ -16,20 +16,19 @@ class Pacing {
 
   /// `stiffness` is the mean of c h q over the rows, in the stiffest lane.
   bool wants_anchors(double epochs, double estimate, double stiffness) {
-    static const double NOW = knob("NOW", 40), FROM = knob("FROM", 2.5);
-    if (stiffness > NOW) return true;
+    if (stiffness > 40) return true;
     if (epochs < marked_at_ + 1.5) return false;
     const double rate = std::log(marked_estimate_ / estimate) / (epochs - marked_at_);
     marked_at_ = epochs;
     marked_estimate_ = estimate;
-    return epochs >= FROM && (epochs > 4 * anchor_cost_ || (stiffness > 0.5 && std::log(estimate / tol_) > anchor_cost_ * rate));
+    return epochs >= 2.5 && (epochs > 4 * anchor_cost_ ||
+                             (stiffness > 0.5 && std::log(estimate / tol_) > anchor_cost_ * rate));
   }
 
   /// The curvature settles, so the anchors are chosen again ever more rarely.
   bool refresh_due(double epochs) const { return epochs >= next_refresh_; }
   void refreshed(double epochs, double longest_wait) {
-    static const double RF = knob("RF", 1);
-    next_refresh_ = epochs + std::min(RF * epochs + 1, longest_wait);
+    next_refresh_ = epochs + std::min(epochs + 1, longest_wait);
   }
 
   /// The safeguard. If many epochs improve neither the objective nor the error, the outer loop is
@@ -37,11 +36,13 @@ class Pacing {
   /// the exact proximal point method, and that always converges.
   bool stalled(double epochs, const Certificate& certificate) {
     if (epochs < judged_at_ + 10) return false;
-    const bool stall = certificate.objective > best_objective_ * (1 + 1e-12) && certificate.error >= best_error_;
+    const bool stall =
+        certificate.objective > best_objective_ * (1 + 1e-12) && certificate.error >= best_error_;
     judged_at_ = epochs;
-    best_objective_ = stall ? certificate.objective : std::min(best_objective_, certificate.objective);
+    best_objective_ =
+        stall ? certificate.objective : std::min(best_objective_, certificate.objective);
     best_error_ = stall ? certificate.error : std::min(best_error_, certificate.error);
-    if (stall) patience_ = std::min<Index>(2 * patience_, knob("PAT", 16));
+    if (stall) patience_ = std::min<Index>(2 * patience_, 16);
     return stall;
   }
 

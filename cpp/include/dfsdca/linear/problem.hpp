@@ -49,8 +49,9 @@ struct LinearProblem {
             "a classification loss needs targets of -1 and +1");
     require(traits.task == Task::classification || !targets.values.empty(),
             "a regression loss needs numeric targets");
-    require(std::ranges::all_of(targets.values, [&](double y) { return y >= traits.lowest_target; }),
-            "y must not be negative for this loss");
+    require(
+        std::ranges::all_of(targets.values, [&](double y) { return y >= traits.lowest_target; }),
+        "y must not be negative for this loss");
     require(!traits.coupled || (targets.outputs > 1 && !targets.labels.empty() &&
                                 std::ssize(targets.weights) <= x.rows()),
             "softmax needs one label and at most one weight a row, and two or more outputs");
@@ -75,10 +76,10 @@ struct LinearModel {
   void check(const LinearProblem& problem) const {
     const Index outputs = problem.targets.outputs;
     const bool reads_alpha = start == Start::from_alpha || start == Start::from_both;
-    require(std::ssize(weights) == problem.x.columns() * outputs &&
-                std::ssize(intercepts) == outputs &&
-                (std::ssize(alpha) == problem.x.rows() * outputs || (alpha.empty() && !reads_alpha)),
-            "the model's arrays do not match the problem's shape");
+    require(
+        std::ssize(weights) == problem.x.columns() * outputs && std::ssize(intercepts) == outputs &&
+            (std::ssize(alpha) == problem.x.rows() * outputs || (alpha.empty() && !reads_alpha)),
+        "the model's arrays do not match the problem's shape");
   }
 };
 

@@ -14,8 +14,10 @@ inline double rescue_epoch(const Block& block, Index max_epochs) {
   const Index classes = block.lanes(0).size();
   if ((block.columns() + 1) * classes > 2048) return infinity;
   // Both in nanoseconds, roughly. Measured time would make results differ from run to run.
-  const double newton = Newton::cost(block.rows(), block.columns(), classes) * static_cast<double>(block.groups());
-  const auto epoch = static_cast<double>(40 * block.rows() + block.problem.x.stored() * (1 + block.width() / 4));
+  const double newton =
+      Newton::cost(block.rows(), block.columns(), classes) * static_cast<double>(block.groups());
+  const auto epoch =
+      static_cast<double>(40 * block.rows() + block.problem.x.stored() * (1 + block.width() / 4));
   const double even = std::max(24.0, newton / epoch);
   // If the epochs would run out first, a few seconds are better than a warning.
   return newton < 2e9 ? std::min(even, std::max(100.0, static_cast<double>(max_epochs) / 2)) : even;
@@ -23,11 +25,14 @@ inline double rescue_epoch(const Block& block, Index max_epochs) {
 
 /// Improves group g of `model` until error(bounds) <= tol, keeping the best round.
 template <class Error>
-void rescue_group(const Block& block, Index g, Snapshot& model, const PerLane& null_scores, double tol, const Error& error) {
+void rescue_group(const Block& block, Index g, Snapshot& model, const PerLane& null_scores,
+                  double tol, const Error& error) {
   using Map = Eigen::Map<Newton::Matrix>;
   const Index first = block.lanes(g).first;
   const Index output = block.targets.range().first + first;
-  const Block group = block.traits().coupled ? block : Block(block.problem, {output, output + 1}, 1, block.interrupt);
+  const Block group = block.traits().coupled
+                          ? block
+                          : Block(block.problem, {output, output + 1}, 1, block.interrupt);
   const Index d = block.columns();
   const Index width = group.width();
   auto w = Map(model.w.data(), d, block.width()).middleCols(first, width);
@@ -59,8 +64,10 @@ void rescue_group(const Block& block, Index g, Snapshot& model, const PerLane& n
     steps += took;
     theta = newton.theta();
     const Bounds found = judge(theta, newton.alpha());
-    if (knob("V", 0)) printf("  newton %ld obj %.12g err %.1e\n", took, found.objective[0], error(found));
-    const bool better = block.problem.provable() ? error(found) < error(best) || (error(best) == 1 && found.objective[0] < best.objective[0]) : found.objective[0] <= best.objective[0] * (1 + 1e-12);
+    const bool better = block.problem.provable()
+                            ? error(found) < error(best) ||
+                                  (error(best) == 1 && found.objective[0] < best.objective[0])
+                            : found.objective[0] <= best.objective[0] * (1 + 1e-12);
     if (!better) continue;
     best = found;
     w = theta.topRows(d);

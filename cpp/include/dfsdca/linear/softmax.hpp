@@ -108,13 +108,16 @@ class Softmax final : public AnyLoss {
       if (row.c[label] == 0) {
         std::fill_n(row.out, in.width, 0);
       } else if (quantity == Quantity::curvature) {
-        row.set([&](Index k) { return abs(load<T>(row.a + k)) * max(1 - abs(load<T>(row.a + k)), 0); });
+        row.set(
+            [&](Index k) { return abs(load<T>(row.a + k)) * max(1 - abs(load<T>(row.a + k)), 0); });
       } else if (quantity == Quantity::feasible) {
-        const double wrong = row.set([&](Index k) { return row.others(k, max(-load<T>(row.a + k), 0)); });
+        const double wrong =
+            row.set([&](Index k) { return row.others(k, max(-load<T>(row.a + k), 0)); });
         row.scale(-1 / std::max(wrong, 1.0));
         row.out[label] = std::min(wrong, 1.0);
       } else if (quantity == Quantity::conjugate) {
-        const double sum = row.set([&](Index k) { return x_log_x(row.others(k, -load<T>(row.a + k))); });
+        const double sum =
+            row.set([&](Index k) { return x_log_x(row.others(k, -load<T>(row.a + k))); });
         row.only(label, sum + (1 - row.a[label]) * log_one_plus(-row.a[label]));
       } else {
         evaluate_scores(quantity, row, label);
@@ -160,7 +163,9 @@ class Softmax final : public AnyLoss {
       return sum_of(sum);
     }
 
-    void scale(double factor) const { set([&](Index k) { return load<T>(out + k) * factor; }); }
+    void scale(double factor) const {
+      set([&](Index k) { return load<T>(out + k) * factor; });
+    }
 
     void only(Index lane, double x) const {
       std::fill_n(out, width, 0);

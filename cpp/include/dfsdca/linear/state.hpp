@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -24,9 +25,10 @@ class LinearState {
         model_(model),
         options_(options),
         targets_(summarise_targets(block)),
-        iterate_(block, model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
+        iterate_(block,
+                 model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
         stepping_(block, options),
-        pacing_(options.tol, iterate_.u.is_narrow() ? knob("ACN", 40) : knob("AC", 14)),
+        pacing_(options.tol, iterate_.u.is_narrow() ? 40 : 14),
         momenta_(block.groups()) {
     for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
       iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
@@ -34,7 +36,7 @@ class LinearState {
       if (targets_[k].constant) block.targets.switch_off(k);
     }
     null_scores_.assign(iterate_.intercept.values().begin(), iterate_.intercept.values().end());
-    if (may_accelerate() && options.step == Step::curvature && options.tol > 0 && !knob("NORES", 0)) {
+    if (may_accelerate() && options.step == Step::curvature && options.tol > 0) {
       rescue_at_ = rescue_epoch(block, options.max_epochs);
     }
   }
@@ -52,7 +54,7 @@ class LinearState {
       certificate = certify();
       if (certificate->error <= options_.tol && options_.tol > 0) return certificate;
       survey(true);
-      anchored_ |= may_accelerate() && mean_stiffness() > knob("WARM", 3);
+      anchored_ |= may_accelerate() && mean_stiffness() > 3;
       reconcile(iterate_, anchored_, stepping_.by_smoothness());
     } else {
       if (model_.start == Start::from_alpha) {
@@ -68,6 +70,7 @@ class LinearState {
   }
 
   void sweep(Order order) {
+    steps_ += static_cast<double>(order.size());
     lanes_ = stepping_.sweep(iterate_, order);
     groups_.assign(block_.groups(), {});
     strains_.assign(block_.groups(), {});
@@ -107,10 +110,10 @@ class LinearState {
     if (!pacing_.move_due()) return;
     move_centres();
 
-    const bool take_up = !anchored_ && may_accelerate() && pacing_.wants_anchors(epochs, estimate_, mean_stiffness());
+    const bool take_up = !anchored_ && may_accelerate() &&
+                         pacing_.wants_anchors(epochs, estimate_, mean_stiffness());
     const bool out_of_digits = epochs > 100 || (failed && estimate_ < 1e-3 * failed->error);
     if (take_up || (anchored_ && pacing_.refresh_due(epochs))) {
-      if (knob("V", 0)) printf("refresh; stiffness %.2f\n", mean_stiffness());
       anchored_ = true;
       iterate_.refresh_anchors(stepping_.by_smoothness());
       pacing_.refreshed(epochs, block_.problem.penalty.l1 > 0 ? 30 : infinity);
@@ -124,7 +127,13 @@ class LinearState {
   bool may_accelerate() const { return options_.acceleration != Acceleration::off; }
 
   Bounds bounds() {
-    return iterate_.at_point([&](const Point& point) {
+    // Each plain step in doubles rounds w once, and nothing else comes between w and alpha.
+    const double drift = 8 * std::numeric_limits<double>::epsilon() * steps_;
+    const bool tied = model_.start == Start::cold && options_.step == Step::curvature &&
+                      block_.problem.provable() && !block_.problem.intercept &&
+                      !iterate_.anchors.active() && !iterate_.u.is_narrow() && !rescued_;
+    return iterate_.at_point([&](Point point) {
+      if (tied && drift < options_.tol / 100) point.drift = drift;
       return dfsdca::certify(block_, point, options_.certify_every_epoch);
     });
   }
@@ -132,6 +141,7 @@ class LinearState {
   /// The error of group g, which is entry `at` of the bounds.
   double error_of(const Bounds& found, Index at, Index g) const {
     if (block_.problem.provable()) return found.gap[at];
+    if (!std::isfinite(found.objective[at])) return not_a_number;
     return found.gradient[at] / (first_gradient_[g] > 0 ? first_gradient_[g] : 1);
   }
 
@@ -145,7 +155,8 @@ class LinearState {
     Pass pass{.alpha = &iterate_.alpha, .intercept = iterate_.intercept.values()};
     if (read_rows) pass.w = iterate_.anchors.view(iterate_.u.wide);
     lanes_ = survey_curvature(block_, pass, stepping_.by_smoothness()).tallies;
-    for (Index k = 0; k < block_.width() && block_.problem.intercept; ++k) iterate_.intercept.tune(k, lanes_[k]);
+    for (Index k = 0; k < block_.width() && block_.problem.intercept; ++k)
+      iterate_.intercept.tune(k, lanes_[k]);
   }
 
   void move_centres() {
@@ -161,7 +172,6 @@ class LinearState {
   }
 
   void back_off() {
-    if (knob("V", 0)) printf("back off\n");
     for (Momentum& momentum : momenta_) momentum.restart();
     if (!block_.traits().convex) stepping_.shorten_steps();
   }
@@ -170,7 +180,8 @@ class LinearState {
     Snapshot model = iterate_.snapshot();
     for (Index g = 0; g < block_.groups(); ++g) {
       if (!block_.traits().coupled && !block_.targets.is_on(g)) continue;
-      rescue_group(block_, g, model, null_scores_, options_.tol, [&](const Bounds& found) { return error_of(found, 0, g); });
+      rescue_group(block_, g, model, null_scores_, options_.tol,
+                   [&](const Bounds& found) { return error_of(found, 0, g); });
     }
     iterate_.adopt(std::move(model));
     rescued_ = true;
@@ -188,6 +199,7 @@ class LinearState {
   std::vector<Momentum> momenta_;
   PerLane null_scores_;
   PerLane first_gradient_;
+  double steps_ = 0;
   double epochs_ = 0;
   double rescue_at_ = infinity;
   bool anchored_ = false;

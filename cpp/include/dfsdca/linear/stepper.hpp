@@ -94,8 +94,19 @@ class Stepper {
 
  protected:
   enum Line : std::uint8_t {
-    z_line, q_line, move_line, y_line, c_line, intercept_line, reach_line,
-    moved_line, noise_line, curvature_line, squares_line, stiffness_line, scratch_line,
+    z_line,
+    q_line,
+    move_line,
+    y_line,
+    c_line,
+    intercept_line,
+    reach_line,
+    moved_line,
+    noise_line,
+    curvature_line,
+    squares_line,
+    stiffness_line,
+    scratch_line,
     line_count = scratch_line + 3,
   };
 

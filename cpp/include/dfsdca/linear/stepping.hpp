@@ -32,34 +32,41 @@ class Stepping {
   /// The paper's rules and importance sampling need every row's stiffness in the present metric.
   void size_steps(Iterate& iterate, double total_weight) {
     if (!options_.paper_step() && options_.sampling != Sampling::importance) return;
-    const double smoothness = std::isfinite(block_.traits().smoothness) ? block_.traits().smoothness : 1;
+    const double smoothness =
+        std::isfinite(block_.traits().smoothness) ? block_.traits().smoothness : 1;
     std::vector<double> stiffness(block_.rows(), 0);
-    block_.scan({.w = iterate.anchors.view(iterate.u.wide)}, [&](Batch& batch, Table<double>& /*totals*/) {
-      for (Index at = 0; at < batch.size(); ++at) {
-        const double reach = batch.q()[at] + iterate.intercept.reach()[at % block_.width()];
-        double& row = stiffness[batch.rows.first + at / block_.width()];
-        row = std::max(row, batch.c()[at] * reach * smoothness);
-      }
-    });
+    block_.scan(
+        {.w = iterate.anchors.view(iterate.u.wide)}, [&](Batch& batch, Table<double>& /*totals*/) {
+          for (Index at = 0; at < batch.size(); ++at) {
+            const double reach = batch.q()[at] + iterate.intercept.reach()[at % block_.width()];
+            double& row = stiffness[batch.rows.first + at / block_.width()];
+            row = std::max(row, batch.c()[at] * reach * smoothness);
+          }
+        });
     for (Index i = 0; i < block_.rows() && options_.sampling == Sampling::importance; ++i) {
       stiffness_[i] = static_cast<float>(std::min(stiffness[i], 1e30));
     }
     const auto n = static_cast<double>(block_.rows());
     const double mean = std::accumulate(stiffness.begin(), stiffness.end(), 0.0) / n;
-    rule_ = StepRule(options_, block_.rows(), block_.problem.penalty.l2 * n / total_weight, std::ranges::max(stiffness), mean);
+    rule_ = StepRule(options_, block_.rows(), block_.problem.penalty.l2 * n / total_weight,
+                     std::ranges::max(stiffness), mean);
   }
 
   /// Steps the rows in `order`, and returns each lane's tally.
   std::vector<Tally> sweep(Iterate& iterate, Order order) {
-    const bool distinct = options_.sampling == Sampling::shuffle || options_.sampling == Sampling::adaptive;
+    const bool distinct =
+        options_.sampling == Sampling::shuffle || options_.sampling == Sampling::adaptive;
     const Index threads = distinct && !options_.paper_step() ? block_.threads : 1;
     std::vector<Tally> tallies;
     if (iterate.u.is_narrow()) {
-      const WeightsView<float> w{.u = iterate.u.narrow.data(), .width = block_.width(), .scale = static_cast<float>(1 / block_.problem.penalty.l2)};
+      const WeightsView<float> w{.u = iterate.u.narrow.data(),
+                                 .width = block_.width(),
+                                 .scale = static_cast<float>(1 / block_.problem.penalty.l2)};
       tallies = narrow_(block_, order, w, setup(iterate, iterate.alpha.narrow), threads);
     } else {
       narrow_ = {};
-      tallies = wide_(block_, order, iterate.anchors.view(iterate.u.wide), setup(iterate, iterate.alpha.wide), threads);
+      tallies = wide_(block_, order, iterate.anchors.view(iterate.u.wide),
+                      setup(iterate, iterate.alpha.wide), threads);
     }
     for (Index k = 0; k < block_.width(); ++k) iterate.intercept.absorb(k, tallies[k]);
     return tallies;
@@ -94,11 +101,13 @@ inline bool floats_suffice(const Block& block, const Options& options, double to
   const auto moderate = [&](double x) { return x >= 1e-6 && small(x); };
   const double norm = problem.x.summary().square_sum / static_cast<double>(block.rows());
   const double weight = total_weight / static_cast<double>(block.rows());
-  const bool defaults = options.step == Step::curvature && options.sampling != Sampling::importance &&
+  const bool defaults = options.step == Step::curvature &&
+                        options.sampling != Sampling::importance &&
                         options.acceleration != Acceleration::on && options.tol >= 1e-8;
   return block.width() > 1 && defaults && problem.penalty.l1 == 0 && moderate(problem.penalty.l2) &&
          moderate(norm) && moderate(weight) && weight * norm / problem.penalty.l2 < 1e5 &&
-         block.traits().lowest_target == -infinity && std::ranges::all_of(problem.targets.weights, small) &&
+         block.traits().lowest_target == -infinity &&
+         std::ranges::all_of(problem.targets.weights, small) &&
          std::ranges::all_of(problem.targets.values, small);
 }
 

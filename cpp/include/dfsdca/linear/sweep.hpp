@@ -20,18 +20,18 @@ void sweep_rows(const Rows x, const Ops w, Order order, Stepper<Real>& alpha) {
   // Random rows miss the cache at three dependent loads, so each is asked for some steps early.
   const Index last = std::ssize(order) - 1;
   const auto ahead = [&](Index t, Index distance) { return order[std::min(t + distance, last)]; };
-  static const Index D1 = knob("D1", 6), D2 = knob("D2", 2), PW = knob("PW", 0);
-  const Index data_distance = x.stored() > 64 * x.rows() ? D2 : D1;
-  const bool fetch_weights = !Rows::Row::dense && (!Ops::single || PW);
+  const Index data_distance = x.stored() > 64 * x.rows() ? 2 : 6;
 
   for (Index t = 0; t <= last; ++t) {
     x.prefetch_header(ahead(t, 12));
     alpha.prefetch_row(ahead(t, 6));
-    if (fetch_weights) w.prefetch_weights(x[ahead(t, 1)]);
+    if (!Rows::Row::dense && !Ops::single) w.prefetch_weights(x[ahead(t, 1)]);
 
     const Index i = order[t];
-    w.dot(x[i], x[ahead(t, data_distance)], alpha.z(), alpha.q());
-    if (alpha.step(i)) w.axpy(x[i], alpha.move());
+    Lookahead coming(x[ahead(t, data_distance)]);
+    w.dot(x[i], coming, alpha.z(), alpha.q());
+    if (alpha.step(i)) w.axpy(x[i], coming, alpha.move());
+    coming.finish();
   }
 }
 

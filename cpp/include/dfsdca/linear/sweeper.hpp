@@ -21,9 +21,9 @@ class Sweeper {
                                 StepSetup<Real> setup, Index threads) {
     if (threads == 1) return sweep_part(block, order, w, setup);
 
-    static const double CQ = knob("CQ", 0.75);
     setup.copies = static_cast<double>(threads);
-    setup.caution *= CQ * setup.copies;
+    // The worst case, where all threads push the same way, would need a factor of 1.
+    setup.caution *= 0.7 * setup.copies;
     const Index size = block.columns() * block.width();
     copies_.resize(threads);
     std::vector<std::vector<Tally>> parts(threads);
@@ -36,7 +36,8 @@ class Sweeper {
       parts[t] = sweep_part(block, order.subspan(part.first, part.size()), own, setup);
     });
     const Index mergers = size > 200'000 ? threads : 1;
-    in_parallel(mergers, block.interrupt, [&](Index t) { average(Range{0, size}.share(t, mergers), w.u); });
+    in_parallel(mergers, block.interrupt,
+                [&](Index t) { average(Range{0, size}.share(t, mergers), w.u); });
     for (Index t = 1; t < threads; ++t) {
       for (Index k = 0; k < block.width(); ++k) parts[0][k] += parts[t][k];
     }
@@ -50,7 +51,8 @@ class Sweeper {
     const Index chunk = std::min<Index>(block.rows_for(Index{1} << 22), 4096);
     for (Index first = 0; first < std::ssize(order); first += chunk) {
       block.interrupt.check();
-      block.problem.x.sweep(order.subspan(first, std::min(chunk, std::ssize(order) - first)), w, *stepper);
+      block.problem.x.sweep(order.subspan(first, std::min(chunk, std::ssize(order) - first)), w,
+                            *stepper);
       stepper->drain();
     }
     return stepper->tallies();

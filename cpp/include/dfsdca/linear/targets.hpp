@@ -20,7 +20,8 @@ struct Targets {
   std::span<const std::int32_t> labels;
   /// n x outputs, row-major.
   std::span<const double> values;
-  /// Several classes a row: those of row i are label_lists[label_offsets[i] : label_offsets[i + 1]].
+  /// Several classes a row: those of row i are label_lists[label_offsets[i] : label_offsets[i +
+  /// 1]].
   std::span<const std::int64_t> label_offsets;
   std::span<const std::int32_t> label_lists;
   /// None, one a row, or n x outputs.
@@ -32,7 +33,8 @@ struct Targets {
                 (std::ssize(labels) == n || std::ssize(values) == n * outputs ||
                  std::ssize(label_offsets) == n + 1),
             "y must have one entry for each row of X");
-    require(std::ranges::all_of(labels, [&](Index k) { return k >= 0 && k < outputs + (outputs == 1); }),
+    require(std::ranges::all_of(labels,
+                                [&](Index k) { return k >= 0 && k < outputs + (outputs == 1); }),
             "a label is out of range");
     require(std::ranges::all_of(values, [](double y) { return std::abs(y) <= 1e100; }),
             "y contains NaN, infinity or a value too large (above 1e100)");

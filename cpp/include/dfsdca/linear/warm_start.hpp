@@ -1,4 +1,5 @@
-// Starting from given weights: an earlier model's, which may have had another penalty or other data.
+// Starting from given weights: an earlier model's, which may have had another penalty or other
+// data.
 #pragma once
 
 #include <algorithm>
@@ -26,11 +27,13 @@ inline Table<double> gather(const Block& block, std::span<const double> from, In
 /// since the targets may have changed. `b` gives the intercepts of lanes that are switched off.
 inline Snapshot read_model(const Block& block, const LinearModel& from, std::span<const double> b) {
   const bool has_alpha = from.start == Start::from_both;
-  Snapshot model{gather(block, from.weights, block.columns()), {b.begin(), b.end()},
+  Snapshot model{gather(block, from.weights, block.columns()),
+                 {b.begin(), b.end()},
                  MixedTable(has_alpha ? 0 : block.rows(), block.width(), false)};
   const Table<double> intercepts = gather(block, from.intercepts, 1);
   for (Index k = 0; k < block.width() && block.problem.intercept; ++k) {
-    if (block.targets.is_on(k) && std::abs(intercepts[0][k]) != certain_score) model.b[k] = intercepts[0][k];
+    if (block.targets.is_on(k) && std::abs(intercepts[0][k]) != certain_score)
+      model.b[k] = intercepts[0][k];
   }
   if (has_alpha) model.alpha.wide = gather(block, from.alpha, block.rows());
   if (has_alpha && !block.traits().convex) return model;
@@ -38,7 +41,8 @@ inline Snapshot read_model(const Block& block, const LinearModel& from, std::spa
   Pass pass{.alpha = &model.alpha, .intercept = model.b};
   if (!has_alpha) pass.w = {.u = model.w.data(), .width = block.width()};
   block.scan(pass, [&](Batch& batch, Table<double>& /*totals*/) {
-    const double* x = batch.evaluate(has_alpha ? Quantity::feasible : Quantity::proximal, batch.scratch());
+    const double* x =
+        batch.evaluate(has_alpha ? Quantity::feasible : Quantity::proximal, batch.scratch());
     double* a = model.alpha.wide[batch.rows.first];
     for (Index at = 0; at < batch.size(); ++at) a[at] = batch.c()[at] > 0 ? x[at] : 0;
   });
@@ -69,7 +73,8 @@ inline void reconcile(Iterate& iterate, bool anchored, bool use_smoothness) {
   }
   PerLane scale(width, 0);
   for (Index g = 0; g < block.groups(); ++g) {
-    const double best = block.total(g, agreement.data()) / (block.total(g, squares.data()) + 1e-300);
+    const double best =
+        block.total(g, agreement.data()) / (block.total(g, squares.data()) + 1e-300);
     std::fill_n(&scale[block.lanes(g).first], block.lanes(g).size(), std::clamp(best, 0.0, 1.0));
   }
   for (Table<double>* table : {&v, &iterate.alpha.wide, &sums.totals}) {

@@ -32,6 +32,27 @@ struct WeightsView {
   Real l1 = 0;
 };
 
+/// Prefetches a coming row a little at a time while the kernels work on the present one. One burst
+/// for a long row would fill the processor's queue of cache misses and stall it.
+template <class Row>
+class Lookahead {
+ public:
+  explicit Lookahead(const Row& row) : row_(row) {}
+
+  DFSDCA_INLINE void step() {
+    row_.touch(std::min(done_, row_.size));
+    done_ += 8;
+  }
+
+  DFSDCA_INLINE void finish() {
+    while (done_ < row_.size + 8) step();
+  }
+
+ private:
+  Row row_;
+  Index done_ = 0;
+};
+
 /// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal.
 template <class T, Metric Kind, bool Squared = false>
 class RowOps {
@@ -41,36 +62,27 @@ class RowOps {
 
   explicit RowOps(const WeightsView<Real>& w) : w_(w) {}
 
-  /// z = x . w and q = sum_j m_j x_j^2 in each lane. Meanwhile it prefetches the row `ahead`, a
-  /// little at a time: one burst for a long row would fill the queue of misses and stall.
+  /// z = x . w and q = sum_j m_j x_j^2 in each lane.
   template <class Row>
-  DFSDCA_INLINE void dot(const Row& x, const Row& ahead, Real* z, Real* q) const {
-    Index touched = 0;
+  DFSDCA_INLINE void dot(const Row& x, Lookahead<Row>& ahead, Real* z, Real* q) const {
     if constexpr (!single) {
       for_lanes([&]<Index Packs>(Index lane) { dot_lanes<Packs>(x, lane, z, q); });
     } else if constexpr (Row::dense) {
-      touched = dot_single<Pack<double>>(x, ahead, z, q);
+      dot_single<Pack<double>>(x, ahead, z, q);
     } else {
-      touched = dot_single<double>(x, ahead, z, q);
+      dot_single<double>(x, ahead, z, q);
     }
-    for (; touched < ahead.size; touched += 8) ahead.touch(touched);
-    if (ahead.size > 0) ahead.touch(ahead.size - 1);
   }
 
   /// w += move * m * x in each lane.
   template <class Row>
-  DFSDCA_INLINE void axpy(const Row& x, const Real* move) const {
-    if constexpr (single) {
-      const double step = Kind == Metric::uniform ? *move * w_.scale : *move;
-      double* __restrict u = w_.u;
-      const double* __restrict m = w_.m;
-#pragma GCC unroll 4
-      for (Index k = 0; k < x.size; ++k) {
-        const Index j = x.index(k);
-        u[j] += Kind == Metric::uniform ? step * value(x, k) : step * value(x, k) * m[j];
-      }
-    } else {
+  DFSDCA_INLINE void axpy(const Row& x, Lookahead<Row>& ahead, const Real* move) const {
+    if constexpr (!single) {
       for_lanes([&]<Index Packs>(Index lane) { axpy_lanes<Packs>(x, lane, move); });
+    } else if constexpr (Row::dense) {
+      axpy_single<Pack<double>>(x, ahead, *move);
+    } else {
+      axpy_single<double>(x, ahead, *move);
     }
   }
 
@@ -108,28 +120,47 @@ class RowOps {
     z = z + x * w;
   }
 
-  /// One output. U is a Pack over adjacent features where the row is dense.
+  /// Entries k, ... of x. U is a Pack over adjacent features where the row is dense.
   template <class U, class Row>
-  DFSDCA_INLINE Index dot_single(const Row& x, const Row& ahead, double* z, double* q) const {
-    constexpr Index step = lanes_of<U>;
+  DFSDCA_INLINE static U values(const Row& x, Index k) {
+    std::array<double, lanes_of<U>> entries;
+    for (Index s = 0; s < lanes_of<U>; ++s) entries[s] = value(x, k + s);
+    return load<U>(entries.data());
+  }
+
+  template <class U, class Row>
+  DFSDCA_INLINE void dot_single(const Row& x, Lookahead<Row>& ahead, double* z, double* q) const {
     std::array<U, 2> zs{0, 0};
     std::array<U, 2> qs{0, 0};
     Index k = 0;
-    for (; k + 8 <= x.size; k += 8) {
-      ahead.touch(std::min(k, ahead.size));
-      for (Index e = 0; e < 8; e += step) {
-        std::array<double, step> entries;
-        for (Index s = 0; s < step; ++s) entries[s] = value(x, k + e + s);
-        accumulate(x.index(k + e), load<U>(entries.data()), zs[e / step % 2], qs[e / step % 2]);
+    for (; k + 16 <= x.size; k += 16) {
+      ahead.step();
+      for (Index e = 0; e < 16; e += lanes_of<U>) {
+        const Index turn = e / lanes_of<U> % 2;
+        accumulate(x.index(k + e), values<U>(x, k + e), zs[turn], qs[turn]);
       }
     }
-    const Index touched = k;
-    double z_sum = sum_of(zs[0] + zs[1]);
-    double q_sum = sum_of(qs[0] + qs[1]);
+    double z_sum = 0;
+    double q_sum = 0;
     for (; k < x.size; ++k) accumulate(x.index(k), value(x, k), z_sum, q_sum);
-    *z = z_sum;
-    *q = Kind == Metric::uniform ? q_sum * w_.scale : q_sum;
-    return touched;
+    *z = z_sum + sum_of(zs[0] + zs[1]);
+    *q = (q_sum + sum_of(qs[0] + qs[1])) * (Kind == Metric::uniform ? w_.scale : 1);
+  }
+
+  template <class U, class Row>
+  DFSDCA_INLINE void axpy_single(const Row x, Lookahead<Row>& ahead, double move) const {
+    const WeightsView<double> w = w_;  // A copy, which the stores below cannot alias.
+    const double step = Kind == Metric::uniform ? move * w.scale : move;
+    const auto add = [&]<class V>(Index j, V entry) {
+      if constexpr (Kind != Metric::uniform) entry = entry * load<V>(w.m + j);
+      store(w.u + j, load<V>(w.u + j) + step * entry);
+    };
+    Index k = 0;
+    for (; k + 8 <= x.size; k += 8) {
+      ahead.step();
+      for (Index e = 0; e < 8; e += lanes_of<U>) add(x.index(k + e), values<U>(x, k + e));
+    }
+    for (; k < x.size; ++k) add(x.index(k), value(x, k));
   }
 
   /// Calls body<Packs>(lane) on runs of lanes that fit in registers.
@@ -139,9 +170,12 @@ class RowOps {
     Index lane = 0;
     for (; lane + 4 * size <= w_.width; lane += 4 * size) body.template operator()<4>(lane);
     const Index left = (w_.width - lane) / size;
-    if (left == 3) body.template operator()<3>(lane);
     if (left == 2) body.template operator()<2>(lane);
-    if (left == 1) body.template operator()<1>(lane);
+    // A block is a whole number of float packs wide, and so an even number of double packs.
+    if constexpr (size == lanes_of<Pack<float>>) {
+      if (left == 3) body.template operator()<3>(lane);
+      if (left == 1) body.template operator()<1>(lane);
+    }
   }
 
   template <Index Packs, class Row>
@@ -164,7 +198,7 @@ class RowOps {
 
   template <Index Packs, class Row>
   DFSDCA_INLINE void axpy_lanes(const Row x, Index lane, const Real* move) const {
-    const WeightsView<Real> w = w_;  // A copy, which the stores below cannot alias.
+    const WeightsView<Real> w = w_;
     std::array<T, Packs> steps;
     for (Index p = 0; p < Packs; ++p) {
       steps[p] = load<T>(move + lane + p * lanes_of<T>) * (Kind == Metric::uniform ? w.scale : 1);

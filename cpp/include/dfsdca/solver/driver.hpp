@@ -22,11 +22,11 @@ concept SolverState = requires(S state, Order order, double epochs) {
   { state.terms() } -> std::same_as<Index>;
   { state.start() } -> std::same_as<std::optional<Certificate>>;  // Of a warm start.
   { state.stiffness() } -> std::convertible_to<std::span<const float>>;
-  state.sweep(order);                                // The paper's update for each term named.
-  { state.estimate() } -> std::same_as<double>;      // A cheap guess at Certificate::error.
+  state.sweep(order);                            // The paper's update for each term named.
+  { state.estimate() } -> std::same_as<double>;  // A cheap guess at Certificate::error.
   { state.certify() } -> std::same_as<Certificate>;
-  state.advance(epochs);                             // The outer loop's turn.
-  state.publish();                                   // Writes the caller's result.
+  state.advance(epochs);  // The outer loop's turn.
+  state.publish();        // Writes the caller's result.
 };
 
 /// Runs until a certificate meets the tolerance or the epochs are spent. An epoch is n steps,
@@ -34,7 +34,9 @@ concept SolverState = requires(S state, Order order, double epochs) {
 template <SolverState State>
 Report run(State& state, const Options& options) {
   const auto started = Clock::now();
-  const auto seconds = [&] { return std::chrono::duration<double>(Clock::now() - started).count(); };
+  const auto seconds = [&] {
+    return std::chrono::duration<double>(Clock::now() - started).count();
+  };
   Sampler sampler(state.terms(), options);
   Stopping stopping(options);
   Report report;
@@ -65,7 +67,6 @@ Report run(State& state, const Options& options) {
       record.certificate = state.certify();
       status = stopping.verdict(epochs, estimate, record.certificate);
     }
-    if (knob("V", 0)) printf("%.2f est %.1e raw %.1e gap %.1e obj %.9g %.4fs\n", epochs, stopping.corrected(estimate), estimate, certify ? record.certificate.error : 0., certify ? record.certificate.objective : 0., seconds());
     record.estimate = certify ? record.certificate.error : stopping.corrected(estimate);
     record.seconds = seconds();
     if (!status && sampler.exhausted()) status = Status::out_of_epochs;

@@ -27,14 +27,14 @@ class Momentum {
   double next(const Motion& motion, double noise) {
     if (motion.uphill > 0) restart();
     ++streak_;
-    static const double SG = knob("SG", 0.3);
     return std::min(streak_ / (streak_ + 3),
-                    motion.distance / (motion.distance + SG * noise + 1e-300));
+                    motion.distance / (motion.distance + brake * noise + 1e-300));
   }
 
   void restart() { streak_ = 0; }
 
  private:
+  static constexpr double brake = 0.3;
   double streak_ = 0;
 };
 

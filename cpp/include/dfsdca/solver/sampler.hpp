@@ -87,9 +87,9 @@ class Sampler {
       total += merit(stiffness[i]);
       ++counted;
     }
-    static const double TAU = knob("TAU", 2.5), SAT = knob("SAT", 1), FLOOR = knob("FLOOR", 38);
-    const auto unit = static_cast<float>(256 / (TAU * std::clamp(total / counted, 1e-20, SAT)));
-    const float lowest_rate = FLOOR;
+    // A term of average merit is visited in two sweeps of five, and the flattest in one of seven.
+    const auto unit = static_cast<float>(256 / (2.5 * std::clamp(total / counted, 1e-20, 1.0)));
+    constexpr float lowest_rate = 38;
 
     Index count = 0;
     for (Index i = 0; i < n_; ++i) {

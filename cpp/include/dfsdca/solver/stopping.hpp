@@ -27,8 +27,8 @@ class Stopping {
   /// The status that this certificate ends the solve with, if any.
   std::optional<Status> verdict(double epochs, double estimate, const Certificate& certificate) {
     checked_at_ = epochs;
-    if (estimate > 0) correction_ = certificate.error / estimate;
-    if (!std::isfinite(certificate.error)) return Status::diverged;
+    if (estimate > 0 && std::isfinite(estimate)) correction_ = certificate.error / estimate;
+    if (std::isnan(certificate.error)) return Status::diverged;
     if (tol_ > 0 && certificate.error <= tol_) return Status::converged;
     return std::nullopt;
   }

@@ -1,20 +1,16 @@
 // A general finite sum under the epoch driver.
-//
-// With the outer loop's term kappa/2 |w - c|^2 the paper's algorithm runs unchanged, with
-// lambda + kappa for lambda and w = (sum_i alpha_i / n + kappa c) / (lambda + kappa).
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "dfsdca/solver/driver.hpp"
-#include "dfsdca/solver/momentum.hpp"
 #include "dfsdca/solver/step_rule.hpp"
-#include "dfsdca/sum/terms.hpp"
+#include "dfsdca/sum/certificate.hpp"
 #include "dfsdca/sum/update.hpp"
 
 namespace dfsdca {
@@ -22,209 +18,150 @@ namespace dfsdca {
 template <FiniteSum Sum>
 class SumState {
  public:
-  SumState(Terms<Sum>& terms, const SumProperties& properties, std::span<double> w,
-           std::span<double> alpha, const Options& options)
+  SumState(Terms<Sum>& terms, SumIterate& iterate, const SumProperties& properties,
+           std::vector<double> smoothness, const Options& options)
       : terms_(terms),
-        properties_(properties),
+        at_(iterate),
+        certifier_(terms, properties),
         options_(options),
+        convex_terms_(options.step == Step::convex ||
+                      (properties.convexity == Convexity::each && options.step != Step::nonconvex)),
         n_(static_cast<double>(terms.size())),
-        result_(w.data(), terms.dimension()),
-        alpha_(alpha.data(), terms.dimension(), terms.size()),
-        v_(terms.dimension()) {}
+        smoothness_(std::move(smoothness)),
+        stiffness_(terms.size()) {}
 
   Index terms() const { return terms_.size(); }
   std::span<const float> stiffness() const { return stiffness_; }
-  void publish() { result_ = w_; }
+  double estimate() const { return last_.error; }
+  void publish() { at_.result = at_.w; }
 
   std::optional<Certificate> start() {
-    const double lambda = properties_.lambda;
-    w_ = alpha_.rowwise().sum() / (lambda > 0 ? lambda * n_ : n_);
-    require(w_.allFinite(), "alpha0 is not finite");
-    smoothness_.assign(terms(), properties_.smoothness.empty() ? 0 : properties_.smoothness[0]);
-    if (properties_.smoothness.size() > 1) std::ranges::copy(properties_.smoothness, smoothness_.begin());
-    if (guessing()) smoothness_ = terms_.probe_smoothness(w_, Random(options_.seed));
     size_steps();
-    centre_ = previous_ = best_w_ = w_;
-    best_ = evaluate();
-    first_gradient_ = gradient_.norm();
-    best_ = certificate_ = with_error(best_);
-    if (lambda == 0) restart_at(w_);
-    return certificate_;
+    if (at_.lambda == 0) at_.restart_at(at_.w, terms_);
+    best_w_ = at_.w;
+    best_ = last_ = certifier_(at_);
+    return last_;
   }
 
   void sweep(Order order) {
-    const double lambda = properties_.lambda + kappa_;
+    const double lambda = at_.lambda + at_.kappa;
+    Vector v(at_.w.size());
     noise_ = 0;
     guarded([&] {
       for (const Term i : order) {
         const double eta = rule_.beta(stiffness_of(i)) / (lambda * n_);
-        terms_.gradient(i, w_, v_);
-        update(alpha_.col(i), w_, v_, eta, lambda, n_);
-        noise_ += eta * eta * lambda * v_.squaredNorm();
+        terms_.gradient(i, at_.w, v);
+        update(at_.alpha.col(i), at_.w, v, eta, lambda, n_);
+        noise_ += eta * eta * lambda * v.squaredNorm();
       }
     });
   }
 
-  /// Every epoch is certified, since that is what notices divergence.
-  double estimate() const { return certificate_.error; }
-
   Certificate certify() {
-    guarded([&] { certificate_ = with_error(evaluate()); });
-    if (adapts() && (blown_up_ || runaway())) {
+    guarded([&] { last_ = certifier_(at_); });
+    if (!blown_up_ && merit(last_) < merit(best_)) {
+      best_ = last_;
+      best_w_ = at_.w;
+      idle_epochs_ = 0;
+    } else if (options_.step == Step::automatic && (blown_up_ || running_away())) {
       back_off();
     } else if (blown_up_) {
-      certificate_ = {.objective = infinity};
-    } else if (merit(certificate_) < merit(best_)) {
-      best_ = certificate_;
-      best_w_ = w_;
-      best_moment_ = std::min(best_moment_, certificate_.moment);
-      idle_epochs_ = 0;
+      last_ = {};
+      at_.w = best_w_;
     }
-    return certificate_;
+    return last_;
   }
 
-  void advance(double /*epochs*/) {
+  void advance(double epochs) {
+    epochs_ = epochs;
     ++idle_epochs_;
-    if (kappa_ == 0 || ++sweeps_ % sweeps_per_move_ != 0) return;
-    Motion motion;
-    for (Index j = 0; j < w_.size(); ++j) motion.add(kappa_, w_[j], centre_[j], previous_[j]);
-    const double theta = options_.acceleration == Acceleration::off ? 0 : momentum_.next(motion, noise_);
-    const Vector centre = w_ + theta * (w_ - previous_);
-    previous_ = w_;
-    w_ += kappa_ / (properties_.lambda + kappa_) * (centre - centre_);
-    centre_ = centre;
+    if (at_.kappa == 0) return;
+    const bool accelerated = options_.acceleration != Acceleration::off;
+    at_.move_centre(accelerated ? momentum_.next(at_.motion(), noise_) : 0);
   }
 
  private:
-  bool adapts() const { return options_.step == Step::automatic; }
-  bool guessing() const { return properties_.smoothness.empty() && options_.step != Step::fixed; }
-  bool provable() const { return properties_.convexity != Convexity::none && properties_.lambda > 0; }
-
   double stiffness_of(Index i) const {
-    return caution_ * smoothness_[i] / ((properties_.lambda + kappa_) * n_);
+    return caution_ * smoothness_[i] / ((at_.lambda + at_.kappa) * n_);
   }
 
   /// Chooses kappa, and the steps that go with it.
   void size_steps() {
-    const double mean = std::accumulate(smoothness_.begin(), smoothness_.end(), 0.0) / n_;
-    const double largest = std::ranges::max(smoothness_);
-    const double typical = caution_ * (options_.sampling == Sampling::importance ? mean : largest);
-    const bool convex = options_.step == Step::convex || (properties_.convexity == Convexity::each && options_.step != Step::nonconvex);
-    // The smallest lambda + kappa at which one epoch makes real progress.
-    static const double KC = knob("KC", 1), KN = knob("KN", 1);
-    const double wanted = convex ? KC * typical / n_ : KN * typical / std::sqrt(n_);
-    const bool accelerate = options_.acceleration == Acceleration::on ||
-        (options_.acceleration == Acceleration::automatic && (!convex || wanted > 4 * properties_.lambda));
-    kappa_ = accelerate || properties_.lambda == 0 ? std::max(0.0, wanted - properties_.lambda) : 0;
-    if (properties_.lambda + kappa_ == 0) kappa_ = caution_;  // No term is curved here.
+    const double mean =
+        caution_ * std::accumulate(smoothness_.begin(), smoothness_.end(), 0.0) / n_;
+    const double largest = caution_ * std::ranges::max(smoothness_);
+    const double typical = options_.sampling == Sampling::importance ? mean : largest;
+    // The least regularisation at which the theorems promise real progress in one epoch.
+    const double wanted = convex_terms_ ? typical / n_ : 2 * typical / std::sqrt(n_);
+    const bool worth_it = options_.acceleration == Acceleration::automatic &&
+                          (!convex_terms_ || wanted > 4 * at_.lambda);
+    const bool proximal = worth_it || options_.acceleration == Acceleration::on || at_.lambda == 0;
+    at_.kappa = proximal ? std::max(0.0, wanted - at_.lambda) : 0;
+    if (at_.lambda + at_.kappa == 0) at_.kappa = caution_;  // No term is curved here.
 
-    const double lambda_n = (properties_.lambda + kappa_) * n_;
+    const double lambda_n = (at_.lambda + at_.kappa) * n_;
     Options rule = options_;
-    if (adapts() && !convex) rule.step = Step::nonconvex;
-    rule_ = StepRule(rule, terms(), lambda_n, caution_ * largest / lambda_n, caution_ * mean / lambda_n);
-    stiffness_.resize(terms());
-    for (Index i = 0; i < terms(); ++i) stiffness_[i] = static_cast<float>(std::min(stiffness_of(i), 1e30));
-  }
-
-  /// One pass over the terms at w. A convex average makes P lambda-strongly convex, so that
-  /// P(w) - P* <= |grad P(w)|^2 / (2 lambda).
-  Certificate evaluate() {
-    const double lambda = properties_.lambda;
-    gradient_.setZero(w_.size());
-    double values = 0;
-    double squares = 0;
-    double moment = 0;
-    for (Index i = 0; i < terms(); ++i) {
-      terms_.gradient(i, w_, v_);
-      values += terms_.value(i, w_);
-      gradient_ += v_;
-      squares += v_.squaredNorm();
-      moment += (v_ + alpha_.col(i)).squaredNorm();
-    }
-    gradient_ = gradient_ / n_ + lambda * w_;
-    Certificate certificate{.objective = values / n_ + 0.5 * lambda * w_.squaredNorm(), .moment = moment / n_};
-    if (provable()) {
-      const double rounding = 4 * std::numeric_limits<double>::epsilon() * std::sqrt(squares / n_);
-      const double bound = std::pow(gradient_.norm() + rounding, 2) / (2 * lambda);
-      certificate.gap = terms_.has_value() ? relative(bound, certificate.objective) : bound;
-    }
-    return certificate;
-  }
-
-  Certificate with_error(Certificate certificate) const {
-    certificate.error = provable() && terms_.has_value() ? certificate.gap : relative(gradient_.norm(), first_gradient_);
-    return certificate;
+    if (rule.step == Step::automatic)
+      rule.step = convex_terms_ ? Step::per_sample : Step::nonconvex;
+    rule_ = StepRule(rule, terms(), lambda_n, largest / lambda_n, mean / lambda_n);
+    for (Index i = 0; i < terms(); ++i)
+      stiffness_[i] = static_cast<float>(std::min(stiffness_of(i), 1e30));
   }
 
   double merit(const Certificate& c) const { return terms_.has_value() ? c.objective : c.error; }
 
-  /// A failure far from any point that worked is the step's fault, and otherwise the term's.
+  /// A term that is not finite is at fault itself, unless the steps had run far from any good w.
   template <class Work>
   void guarded(const Work& work) {
     if (blown_up_) return;
     try {
       work();
-      blown_up_ = !std::isfinite(w_.squaredNorm() + noise_);
+      blown_up_ = !std::isfinite(at_.w.squaredNorm() + noise_);
     } catch (const NotFinite&) {
-      const bool exploded = !(w_.norm() < 1e30 * (1 + best_w_.norm()));
-      if (!exploded && (!adapts() || ++failures_ > 12 || !properties_.smoothness.empty())) throw;
+      if (at_.w.norm() < 100 * (1 + best_w_.norm())) throw;
       blown_up_ = true;
     }
   }
 
-  /// The updates' second moment falls to zero if the step suits the problem.
-  bool runaway() const {
-    if (merit(certificate_) < merit(best_)) return false;
-    const double reference = std::min(best_moment_, best_.moment);
-    return certificate_.moment > 1e3 * best_.moment + 1e-20 * first_gradient_ * first_gradient_ ||
-           (idle_epochs_ > 20 + sweeps_ / 4 && certificate_.moment > reference && certificate_.error > 1e-13);
+  /// With a step that suits the problem, the updates' second moment falls to zero.
+  bool running_away() const {
+    const bool at_rounding = last_.error < 1e-13;
+    const bool idle = idle_epochs_ > 20 + epochs_ / 4 && last_.error >= best_.error;
+    return !at_rounding &&
+           (last_.moment > 1e3 * best_.moment || (idle && last_.moment > best_.moment));
   }
 
+  /// Returns to the best point so far, with shorter steps.
   void back_off() {
-    caution_ *= blown_up_ ? 4 : 2;
+    caution_ *= blown_up_ ? 8 : 2;
     blown_up_ = false;
     noise_ = 0;
     idle_epochs_ = 0;
     size_steps();
-    restart_at(best_w_);
-    certificate_ = best_;
-  }
-
-  /// alpha_i = grad P(w) - grad phi_i(w) sums to lambda n w, and makes every update the gradient.
-  void restart_at(const Vector& w) {
-    centre_ = previous_ = w_ = w;
-    for (Index i = 0; i < terms(); ++i) {
-      terms_.gradient(i, w_, v_);
-      alpha_.col(i) = -v_;
-    }
-    v_ = properties_.lambda * w_ - alpha_.rowwise().mean();
-    alpha_.colwise() += v_;
+    at_.restart_at(best_w_, terms_);
     momentum_.restart();
+    last_ = best_;
   }
 
   Terms<Sum>& terms_;
-  SumProperties properties_;
+  SumIterate& at_;
+  SumCertifier<Sum> certifier_;
   const Options& options_;
+  bool convex_terms_;
   double n_;
-  Eigen::Map<Vector> result_;
-  Eigen::Map<Eigen::MatrixXd> alpha_;  ///< A column for each term.
-  Vector w_, v_, gradient_, centre_, previous_, best_w_;
 
   std::vector<double> smoothness_;
   std::vector<float> stiffness_;
   StepRule rule_;
   Momentum momentum_;
-  double kappa_ = 0;
   double caution_ = 1;  ///< Multiplies the smoothness constants.
   double noise_ = 0;
-  Index sweeps_ = 0;
-  Index sweeps_per_move_ = 1;
 
-  Certificate certificate_, best_;
-  double first_gradient_ = 0;
-  double best_moment_ = infinity;
-  Index idle_epochs_ = 0;
-  Index failures_ = 0;
+  Certificate last_;
+  Certificate best_;
+  Vector best_w_;
+  double epochs_ = 0;
+  double idle_epochs_ = 0;
   bool blown_up_ = false;
 };
 

@@ -16,7 +16,8 @@ namespace dfsdca {
 /// A term's gradient or value was NaN or infinite.
 struct NotFinite : std::invalid_argument {
   NotFinite(const std::string& what, Index term)
-      : std::invalid_argument("the " + what + " of term " + std::to_string(term) + " is not finite") {}
+      : std::invalid_argument("the " + what + " of term " + std::to_string(term) +
+                              " is not finite") {}
 };
 
 template <FiniteSum Sum>

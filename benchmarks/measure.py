@@ -1,0 +1,64 @@
+"""Clocks, peak memory, and child processes that can be given up on. Linux only."""
+
+import ctypes
+import multiprocessing
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def alternate(calls: dict[str, Callable[[], Any]], budget: float = 12.0) -> dict[str, float]:
+    """Median seconds of each call over 3 to 15 rounds, as ``budget`` seconds allow."""
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    start = time.perf_counter()
+    for finished in range(15):
+        if finished >= 3 and time.perf_counter() - start > budget:
+            break
+        for name, call in calls.items():
+            times[name].append(timed(call)[0])
+    return {name: statistics.median(seconds) for name, seconds in times.items()}
+
+
+def _status(field: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+
+
+def watch_memory() -> Callable[[], float]:
+    """Returns a function that gives the most megabytes added to this process since now."""
+    ctypes.CDLL(None).malloc_trim(0)  # Or reused free memory would go uncounted.
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    return lambda: _status("VmHWM") - before
+
+
+def in_child(work: Callable[[Callable[[], None]], Any], limit: float) -> Any:
+    """``work(tick)`` in a forked process, or None if it dies or runs out of time.
+
+    The limit applies between its first and second call of ``tick``.
+    """
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: sender.send(work(lambda: sender.send(None)))
+    )
+    child.start()
+    sender.close()
+    try:
+        receiver.recv()
+        if not receiver.poll(limit):
+            return None
+        receiver.recv()
+        return receiver.recv()
+    except EOFError:
+        return None
+    finally:
+        child.kill()
+        child.join()

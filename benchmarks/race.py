@@ -1,0 +1,76 @@
+"""Races every solver to within 1e-6 of the optimum, on one thread."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from measure import alternate, in_child, timed, watch_memory
+from solvers import SOLVERS, Fit, dfsdca
+from workloads import Workload
+
+ACCURACY = 1e-6
+LADDER = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (3, 1)]
+PATIENCE = 2  # A peer is given up on at this multiple of the fastest peer's time.
+
+
+def attempt(work: Workload, fit: Fit, tol: float, tick: Callable[[], None]) -> dict[str, float]:
+    added = watch_memory()
+    tick()
+    seconds, weights = timed(partial(fit, tol))
+    tick()
+    return {"tol": tol, "seconds": seconds, "megabytes": added(), "error": work.error(weights)}
+
+
+def climb(work: Workload, fit: Fit, limit: float) -> list[dict[str, float]]:
+    """Runs rungs of the ladder until the loosest that is accurate enough is known.
+
+    Rungs are skipped while the error is far off, and revisited once a tighter one has ended it.
+    """
+    runs = []
+    missed, ended = -1, len(LADDER)  # The answer lies between these rungs.
+    rung = 0
+    while missed + 1 < ended:
+        run = in_child(partial(attempt, work, fit, LADDER[rung]), limit)
+        runs += [run] if run else []
+        if run is None or run["error"] <= ACCURACY:
+            ended, rung = rung, rung - 1
+        else:
+            missed = rung
+            rung = min(rung + max(1, int(math.log10(run["error"] / ACCURACY) * 0.7)), ended - 1)
+    return sorted(runs, key=lambda run: -run["tol"])
+
+
+def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
+    """``earlier`` results, if given, supply the peers' ladders. The timing is always new."""
+    assert work.optima.size  # Computed before any fork.
+    entries: dict[str, dict[str, Any]] = {}
+    calls = {}
+    fastest = math.inf
+    for name, make in SOLVERS.items():
+        fit = make(work)
+        if fit is None:
+            continue
+        if earlier and name != "dfsdca":
+            entry = {key: earlier["solvers"][name][key] for key in ("limit", "runs")}
+        else:
+            limit = min(max(PATIENCE * fastest, 2.0), 300.0)
+            entry = {"limit": limit, "runs": climb(work, fit, limit)}
+        entries[name] = entry
+        winner = next((run for run in entry["runs"] if run["error"] <= ACCURACY), None)
+        if winner:
+            entry.update(winner)
+            calls[name] = partial(fit, winner["tol"])
+            fastest = fastest if name == "dfsdca" else min(fastest, winner["seconds"])
+        print(f"  {name}: {winner}", flush=True)
+
+    # Only the contenders are timed again. A slower peer keeps the time of its one run.
+    calls = {name: call for name, call in calls.items() if entries[name]["seconds"] <= 1.5 * fastest or name == "dfsdca"}
+    calls["certified"] = partial(dfsdca(work), ACCURACY)
+    calls["intercept"] = partial(dfsdca(work, fit_intercept=True), ACCURACY)
+    medians = alternate(calls)
+    for name in medians.keys() & entries.keys():
+        entries[name]["seconds"] = medians[name]
+    print(f"  {medians}", flush=True)
+    extras = {name: medians[name] for name in ("certified", "intercept")}
+    return {"target": work.target, "solvers": entries, **extras}

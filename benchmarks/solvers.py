@@ -1,0 +1,137 @@
+"""Each solver as a function from a workload to ``fit(tol)``, which returns the weights.
+
+What a maker does before it returns, such as building LIBLINEAR's own copy of X, is not timed.
+A maker returns None for a workload that its solver cannot take.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
+from sklearn.multiclass import OneVsRestClassifier
+from workloads import PATH, Workload
+
+from dfsdca import SDCAClassifier, SDCAClassifierCV
+
+Fit = Callable[[float], np.ndarray]
+MANY = 100_000  # Iterations: the tolerance alone stops a solver.
+
+
+def estimator(work: Workload, **settings: Any) -> SDCAClassifier:
+    scheme = "ovr" if work.kind == "ovr" else "auto"
+    defaults = {"C": work.C, "fit_intercept": False, "multi_class": scheme, "random_state": 0}
+    return SDCAClassifier(work.loss, **defaults | settings)
+
+
+def dfsdca(work: Workload, **settings: Any) -> Fit:
+    if work.kind != "path":
+        return lambda tol: estimator(work, tol=tol, **settings).fit(*work.Xy).coef_
+
+    def fit(tol: float) -> np.ndarray:
+        weights = []
+
+        class Recording(SDCAClassifierCV):
+            def _score_fold(self, fit: Any, *rest: Any) -> float:
+                weights.append((fit.fold, fit.solution.weights[:, 0]))
+                return super()._score_fold(fit, *rest)
+
+        defaults = {"fit_intercept": False, "random_state": 0}
+        Recording(Cs=PATH, cv=work.folds, tol=tol, **defaults | settings).fit(*work.Xy)
+        return np.array([w for *_, w in sorted(weights, key=lambda entry: entry[0])])
+
+    return fit
+
+
+def liblinear(work: Workload, dual: bool) -> Fit | None:
+    from liblinear.liblinear import problem
+    from liblinear.liblinearutil import train
+
+    if work.kind == "softmax":
+        return None
+    solver = {"logistic": (0, 7), "squared_hinge": (2, 1)}[work.loss][dual]
+    X, y = sp.csr_matrix(work.Xy[0]), work.Xy[1]
+    path = work.kind == "path"
+    subsets = [train_rows for train_rows, _ in work.folds] if path else [np.arange(len(y))]
+    problems = [problem(y[rows].astype(float), X[rows]) for rows in subsets]
+
+    def weights(data: Any, C: float, tol: float) -> np.ndarray:
+        model = train(data, f"-s {solver} -c {C} -e {tol} -q")
+        labels = np.array(model.get_labels())
+        columns = 1 if len(labels) == 2 else len(labels)
+        found = np.ctypeslib.as_array(model.w, (model.nr_feature, columns)).T
+        padded = np.zeros((columns, X.shape[1]))
+        padded[:, : model.nr_feature] = found
+        return padded[labels.argsort()] if columns > 1 else padded * (2 * labels[0] - 1)
+
+    Cs = PATH if path else [work.C]
+    return lambda tol: np.vstack([weights(data, C, tol) for data in problems for C in Cs])
+
+
+def scikit_learn(work: Workload, solver: str) -> Fit | None:
+    if work.loss != "logistic":
+        return None  # LinearSVC is LIBLINEAR.
+    settings = {"solver": solver, "fit_intercept": False, "max_iter": MANY, "random_state": 0}
+
+    def fit(tol: float) -> np.ndarray:
+        if work.kind == "path":
+            search = LogisticRegressionCV(
+                Cs=PATH, cv=work.folds, tol=tol, l1_ratios=(0,), use_legacy_attributes=False, **settings
+            )
+            return search.fit(*work.Xy).coefs_paths_.reshape(-1, work.Xy[0].shape[1])
+        model = LogisticRegression(C=work.C, tol=tol, **settings)
+        if work.kind == "ovr":
+            return np.vstack([m.coef_ for m in OneVsRestClassifier(model).fit(*work.Xy).estimators_])
+        return model.fit(*work.Xy).coef_
+
+    return fit
+
+
+def snapml(work: Workload) -> Fit | None:
+    import snapml
+
+    if work.kind not in ("binary", "ovr"):
+        return None
+    X, y = work.Xy[0].astype(np.float32), work.Xy[1]  # It computes in float32.
+    settings = {"regularizer": 1 / work.C, "fit_intercept": False, "max_iter": MANY, "n_jobs": 1}
+    make = partial(snapml.LogisticRegression, dual=True)
+    if work.loss == "squared_hinge":
+        make = partial(snapml.SupportVectorMachine, loss="squared_hinge")
+    return lambda tol: np.asarray(make(tol=tol, **settings).fit(X, y).coef_, dtype=float)
+
+
+def cyanure(work: Workload) -> Fit | None:
+    from cyanure.estimators import Classifier
+
+    if work.kind == "path":
+        return None
+    X, y = work.Xy
+    X = sp.csr_matrix(X) if sp.issparse(X) else X
+    # Its squared hinge has a factor of one half.
+    loss, scale = ("sqhinge", 2) if work.loss == "squared_hinge" else ("logistic", 1)
+    if work.kind == "softmax":
+        loss = "multiclass-logistic"
+
+    def fit(tol: float) -> np.ndarray:
+        model = Classifier(
+            loss=loss, penalty="l2", lambda_1=1 / (scale * work.C * len(y)), tol=tol, max_iter=MANY,
+            fit_intercept=False, n_threads=1, verbose=False, random_state=0, safe=False,
+            multi_class="multinomial" if work.kind == "softmax" else "ovr", duality_gap_interval=5,
+        )  # fmt: skip
+        return np.asarray(model.fit(X, y).coef_).reshape(X.shape[1], -1).T
+
+    return fit
+
+
+SOLVERS: dict[str, Callable[[Workload], Fit | None]] = {
+    "dfsdca": dfsdca,
+    "LIBLINEAR dual": partial(liblinear, dual=True),
+    "LIBLINEAR primal": partial(liblinear, dual=False),
+    "scikit-learn newton-cg": partial(scikit_learn, solver="newton-cg"),
+    "Cyanure": cyanure,
+    "scikit-learn lbfgs": partial(scikit_learn, solver="lbfgs"),
+    "Snap ML": snapml,
+    "scikit-learn saga": partial(scikit_learn, solver="saga"),
+}

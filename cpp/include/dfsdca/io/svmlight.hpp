@@ -1,0 +1,199 @@
+// A parser of svmlight text that takes its input in pieces of any size. A line is
+//
+//   [label[,label...]] [qid:id] [index:value ...] [# comment]
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <set>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/io/number.hpp"
+#include "dfsdca/support/types.hpp"
+
+namespace dfsdca {
+
+/// CSR rows with the file's own indices, ascending in each row, and their labels in the same form.
+struct SvmlightRows {
+  std::vector<double> values;
+  std::vector<std::int32_t> indices;
+  std::vector<std::int64_t> offsets{0};
+  std::vector<double> labels;
+  std::vector<std::int64_t> label_offsets{0};
+  std::vector<std::int64_t> lines;  ///< Where each row stood, counting from 1.
+};
+
+/// Throws std::invalid_argument with a message that starts "line N: ".
+class SvmlightParser {
+ public:
+  static constexpr Index longest_line = Index{1} << 26;
+  static constexpr Index largest_index = std::numeric_limits<std::int32_t>::max() - 1;
+  static constexpr std::size_t most_spellings = 100'000;
+
+  void feed(std::string_view text) {
+    if (text.empty()) return;
+    if (after_return_ && text.front() == '\n') text.remove_prefix(1);
+    after_return_ = text.ends_with('\r');
+    // Two searches for one character are much faster than one search for either.
+    std::size_t newline = text.find('\n');
+    std::size_t carriage = text.find('\r');
+    std::size_t start = 0;
+    for (std::size_t end = std::min(newline, carriage); end != std::string_view::npos;
+         end = std::min(newline, carriage)) {
+      end_line(text.substr(start, end - start));
+      start = end + (end == carriage && newline == end + 1 ? 2 : 1);
+      if (newline < start) newline = text.find('\n', start);
+      if (carriage < start) carriage = text.find('\r', start);
+    }
+    check_length(text.substr(start));
+    pending_ += text.substr(start);
+  }
+
+  /// Call at the end of the input.
+  void finish() { end_line({}); }
+
+  /// The rows since the last call.
+  SvmlightRows take() { return std::exchange(rows_, {}); }
+
+  /// Makes room for `factor` times the entries so far, which spares copies as they grow.
+  void expect(double factor) {
+    const auto size = static_cast<std::size_t>(factor * static_cast<double>(rows_.values.size()));
+    rows_.values.reserve(size);
+    rows_.indices.reserve(size);
+  }
+
+  /// The distinct labels as they were typed.
+  const auto& spellings() const { return spellings_; }
+
+ private:
+  static bool blank(char c) { return c == ' ' || c == '\t'; }
+  static bool digit(char c) { return c >= '0' && c <= '9'; }
+  bool at_break() const { return at_ == end_ || blank(*at_); }
+  void skip_blanks() { at_ = std::find_if_not(at_, end_, blank); }
+  std::string_view word_at(const char* first) const {
+    return {first, std::find_if(first, end_, blank)};
+  }
+
+  [[noreturn]] void reject(const std::string& why) const {
+    throw std::invalid_argument("line " + std::to_string(line_) + ": " + why);
+  }
+
+  [[noreturn]] void reject(const char* word, const std::string& why) const {
+    std::string shown(word_at(word).substr(0, 40));
+    std::ranges::replace_if(shown, [](unsigned char c) { return c < ' ' || c > '~'; }, '?');
+    reject("'" + shown + "' " + why);
+  }
+
+  void check_length(std::string_view more) const {
+    if (std::ssize(pending_) + std::ssize(more) > longest_line)
+      reject("longer than the limit of 64 MiB");
+  }
+
+  void end_line(std::string_view line) {
+    check_length(line);
+    if (!pending_.empty()) line = pending_ += line;
+    if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
+    line = line.substr(0, line.find('#'));
+    at_ = line.data();
+    end_ = at_ + line.size();
+    skip_blanks();
+    if (at_ != end_) {
+      read_labels();
+      skip_query();
+      read_pairs();
+      rows_.lines.push_back(line_);
+    }
+    pending_.clear();
+    ++line_;
+  }
+
+  void read_labels() {
+    bool more = true;
+    while (more && at_ != end_ && word_at(at_).find(':') == std::string_view::npos) {
+      const char* first = at_;
+      at_ = read_number(first, end_, rows_.labels.emplace_back());
+      if (at_ == nullptr || (!at_break() && *at_ != ',')) reject(first, "is not a numeric label");
+      const std::string_view spelling(first, at_);
+      if (spellings_.size() < most_spellings && !spellings_.contains(spelling))
+        spellings_.emplace(spelling);
+      skip_blanks();
+      more = at_ != end_ && *at_ == ',';
+      if (more) ++at_;
+      skip_blanks();
+    }
+    rows_.label_offsets.push_back(std::ssize(rows_.labels));
+  }
+
+  void skip_query() {
+    const std::string_view word = word_at(at_);
+    if (!word.starts_with("qid:")) return;
+    const std::string_view id = word.substr(word.starts_with("qid:-") ? 5 : 4);
+    if (id.empty() || !std::ranges::all_of(id, digit)) reject(at_, "is not a whole query number");
+    at_ += word.size();
+    skip_blanks();
+  }
+
+  void read_pairs() {
+    Index before = -1;
+    bool ascending = true;
+    while (at_ != end_) {
+      const char* first = at_;
+      const char* at = first;
+      Index index = 0;
+      for (; at != end_ && digit(*at) && index <= largest_index; ++at)
+        index = 10 * index + (*at - '0');
+      if (index > largest_index)
+        reject(first, "has an index above the limit of " + std::to_string(largest_index));
+      if (at == first || at == end_ || *at != ':')
+        reject(first, "is not a pair of the form index:value");
+      double value = 0;
+      at_ = read_number(at + 1, end_, value);
+      if (at_ == nullptr || !at_break()) {
+        reject(first, word_at(at).size() == 1 ? "has no value"
+                                              : "has a value that is not a finite number");
+      }
+      rows_.indices.push_back(static_cast<std::int32_t>(index));
+      rows_.values.push_back(value);
+      ascending &= index > before;
+      before = index;
+      while (at_ != end_ && blank(*at_)) ++at_;
+    }
+    if (!ascending) sort_and_sum();
+    rows_.offsets.push_back(std::ssize(rows_.values));
+  }
+
+  void sort_and_sum() {
+    const Index first = rows_.offsets.back();
+    std::vector<std::pair<std::int32_t, double>> pairs;
+    for (Index k = first; k < std::ssize(rows_.values); ++k)
+      pairs.emplace_back(rows_.indices[k], rows_.values[k]);
+    std::ranges::sort(pairs);
+    rows_.indices.resize(first);
+    rows_.values.resize(first);
+    for (const auto& [index, value] : pairs) {
+      if (std::ssize(rows_.indices) == first || rows_.indices.back() != index) {
+        rows_.indices.push_back(index);
+        rows_.values.push_back(value);
+      } else if (!std::isfinite(rows_.values.back() += value)) {
+        reject("the values of index " + std::to_string(index) + " sum to infinity");
+      }
+    }
+  }
+
+  SvmlightRows rows_;
+  std::set<std::string, std::less<>> spellings_;
+  std::string pending_;  ///< A line whose end has yet to come.
+  bool after_return_ = false;
+  Index line_ = 1;
+  const char* at_ = nullptr;
+  const char* end_ = nullptr;
+};
+
+}  // namespace dfsdca

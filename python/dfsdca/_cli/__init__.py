@@ -1,0 +1,1 @@
+"""The ``dfsdca`` command. Its flags are public, and its functions are not."""

@@ -1,0 +1,68 @@
+"""A file's labels as numbers, and as the solver's targets."""
+
+import re
+
+import numpy as np
+import scipy.sparse as sp
+
+from dfsdca._cli.output import CONTROL
+from dfsdca._decode import class_task
+from dfsdca._files.columns import NUMBER
+from dfsdca._files.examples import Examples
+from dfsdca._files.source import Source
+from dfsdca._linear import Targets
+from dfsdca._types import Floats
+
+
+def drop_unlabelled(examples: Examples, source: Source) -> Examples:
+    missing = examples.lines[examples.counts == 0]
+    if len(missing) == 0:
+        return examples
+    source.note(f"skipped {len(missing):,} row(s) with no label, the first on line {missing[0]}")
+    return examples.labelled()
+
+
+def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:
+    if (examples.counts > 1).any():
+        source.reject("a regression takes one target a row", examples.lines[examples.counts.argmax()])
+    numbers = examples.numbers
+    if numbers is None:
+        for code, name in enumerate(examples.names):
+            if not NUMBER.fullmatch(name):
+                source.reject(f"the target {name[:40]!r} is not a number", examples.line_of(code))
+            if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", name):
+                source.reject(f"the comma in {name!r} may mark decimals or thousands; write it with a point or none", examples.line_of(code))
+        numbers = np.array([float(name.replace(",", ".")) for name in examples.names])
+    for code in np.flatnonzero((numbers < lowest) | (abs(numbers) > 1e100))[:1]:
+        cause = f"the target {examples.names[code][:40]} is out of range for this loss"
+        source.reject(cause, examples.line_of(code))
+    return numbers[examples.codes]
+
+
+def class_targets(
+    examples: Examples, source: Source, loss: str, scheme: str, balanced: bool
+) -> tuple[str, Targets]:
+    """The task and the targets. Class k is ``examples.names[k]``."""
+    names, multilabel = examples.names, bool((examples.counts > 1).any())
+    for code, name in enumerate(names):
+        if CONTROL.search(name):
+            cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
+            source.reject(cause, examples.line_of(code))
+    if len(names) < 2:
+        source.reject(f"needs at least two classes, but has {len(names)}: {names}")
+    if not multilabel and len(names) > max(20, 0.8 * len(examples)):
+        source.reject(
+            f"has {len(names):,} different labels in {len(examples):,} rows; for numbers use "
+            "--loss squared, or else check --label-column"
+        )
+    task = class_task(loss, scheme, len(names), multilabel)
+    if multilabel and balanced:
+        raise ValueError("--class-weight needs one label a row")
+    if multilabel:
+        marks = np.ones(len(examples.codes)), examples.codes, examples.offsets
+        return task, Targets.of_indicator(sp.csr_matrix(marks, (len(examples), len(names))))
+    targets = Targets.of_labels(examples.codes, len(names))
+    targets.softmax = task == "multinomial"
+    if balanced:
+        targets.weights = (len(examples) / len(names) / np.bincount(examples.codes))[examples.codes]
+    return task, targets

@@ -1,0 +1,32 @@
+"""Runs a command, and turns whatever goes wrong into one line and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from dfsdca._cli.arguments import parser
+from dfsdca._cli.output import note
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    args = parser().parse_args(argv)
+    try:
+        import_module(f"dfsdca._cli.{args.command}").run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader has all it wants. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        note("interrupted")
+        return 130
+    except OSError as error:
+        note(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
+    except (ValueError, MemoryError) as error:
+        note(f"error: {str(error) or 'out of memory'}")
+        return 1
+    return 0

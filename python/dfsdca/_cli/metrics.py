@@ -1,0 +1,84 @@
+"""Measures of predictions that are gathered a batch at a time."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from dfsdca._types import Floats
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
+
+
+class ClassCounts:
+    """For one label a row or several. A row is right if its set of labels is."""
+
+    def __init__(self) -> None:
+        self.rows = self._right = 0
+        self.true: Counter[str] = Counter()
+        self._predicted: Counter[str] = Counter()
+        self._hits: Counter[str] = Counter()
+        self._confusions: Counter[tuple[str, str]] = Counter()
+
+    def add(self, true: list[list[str]], predicted: list[list[str]]) -> None:
+        pairs = Counter(zip(map(frozenset, true), map(frozenset, predicted), strict=True))
+        for (wanted, found), rows in pairs.items():
+            self.rows += rows
+            self._right += rows * (wanted == found)
+            self.true.update(dict.fromkeys(wanted, rows))
+            self._predicted.update(dict.fromkeys(found, rows))
+            self._hits.update(dict.fromkeys(wanted & found, rows))
+            self._confusions.update({(a, b): rows for a in wanted - found for b in found - wanted})
+
+    def results(self, known: list[str]) -> dict[str, Any]:
+        classes = {
+            name: {
+                "precision": _share(self._hits[name], self._predicted[name]),
+                "recall": _share(self._hits[name], self.true[name]),
+                "f1": _share(2 * self._hits[name], self._predicted[name] + self.true[name]),
+                "support": self.true[name],
+            }
+            for name in dict.fromkeys([*known, *sorted(self.true)])
+            if self.true[name] or self._predicted[name]
+        }
+        commonest = sorted(self._confusions.items(), key=lambda entry: (-entry[1], entry[0]))[:10]
+        return {
+            "rows": self.rows,
+            "accuracy": self._right / self.rows,
+            "macro_f1": sum(found["f1"] for found in classes.values()) / len(classes),
+            "micro_f1": 2 * self._hits.total() / (self._predicted.total() + self.true.total()),
+            "classes": classes,
+            "confusions": [{"true": a, "predicted": b, "count": n} for (a, b), n in commonest],
+        }
+
+
+class Errors:
+    """Of a regression."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._squares = self._absolute = self._largest = self._mean = self._spread = 0.0
+
+    def add(self, true: Floats, predicted: Floats) -> None:
+        if len(true) == 0:
+            return
+        errors = abs(true - predicted)
+        self._squares += float(errors @ errors)
+        self._absolute += float(errors.sum())
+        self._largest = max(self._largest, float(errors.max()))
+        # Chan's update, since a sum of squares would lose the spread of targets far from zero.
+        shift, share = float(true.mean()) - self._mean, len(true) / (self.rows + len(true))
+        self._spread += float(true.var()) * len(true) + shift**2 * self.rows * share
+        self._mean += shift * share
+        self.rows += len(true)
+
+    def results(self) -> dict[str, Any]:
+        found = {
+            "rows": self.rows,
+            "rmse": math.sqrt(self._squares / self.rows),
+            "mae": self._absolute / self.rows,
+            "max_error": self._largest,
+            "r2": 1 - self._squares / self._spread if self._spread else math.nan,
+        }
+        return {name: value if math.isfinite(value) else None for name, value in found.items()}

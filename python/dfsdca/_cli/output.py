@@ -1,0 +1,40 @@
+"""What the commands print. Users' text never reaches a terminal as a control sequence."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".svm", ".svmlight", ".gz", ".bz2", ".xz")
+
+
+def printable(text: str) -> str:
+    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def note(message: str) -> None:
+    print(f"dfsdca: {printable(message)}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """The first ``left`` columns are aligned left, and the others right."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (c.ljust(w) if k < left else c.rjust(w) for k, (c, w) in enumerate(zip(row, widths, strict=True)))
+        print("  ".join(padded).rstrip())
+
+
+def check_writable(path: str, *inputs: str) -> None:
+    """Fails now, and not after the work, if the result could not or should not go there."""
+    target = Path(path)
+    if path == "-" or target.is_dir() or path.endswith(os.sep):
+        raise ValueError(f"{path}: name a file to write")
+    if not target.resolve().parent.is_dir():
+        raise ValueError(f"{path}: no such folder")
+    if any(target.resolve() == Path(other).resolve() for other in inputs):
+        raise ValueError(f"{path}: is named twice, and would be overwritten")
+    if target.suffix.lower() in _DATA_SUFFIXES and target.exists():
+        raise ValueError(f"{path}: looks like a data file, and would be overwritten")

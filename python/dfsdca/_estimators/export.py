@@ -1,0 +1,61 @@
+"""A fitted estimator or pipeline as plain data."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from dfsdca._estimators.base import LinearEstimator
+from dfsdca._features import Grams, Texts, TfIdf
+from dfsdca._model import Model
+
+
+def as_model(fitted: Any) -> Model:
+    *steps, estimator = [step for _, step in fitted.steps] if isinstance(fitted, Pipeline) else [fitted]
+    if not isinstance(estimator, LinearEstimator) or [type(s) for s in steps] not in ([], [TfidfVectorizer]):
+        raise ValueError(
+            "a model file holds a dfsdca estimator, alone or in a Pipeline after a "
+            f"TfidfVectorizer, not {fitted!r}"
+        )
+    check_is_fitted(estimator, "coef_")
+    params = {name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"}
+    if hasattr(estimator, "C_"):
+        params["C"] = estimator.C_
+    return Model(
+        estimator._task,
+        estimator._fitted_loss,
+        np.atleast_2d(estimator.coef_),
+        np.atleast_1d(estimator.intercept_),
+        getattr(estimator, "classes_", None),
+        params,
+        estimator.objective_,
+        estimator.gap_,
+        estimator.n_iter_,
+        getattr(estimator, "feature_names_in_", None),
+        _recipe(steps[0]) if steps else None,
+        estimator.coef_.ndim == 1,
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A setting as JSON can hold it. An object, such as a splitter, leaves only its name."""
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else type(value).__name__
+
+
+def _recipe(vectorizer: TfidfVectorizer) -> Texts:
+    if vectorizer.preprocessor or vectorizer.tokenizer or vectorizer.input != "content":
+        raise ValueError("a model file cannot hold a vectorizer's own functions or file input")
+    settings = {field.name: getattr(vectorizer, field.name) for field in fields(Grams)}
+    settings["stop_words"] = sorted(vectorizer.get_stop_words() or ()) or None
+    terms = vectorizer.get_feature_names_out().tolist()
+    idf = vectorizer.idf_.astype(float) if vectorizer.use_idf else np.ones(len(terms))
+    return Texts([TfIdf(Grams(**settings), terms=terms, idf=idf)], compose=False)

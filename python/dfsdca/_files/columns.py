@@ -1,0 +1,169 @@
+"""Finds a table's header, and which of its columns hold the text and the label."""
+
+import re
+from dataclasses import dataclass
+from typing import NoReturn
+
+from dfsdca._files.source import Source
+
+TEXT_NAMES = {"text", "texts"}
+LABEL_NAMES = {"label", "labels", "class", "category", "target"}
+ID_NAMES = {"id", "idx", "index", "row", "unnamed: 0"}
+# These mark a row as the header, but do not say what a column is for.
+OTHER_NAMES = {
+    "body", "comment", "content", "date", "description", "document", "intent", "message", "query",
+    "question", "rating", "review", "score", "sentence", "sentiment", "subject", "tag", "tags",
+    "title", "topic", "tweet", "utterance",
+}  # fmt: skip
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+@dataclass
+class Wishes:
+    """What the user has said about a file's layout, and what the model remembers of its own."""
+
+    text: str | None = None
+    label: str | None = None
+    header: bool | None = None
+    needs_label: bool = True
+    numeric: bool = False  # Whether the labels are a regression's targets.
+    trained_text: str | None = None
+    trained_label: str | None = None
+    classes: frozenset[str] = frozenset()
+
+    def names(self) -> set[str]:
+        given = (self.text, self.label, self.trained_text, self.trained_label)
+        return {name.casefold() for name in given if name and not name.isdecimal()}
+
+
+def named_header(rows: list[list[str]], wishes: Wishes) -> int | None:
+    """The position of a row near the top that holds the names of columns."""
+    known = TEXT_NAMES | LABEL_NAMES | ID_NAMES | OTHER_NAMES | wishes.names()
+    for at, row in enumerate(rows[:20]):
+        names = [cell.casefold() for cell in row]
+        hits = [k for k, name in enumerate(names) if name in known]
+        if len(hits) > 1 or (wishes.names() & {*names} and len(row) == len(rows[-1])):
+            return at
+        # A class may be called "question", but then it recurs, or stands beside a sentence.
+        below = [other for other in rows[at + 1 :] if not same_cells(other, row)] if hits else []
+        recurs = any(other[k : k + 1] == [row[k]] for k in hits for other in below)
+        titles_above = all(sum(map(bool, other)) < 2 <= len(row) for other in rows[:at])
+        if hits and titles_above and _terse(row, wishes) and not recurs and len(row) == len(rows[-1]):
+            return at
+    return None
+
+
+def _terse(row: list[str], wishes: Wishes) -> bool:
+    return not any(len(c.split()) > 3 or NUMBER.fullmatch(c) or c in wishes.classes for c in row)
+
+
+def same_cells(a: list[str], b: list[str]) -> bool:
+    return [cell.casefold() for cell in a] == [cell.casefold() for cell in b]
+
+
+def looks_like_header(first: list[str], body: list[list[str]], wishes: Wishes) -> bool:
+    """Whether the first row is terse, and unlike the rest in a column of numbers or classes."""
+    if not _terse(first, wishes):
+        return False
+    for cell, column in zip(first, zip(*body, strict=False), strict=False):
+        numeric = all(NUMBER.fullmatch(value) for value in column if value)
+        if cell and any(column) and cell not in column and (numeric or _repeats(column)):
+            return True
+    return False
+
+
+def _repeats(column: tuple[str, ...]) -> bool:
+    filled = [cell for cell in column if cell]
+    return 0 < len(set(filled)) <= len(filled) / 2
+
+
+class Columns:
+    """``names`` are empty without a header. ``columns`` holds a sample of each one's cells."""
+
+    def __init__(
+        self, source: Source, names: list[str], columns: list[tuple[str, ...]], wishes: Wishes
+    ) -> None:
+        self._source, self._names, self._columns, self._wishes = source, names, columns, wishes
+
+    def choose(self) -> tuple[int, int | None]:
+        """The positions of the text and the label."""
+        wishes = self._wishes
+        text = self._given(wishes.text, "--text-column")
+        label = self._given(wishes.label, "--label-column")
+        if text is None:
+            text = self._called(wishes.trained_text, TEXT_NAMES, label)
+        if label is None:
+            label = self._called(wishes.trained_label, LABEL_NAMES, text)
+        if text is None:
+            text = self._find_text(label)
+        if label is None and wishes.needs_label:
+            label = self._find_label(text)
+        if text == label:
+            self._source.reject("the text and the label cannot be the same column")
+        return text, label
+
+    def describe(self, k: int) -> str:
+        return f"{k + 1} ({self._names[k][:30]!r})" if self._names[k] else str(k + 1)
+
+    def _given(self, wish: str | None, flag: str) -> int | None:
+        if wish is None:
+            return None
+        found = [k for k, name in enumerate(self._names) if name.casefold() == wish.strip().casefold()]
+        if not found and wish.isdecimal() and 1 <= int(wish) <= len(self._names):
+            return int(wish) - 1
+        return found[0] if len(found) == 1 else self._give_up(f"{flag} {wish!r} does not name one column")
+
+    def _called(self, trained: str | None, usual: set[str], taken: int | None) -> int | None:
+        for names in ({trained.casefold()} if trained else set(), usual):
+            found = [k for k, name in enumerate(self._names) if name.casefold() in names and k != taken]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def _open(self, taken: int | None) -> list[int]:
+        """The columns that are not taken, empty or identifiers."""
+
+        def identifies(k: int) -> bool:
+            name, column = self._names[k].casefold(), self._columns[k]
+            counts = len(column) > 2 and any(
+                column == tuple(map(str, range(start, start + len(column)))) for start in (0, 1)
+            )
+            return name in ID_NAMES or name.endswith(("_id", " id")) or counts or not any(column)
+
+        free = [k for k in range(len(self._names)) if k != taken]
+        return free if len(free) == 1 else [k for k in free if not identifies(k)]
+
+    def _find_text(self, label: int | None) -> int:
+        def words(k: int) -> float:
+            cells = self._columns[k]
+            return sum(any(map(str.isalpha, word)) for cell in cells for word in cell.split()) / len(cells)
+
+        found = self._open(label)
+        for keep in (
+            lambda k: words(k) > 0.2 and not set(self._columns[k]) <= self._wishes.classes,
+            lambda k: not _repeats(self._columns[k]),
+            lambda k: words(k) >= 1.5,
+        ):
+            found = [k for k in found if keep(k)] or found
+        return found[0] if len(found) == 1 else self._give_up("cannot tell which column is the text")
+
+    def _find_label(self, text: int) -> int:
+        def suits(k: int) -> bool:
+            cells = [cell for cell in self._columns[k] if cell]
+            if self._wishes.numeric:
+                return all(map(NUMBER.fullmatch, cells))
+            if self._wishes.classes:
+                return 2 * sum(cell in self._wishes.classes for cell in cells) > len(cells)
+            return _repeats(self._columns[k])
+
+        found = self._open(text)
+        found = found if len(found) == 1 else [k for k in found if suits(k)]
+        return found[0] if len(found) == 1 else self._give_up("cannot tell which column is the label")
+
+    def _give_up(self, cause: str) -> NoReturn:
+        listed = ", ".join(
+            f"{k + 1} {(name or next(iter(column), ''))[:30]!r}"
+            for k, (name, column) in enumerate(zip(self._names[:30], self._columns, strict=False))
+        )
+        flags = "--text-column and --label-column" if self._wishes.needs_label else "--text-column"
+        self._source.reject(f"{cause}. The columns are {listed}; choose by name or number with {flags}")

@@ -1,0 +1,168 @@
+"""An input file as bytes or lines, whatever its compression, encoding and line endings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO, Any, NoReturn
+
+from dfsdca._files.decoding import Decoder, Undecodable, detect_encoding
+
+LONGEST_LINE = 2**26
+FREE_EXPANSION = 2**28  # Decompressed bytes, beyond which the ratio below applies.
+LARGEST_RATIO = 200
+_PIECE = 2**18
+
+_OPENERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d%s" % (level, mark): bz2.open for level in range(1, 10) for mark in (b"1AY", b"\x17r")},
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "is a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
+}
+
+Location = str | os.PathLike[str] | IO[bytes]
+
+
+class _Counted:
+    """A stream whose first bytes have been looked at, and whose consumption is counted."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self.ahead = stream.read(16)
+        self.consumed = 0
+
+    def read(self, size: int) -> bytes:
+        data, self.ahead = self.ahead[:size], self.ahead[size:]
+        data += self._stream.read(size - len(data))
+        self.consumed += len(data)
+        return data
+
+
+class Source:
+    """One pass over a file. ``note`` hears of whatever is guessed or skipped."""
+
+    def __init__(
+        self, stream: IO[bytes], name: str, encoding: str | None, note: Callable[[str], None]
+    ) -> None:
+        self.name = name
+        self.size: int | None = None  # Of the file on disk, if it is one.
+        self._note = note
+        self._raw = _Counted(stream)
+        if not isinstance(self._raw.ahead, bytes):
+            self.reject("must be opened in binary mode")
+        pieces = self._decompressed()
+        self._head = next(pieces, b"")
+        self.pieces = chain([self._head], pieces)
+        self._guessing = encoding is None
+        self.encoding = self._detect() if encoding is None else self._named(encoding)
+
+    @property
+    def consumed(self) -> int:
+        return self._raw.consumed
+
+    def note(self, message: str) -> None:
+        self._note(f"{self.name}: {message}")
+
+    def reject(self, cause: str, line: int | None = None) -> NoReturn:
+        place = self.name if line is None else f"{self.name}, line {line}"
+        raise ValueError(f"{place}: {cause}") from None
+
+    def preview(self) -> list[str]:
+        """The first whole lines that are not blank, good enough to tell the format by."""
+        text = self._head.decode(self.encoding, "replace").lstrip("\ufeff")
+        lines = list(io.StringIO(text, newline=None))
+        whole = lines[:-1] if len(self._head) == _PIECE and len(lines) > 1 else lines
+        return [line for line in whole if line.strip()]
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line's number and its text, which ends in a line feed."""
+        number = length = 0
+        pending: list[str] = []
+        for text in self.text():
+            *ended, rest = text.split("\n")
+            if length + len(ended[0] if ended else rest) > LONGEST_LINE:
+                self.reject("longer than the limit of 64 MiB", number + 1)
+            for line in ended:
+                number += 1
+                yield number, "".join([*pending, line, "\n"]).lstrip("\ufeff")
+                pending, length = [], 0
+            pending.append(rest)
+            length += len(rest)
+        if length:
+            yield number + 1, "".join([*pending, "\n"]).lstrip("\ufeff")
+
+    def text(self) -> Iterator[str]:
+        """Decoded pieces, with every line ending as a line feed."""
+        decoder = Decoder(self.encoding, self._guessing)
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        line = 1
+        for piece in chain(self.pieces, [None]):
+            try:
+                text = newlines.decode(decoder.decode(piece), final=piece is None)
+            except Undecodable as error:
+                self.reject(error.cause, line + error.lines_before)
+            if decoder.encoding != self.encoding:
+                self.encoding = decoder.encoding
+                self.note("not UTF-8, so read as Windows-1252; --encoding names another")
+            line += text.count("\n")
+            yield text
+
+    def _decompressed(self) -> Iterator[bytes]:
+        opener = next((f for mark, f in _OPENERS.items() if self._raw.ahead.startswith(mark)), None)
+        stream = opener(self._raw) if opener else self._raw
+        total = 0
+        try:
+            while piece := stream.read(_PIECE):
+                total += len(piece)
+                if total > max(FREE_EXPANSION, LARGEST_RATIO * self.consumed):
+                    self.reject(
+                        f"expands more than {LARGEST_RATIO} times and beyond 256 MiB; "
+                        "if that is intended, decompress it first"
+                    )
+                yield piece
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            self.reject(f"{'cannot be decompressed' if opener else 'cannot be read'}: {error}")
+
+    def _detect(self) -> str:
+        for mark, cause in _NOT_TEXT.items():
+            if self._head.startswith(mark):
+                self.reject(cause)
+        encoding = detect_encoding(self._head)
+        if encoding.endswith(("-le", "-be")):
+            self.note(f"read as {encoding}")
+        return encoding
+
+    def _named(self, encoding: str) -> str:
+        try:
+            b"a".decode(encoding, "replace")
+        except LookupError:
+            self.reject(f"{encoding!r} is not a known text encoding")
+        return codecs.lookup(encoding).name
+
+
+@contextmanager
+def open_source(
+    location: Location, encoding: str | None = None, note: Callable[[str], None] = lambda _: None
+) -> Iterator[Source]:
+    """``location`` is a path, "-" for standard input, or a binary file."""
+    if location == "-":
+        yield Source(sys.stdin.buffer, "standard input", encoding, note)
+    elif isinstance(location, (str, os.PathLike)):
+        with open(location, "rb") as stream:
+            source = Source(stream, os.fspath(location), encoding, note)
+            source.size = os.fstat(stream.fileno()).st_size
+            yield source
+    elif hasattr(location, "read"):
+        yield Source(location, str(getattr(location, "name", "the file")), encoding, note)
+    else:
+        raise ValueError(f"expected a path or a binary file, not {location!r}")

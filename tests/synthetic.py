@@ -1,0 +1,61 @@
+"""Seeded data."""
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.preprocessing import normalize
+
+
+def text_like(n=600, d=300, classes=2, per_row=12, seed=0):
+    """Sparse unit rows with Zipf's frequencies, and labels from a noisy linear rule."""
+    rng = np.random.default_rng(seed)
+    columns = (d ** rng.random(n * per_row)).astype(int) - 1
+    rows = np.repeat(np.arange(n), per_row)
+    X = normalize(sp.csr_matrix((rng.random(n * per_row) + 0.2, (rows, columns)), (n, d)))
+    scores = X @ rng.normal(size=(d, classes))
+    scores += 0.3 * rng.normal(size=scores.shape) - scores.mean(axis=0)
+    labels = scores.argmax(axis=1)
+    labels[:classes] = np.arange(classes)
+    return X, labels
+
+
+def table(n=200, d=8, classes=2, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, d))
+    return X, (X @ rng.normal(size=(d, classes)) + rng.normal(size=(n, classes))).argmax(axis=1)
+
+
+def responses(X, loss="squared", targets=None, seed=0):
+    """Regression targets that suit the loss."""
+    rng = np.random.default_rng(seed)
+    z = X @ rng.normal(size=(X.shape[1], targets or 1))
+    z = z / z.std() + 0.5
+    y = rng.poisson(np.exp(z.clip(max=4))) if loss == "poisson" else z + rng.normal(0, 0.5, z.shape)
+    return (y if targets else y[:, 0]).astype(float)
+
+
+class Quadratics:
+    """Terms w' A_i w / 2 - b_i' w. With a spread they are indefinite, and their mean is convex."""
+
+    def __init__(self, n=30, d=5, spread=0.0, seed=0):
+        rng = np.random.default_rng(seed)
+        x = normalize(rng.normal(size=(n, d)))
+        noise = rng.normal(size=(n, d))
+        self.A = x[:, :, None] * x[:, None, :]
+        self.A += spread * (noise - noise.mean(axis=0))[:, :, None] * np.eye(d)
+        self.b = rng.normal(size=(n, d))
+        self.n, self.d = n, d
+        self.smoothness = abs(np.linalg.eigvalsh(self.A)).max(axis=1)
+        self.calls = 0
+
+    def grad(self, i, w):
+        self.calls += 1
+        return self.A[i] @ w - self.b[i]
+
+    def value(self, i, w):
+        return w @ self.A[i] @ w / 2 - self.b[i] @ w
+
+    def objective(self, w, lam):
+        return w @ self.A.mean(axis=0) @ w / 2 - self.b.mean(axis=0) @ w + lam / 2 * w @ w
+
+    def solution(self, lam):
+        return np.linalg.solve(self.A.mean(axis=0) + lam * np.eye(self.d), self.b.mean(axis=0))

@@ -1,0 +1,77 @@
+"""The cross-validated estimators against a grid search over scikit-learn's."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from synthetic import responses, text_like
+
+from dfsdca import SDCAClassifier, SDCAClassifierCV, SDCARegressorCV
+
+CS = [10, 0.1, 1, 100]
+
+
+def fold_scores(search):
+    return [search.cv_results_[f"split{k}_test_score"] for k in range(search.n_splits_)]
+
+
+def mean_margin(model, X, y):
+    return -np.mean(abs(model.decision_function(X) - 1))
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+@pytest.mark.parametrize(
+    ("scoring", "cv"), [(None, None), ("neg_log_loss", KFold(18)), (mean_margin, 3)]
+)
+def test_classifier(scoring, cv, classes):
+    X, y = text_like(classes=classes)
+    ours = SDCAClassifierCV(Cs=CS, cv=cv, scoring=scoring, tol=1e-11, random_state=0).fit(X, y)
+    peer = LogisticRegression(solver="newton-cg", tol=1e-10)
+    theirs = GridSearchCV(peer, {"C": CS}, cv=cv, scoring=scoring).fit(X, y)
+    assert_allclose(ours.scores_, fold_scores(theirs), atol=1e-4)
+    assert theirs.best_params_["C"] == ours.C_
+    assert_allclose(ours.coef_, theirs.best_estimator_.coef_, atol=1e-3)
+
+
+@pytest.mark.parametrize("targets", [None, 3])
+def test_regressor_with_groups(targets):
+    X, _ = text_like()
+    y, groups = responses(X, targets=targets), np.arange(600) // 50
+    ours = SDCARegressorCV(Cs=CS, cv=GroupKFold(3), tol=1e-11).fit(X, y, groups=groups)
+    theirs = GridSearchCV(Ridge(), {"alpha": 1 / np.array(CS)}, cv=GroupKFold(3))
+    assert_allclose(ours.scores_, fold_scores(theirs.fit(X.toarray(), y, groups=groups)), atol=1e-4)
+
+
+def test_multilabel():
+    X, y = text_like(classes=3)
+    Y = np.column_stack([y == 0, y > 0, y == 2]).astype(int)
+    settings = {"cv": 3, "scoring": "f1_micro"}
+    ours = SDCAClassifierCV(Cs=CS, tol=1e-10, **settings).fit(X, Y)
+    theirs = GridSearchCV(SDCAClassifier(tol=1e-10), {"C": CS}, **settings).fit(X, Y)
+    assert_allclose(ours.scores_, fold_scores(theirs))
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+@pytest.mark.parametrize("multi_class", ["auto", "ovr"])
+def test_a_class_of_one_row_keeps_its_column(multi_class):
+    y = np.r_[np.repeat(["a", "c", "d"], 20), ["b"]]
+    X = (y[:, None] == ["a", "b", "c", "d"]).astype(float)
+    model = SDCAClassifierCV(Cs=[100], multi_class=multi_class).fit(X, y)
+    assert model.predict(np.eye(4)).tolist() == ["a", "b", "c", "d"]
+    assert np.sort(model.scores_[:, 0])[1:].tolist() == [1] * 4
+
+
+@pytest.mark.parametrize("classes", [2, 12])
+def test_the_default_grid_converges(classes):
+    model = SDCAClassifierCV(random_state=0).fit(*text_like(1500, 3000, classes))
+    assert_allclose(model.Cs_, np.logspace(-4, 4, 10))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"Cs": []}, "Cs must"), ({"Cs": [1, -1]}, "Cs must"), ({"cv": [([0], [10**6])]}, "cv names")],
+)
+def test_bad_settings(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        SDCAClassifierCV(**settings).fit(*text_like())
