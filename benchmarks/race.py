@@ -65,7 +65,11 @@ def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
         print(f"  {name}: {winner}", flush=True)
 
     # Only the contenders are timed again. A slower peer keeps the time of its one run.
-    calls = {name: call for name, call in calls.items() if entries[name]["seconds"] <= 1.5 * fastest or name == "dfsdca"}
+    calls = {
+        name: call
+        for name, call in calls.items()
+        if entries[name]["seconds"] <= 1.5 * fastest or name == "dfsdca"
+    }
     calls["certified"] = partial(dfsdca(work), ACCURACY)
     calls["intercept"] = partial(dfsdca(work, fit_intercept=True), ACCURACY)
     medians = alternate(calls)

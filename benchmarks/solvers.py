@@ -78,12 +78,19 @@ def scikit_learn(work: Workload, solver: str) -> Fit | None:
     def fit(tol: float) -> np.ndarray:
         if work.kind == "path":
             search = LogisticRegressionCV(
-                Cs=PATH, cv=work.folds, tol=tol, l1_ratios=(0,), use_legacy_attributes=False, **settings
+                Cs=PATH,
+                cv=work.folds,
+                tol=tol,
+                l1_ratios=(0,),
+                use_legacy_attributes=False,
+                **settings,
             )
             return search.fit(*work.Xy).coefs_paths_.reshape(-1, work.Xy[0].shape[1])
         model = LogisticRegression(C=work.C, tol=tol, **settings)
         if work.kind == "ovr":
-            return np.vstack([m.coef_ for m in OneVsRestClassifier(model).fit(*work.Xy).estimators_])
+            return np.vstack(
+                [m.coef_ for m in OneVsRestClassifier(model).fit(*work.Xy).estimators_]
+            )
         return model.fit(*work.Xy).coef_
 
     return fit

@@ -109,7 +109,12 @@ class Objective:
                 return value
             options = {"gtol": np.sqrt(1e-9 * value), "initial_trust_radius": 10.0}
             w = minimize(
-                value_and_gradient, w, method="trust-ncg", jac=True, hessp=hessian_times, options=options
+                value_and_gradient,
+                w,
+                method="trust-ncg",
+                jac=True,
+                hessp=hessian_times,
+                options=options,
             ).x
         raise RuntimeError("the reference solver did not converge")
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -33,10 +34,8 @@ def memory(field):
 
 
 def peak_added_by(work):
-    try:
+    with suppress(OSError):  # Without the reset, the peak may overstate what the work adds.
         Path("/proc/self/clear_refs").write_text("5")
-    except OSError:  # The peak cannot be reset, so it may overstate what the work adds.
-        pass
     before = memory("VmRSS")
     work()
     return memory("VmHWM") - before

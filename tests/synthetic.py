@@ -59,3 +59,14 @@ class Quadratics:
 
     def solution(self, lam):
         return np.linalg.solve(self.A.mean(axis=0) + lam * np.eye(self.d), self.b.mean(axis=0))
+
+
+def documents(n, classes, seed=0):
+    """Texts of made-up words, some of which lean toward the text's class."""
+    rng = np.random.default_rng(seed)
+    words = np.array(["".join(rng.choice(list("abcdefgh"), 5)) for _ in range(200)])
+    codes = rng.integers(len(classes), size=n)
+    picks = np.hstack(
+        [rng.integers(200, size=(n, 6)), rng.integers(15, size=(n, 2)) + 10 * codes[:, None]]
+    )
+    return [" ".join(row) for row in words[picks]], [classes[code] for code in codes]

@@ -10,7 +10,9 @@ from dfsdca import Huber, SDCAClassifier, SDCARegressor
 
 
 @pytest.mark.parametrize("container", [np.asarray, sp.csr_matrix])
-@pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (np.inf, "infinity"), (1e200, "too large")])
+@pytest.mark.parametrize(
+    ("value", "cause"), [(np.nan, "NaN"), (np.inf, "infinity"), (1e200, "too large")]
+)
 def test_bad_values(value, cause, container):
     X, y = table()
     model = SDCAClassifier().fit(X, y)

@@ -15,7 +15,9 @@ ROUNDING = 1e-14  # Of the reference's own sums.
 
 @pytest.mark.parametrize("tol", [10.0**-k for k in range(2, 11)])
 @pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize(("loss", "classes"), [("logistic", 2), ("logistic", 4), ("squared_hinge", 2)])
+@pytest.mark.parametrize(
+    ("loss", "classes"), [("logistic", 2), ("logistic", 4), ("squared_hinge", 2)]
+)
 def test_error_is_below_gap_is_below_tol(loss, classes, intercept, tol):
     X, y = text_like(300, 100, classes)
     model = SDCAClassifier(loss, C=5, fit_intercept=intercept, tol=tol, random_state=0).fit(X, y)

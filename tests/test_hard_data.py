@@ -77,7 +77,9 @@ def test_a_positive_score_means_the_second_class(names, direction):
     assert_array_equal(model.predict(X), y)
 
 
-@pytest.mark.parametrize("settings", [{}, {"multi_class": "ovr"}, {"l1_ratio": 0.5}, {"loss": "hinge"}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"multi_class": "ovr"}, {"l1_ratio": 0.5}, {"loss": "hinge"}]
+)
 def test_a_warm_refit_at_the_optimum_ends_at_its_first_check(settings):
     X, y = text_like(classes=3)
     model = SDCAClassifier(warm_start=True, random_state=0, **settings).fit(X, y)

@@ -22,7 +22,9 @@ VALUE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, POINTER)
 def test_gap_bounds_the_error(spread, convexity, known, sampling, acceleration):
     terms, lam = Quadratics(spread=spread), 0.05
     smoothness = terms.smoothness if known else None
-    problem = FiniteSum(terms.grad, 30, 5, value=terms.value, smoothness=smoothness, convexity=convexity)
+    problem = FiniteSum(
+        terms.grad, 30, 5, value=terms.value, smoothness=smoothness, convexity=convexity
+    )
     found = minimize(problem, lam, sampling=sampling, acceleration=acceleration, random_state=0)
     best = terms.objective(terms.solution(lam), lam)
     assert found.success
@@ -38,7 +40,9 @@ def test_gap_bounds_the_error(spread, convexity, known, sampling, acceleration):
 )
 def test_without_a_value_it_stops_on_the_gradient(lam, convexity, proven):
     terms = Quadratics()
-    found = minimize(FiniteSum(terms.grad, 30, 5, convexity=convexity), lam, tol=1e-8, random_state=0)
+    found = minimize(
+        FiniteSum(terms.grad, 30, 5, convexity=convexity), lam, tol=1e-8, random_state=0
+    )
     assert found.success
     assert_allclose(found.x, terms.solution(lam), atol=1e-6)
     assert np.isnan(found.fun)
@@ -137,7 +141,9 @@ def test_an_exception_comes_through_intact(where):
 
     parts = {"grad": terms.grad, "value": terms.value, "callback": None, where: fail}
     with pytest.raises(KeyError) as caught:
-        minimize(FiniteSum(parts["grad"], 30, 5, value=parts["value"]), 0.1, callback=parts["callback"])
+        minimize(
+            FiniteSum(parts["grad"], 30, 5, value=parts["value"]), 0.1, callback=parts["callback"]
+        )
     assert caught.value is error
 
 

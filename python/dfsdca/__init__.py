@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from dfsdca._estimators.regressor import SDCARegressor
     from dfsdca._files.model_file import load_model, save_model
     from dfsdca._files.svmlight import load_svmlight
-    from dfsdca._model import Model
-    from dfsdca._minimize import minimize
-    from dfsdca._problems import FiniteSum, LinearLoss
     from dfsdca._losses import Cauchy, Huber, Loss, SmoothedHinge
+    from dfsdca._minimize import minimize
+    from dfsdca._model import Model
+    from dfsdca._problems import FiniteSum, LinearLoss
 
 __version__ = "0.1.0"
 
@@ -22,12 +22,12 @@ __all__ = [
     "Huber",
     "LinearLoss",
     "Loss",
+    "Model",
     "SDCAClassifier",
     "SDCAClassifierCV",
     "SDCARegressor",
     "SDCARegressorCV",
     "SmoothedHinge",
-    "Model",
     "load_model",
     "load_svmlight",
     "minimize",

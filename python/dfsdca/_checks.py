@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._types import Floats
+from dfsdca._types import Floats, plain
 
 
 def number(
@@ -55,4 +55,4 @@ def sample_weights(given: Any, rows: int) -> Floats | None:
         raise ValueError("sample_weight must be finite and not negative")
     if not weights.any():
         raise ValueError("sample weights must contain at least one non-zero number")
-    return np.require(weights, requirements="CA")
+    return plain(weights)

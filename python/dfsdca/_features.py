@@ -66,7 +66,10 @@ class Grams:
             and self.strip_accents in (None, "ascii", "unicode")
             and self.norm in (None, "l1", "l2")
             and (self.analyzer != "word" or re.compile(self.token_pattern or "()()").groups <= 1)
+            and isinstance(self.token_pattern, str | None)
+            and isinstance(self.stop_words, list | None)
             and all(isinstance(word, str) for word in self.stop_words or ())
+            and all(type(flag) is bool for flag in (self.lowercase, self.binary, self.sublinear_tf))
         ):
             raise ValueError(f"these settings of the text features are not supported: {self}")
 
@@ -117,7 +120,9 @@ class TfIdf:
         del settings["sublinear_tf"], settings["norm"]
         if self.bits is None:
             return CountVectorizer(vocabulary=terms, **settings)
-        return HashingVectorizer(n_features=2**self.bits, alternate_sign=False, norm=None, **settings)
+        return HashingVectorizer(
+            n_features=2**self.bits, alternate_sign=False, norm=None, **settings
+        )
 
     def _weigh(self, counts: Matrix) -> Matrix:
         from sklearn.feature_extraction.text import TfidfTransformer
@@ -148,7 +153,10 @@ class Texts:
         listed = [None] if isinstance(texts, str) or getattr(texts, "ndim", 1) != 1 else list(texts)
         if not listed or not all(isinstance(text, str) for text in listed):
             raise ValueError("this model takes a list of one or more strings")
-        return [unicodedata.normalize("NFC", text) if self.compose else text for text in map(str, listed)]
+        return [
+            unicodedata.normalize("NFC", text) if self.compose else text
+            for text in map(str, listed)
+        ]
 
 
 def _beside(matrices: list[Matrix]) -> Matrix:

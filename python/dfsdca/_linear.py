@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from dfsdca import _checks
 from dfsdca._extension import core
+from dfsdca._losses import Loss, convex_relative
 from dfsdca._memory import require_memory
 from dfsdca._options import Options
 from dfsdca._report import Report
 from dfsdca._rows import Rows, to_csr
-from dfsdca._types import Floats, Matrix
-from dfsdca._losses import Loss, convex_relative
+from dfsdca._types import Floats, Matrix, plain
 
 
 @dataclass
@@ -32,11 +32,11 @@ class Targets:
     @classmethod
     def of_labels(cls, codes: Any, classes: int) -> "Targets":
         """Two classes make one output, which is positive for class 1."""
-        return cls(1 if classes == 2 else classes, labels=np.require(codes, np.int32, "CA"))
+        return cls(1 if classes == 2 else classes, labels=plain(codes, np.int32))
 
     @classmethod
     def of_values(cls, y: Any) -> "Targets":
-        values = np.require(y, np.float64, "CA")
+        values = plain(y)
         return cls(1 if values.ndim == 1 else values.shape[1], values=values)
 
     @classmethod
@@ -133,9 +133,14 @@ def solve_finite(
         solve(replace(problem, loss=problem.warm_up), model, rough)
         start = Start.WEIGHTS
     report = solve(problem, model, options, start)
+    finish(problem, model, report, options)
+    return report
+
+
+def finish(problem: Problem, model: Solution, report: Report, options: Options) -> None:
+    """Refuses a model that is not finite, and centres the intercepts of softmax."""
     if report.status == "diverged" or not np.isfinite(report.last["objective"]):
         cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
         raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
-    if problem.coupled and problem.intercept:  # Softmax ignores a common shift.
+    if problem.coupled and problem.intercept:  # An absent class stands at -750.
         model.intercepts -= model.intercepts[model.intercepts > -700].mean()
-    return report

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from dfsdca import _checks
 from dfsdca._extension import baseline
-from dfsdca._linear import Solution, Problem, Start, solve
+from dfsdca._linear import Problem, Solution, Start, solve
 from dfsdca._memory import require_memory
 from dfsdca._options import Options, parse_options
 from dfsdca._problems import FiniteSum, LinearLoss
@@ -119,7 +119,9 @@ def minimize(
 
 def _prepare_sum(problem: FiniteSum, lam: float, alpha0: Any, options: Options) -> _Prepared:
     n, d = problem.n, problem.d
-    require_memory(8 * (n + 8) * (d + 4), f"a pseudo-dual for each of {n:,} terms x {d:,} variables")
+    require_memory(
+        8 * (n + 8) * (d + 4), f"a pseudo-dual for each of {n:,} terms x {d:,} variables"
+    )
     x, alpha = np.zeros(d), np.zeros((n, d))
     _fill(alpha, alpha0, [(n, d), (d,)])
     arguments = (*problem._arguments(), lam, x, alpha, options)
@@ -142,7 +144,9 @@ def _fill(alpha: Floats, alpha0: Any, shapes: list[tuple[int, ...]]) -> None:
     if alpha0 is None:
         return
     if np.shape(alpha0) not in shapes:
-        raise ValueError(f"alpha0 has shape {np.shape(alpha0)}, not {' or '.join(map(str, shapes))}")
+        raise ValueError(
+            f"alpha0 has shape {np.shape(alpha0)}, not {' or '.join(map(str, shapes))}"
+        )
     alpha[...] = alpha0
     if not np.isfinite(alpha.sum()):
         raise ValueError("alpha0 is not finite")

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dfsdca import _checks
 from dfsdca._linear import Targets
+from dfsdca._losses import AnyLoss, loss_names, resolve_loss
 from dfsdca._rows import Rows
 from dfsdca._types import Floats, Matrix
-from dfsdca._losses import AnyLoss, loss_names, resolve_loss
 
 CONVEXITIES = ("each", "average", "none")
 
@@ -77,7 +77,7 @@ def _entry_point(name: str, function: Any, result: Any, pointers: int) -> Any:
         if not callable(function):
             raise ValueError(f"{name} must be callable, not {function!r}")
         return function
-    first, *rest = compiled.argtypes or [None]
+    first, *rest = compiled.argtypes or [ctypes.c_bool]
     address = ctypes.cast(compiled, ctypes.c_void_p).value
     if not (
         address

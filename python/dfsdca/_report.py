@@ -63,13 +63,13 @@ def progress(options: Options, show: bool) -> Iterator[Options]:
         return
     from tqdm.auto import tqdm
 
-    with tqdm(desc="dfsdca", unit=" epochs") as bar:
+    with tqdm(desc="dfsdca", unit=" epochs", miniters=0) as bar:
 
         def on_epoch(record: dict[str, float]) -> bool:
             proven = not math.isnan(record["gap"])
             shown = f"gap={record['gap']:.2e}" if proven else f"gap~{record['estimate']:.0e}"
             bar.set_postfix_str(shown, refresh=False)
-            bar.update()
+            bar.update(max(0, record["epoch"] - bar.n))
             return True
 
         yield replace(options, on_epoch=on_epoch)

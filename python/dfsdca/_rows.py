@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dfsdca._extension import core
-from dfsdca._types import Array, Floats, Matrix
+from dfsdca._types import Array, Floats, Matrix, plain
 
 
 class Rows:
@@ -40,7 +40,7 @@ class Rows:
         """``X @ weights`` for weights of shape (features, outputs)."""
         if self._dense is not None and self._dense.dtype == np.float64:
             return np.asarray(self._dense @ weights)
-        return self.design.predict(np.require(weights, np.float64, "CA"))
+        return self.design.predict(plain(weights))
 
 
 def to_csr(X: Matrix) -> Matrix:
@@ -66,7 +66,7 @@ def checked_csr(X: Matrix) -> Matrix:
 def _values(values: Array) -> Array:
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported")
-    return np.require(values, np.float32 if values.dtype == np.float32 else np.float64, "CA")
+    return plain(values, np.float32 if values.dtype == np.float32 else np.float64)
 
 
 def _compressed(X: Any, rows: int) -> tuple[Array, Array, Array]:
@@ -80,4 +80,4 @@ def _compressed(X: Any, rows: int) -> tuple[Array, Array, Array]:
     )
     dtype = np.int32 if narrow else np.int64
     data = _values(np.asarray(X.data))
-    return data, np.require(indices, dtype, "CA"), np.require(indptr, dtype, "CA")
+    return data, plain(indices, dtype), plain(indptr, dtype)

@@ -55,56 +55,149 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, **positionals: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        sub = commands.add_parser(
+            name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False
+        )
         for key, meaning in positionals.items():
             sub.add_argument(key, metavar=key.upper(), help=meaning)
         return sub
 
     model = "a model file"
-    train = command("train", "fit a model, and say how close it is to the optimum", data=_DATA, model="the model file to write")
+    train = command(
+        "train",
+        "fit a model, and say how close it is to the optimum",
+        data=_DATA,
+        model="the model file to write",
+    )
     _add_training(train)
     _add_features(train.add_argument_group("features of text (TF-IDF)"))
     _add_input(train)
 
-    predict = command("predict", "print a label for each row", model=model, data=f"one text a line, or {_DATA}")
-    predict.add_argument("--probabilities", action="store_true", help="follow each label with its probability, for all classes unless --top is given")
-    predict.add_argument("--top", type=_whole(1), metavar="K", help="print the K best labels, separated by tabs")
+    predict = command(
+        "predict", "print a label for each row", model=model, data=f"one text a line, or {_DATA}"
+    )
+    predict.add_argument(
+        "--probabilities",
+        action="store_true",
+        help="follow each label with its probability, for all classes unless --top is given",
+    )
+    predict.add_argument(
+        "--top", type=_whole(1), metavar="K", help="print the K best labels, separated by tabs"
+    )
 
     evaluate = command("evaluate", "score a model on labelled rows", model=model, data=_DATA)
     evaluate.add_argument("--json", action="store_true", help="print the results as JSON")
     for sub in (predict, evaluate):
-        _add_input(sub).add_argument("--first-index", type=int, choices=(0, 1), help="the svmlight index of the model's first feature (default: as in training)")
+        _add_input(sub).add_argument(
+            "--first-index",
+            type=int,
+            choices=(0, 1),
+            help="the svmlight index of the model's first feature (default: as in training)",
+        )
 
     explain = command("explain", "list each class's strongest terms", model=model)
-    explain.add_argument("--top", type=_whole(1), default=10, metavar="K", help="terms for each class (default: 10)")
+    explain.add_argument(
+        "--top", type=_whole(1), default=10, metavar="K", help="terms for each class (default: 10)"
+    )
 
-    export = command("export", "write a model for another program", model=model, out="the file to write")
-    export.add_argument("--format", choices=["liblinear"], default="liblinear", help="the only one so far")
+    export = command(
+        "export", "write a model for another program", model=model, out="the file to write"
+    )
+    export.add_argument(
+        "--format", choices=["liblinear"], default="liblinear", help="the only one so far"
+    )
     return top
 
 
 def _add_training(train: argparse.ArgumentParser) -> None:
     add = train.add_argument
-    add("--loss", choices=loss_names(), default="logistic", metavar="NAME", help=f"for classes: {', '.join(loss_names(True))} (default: logistic); for numbers: {', '.join(loss_names(False))}")
+    add(
+        "--loss",
+        choices=loss_names(),
+        default="logistic",
+        metavar="NAME",
+        help=f"for classes: {', '.join(loss_names(True))} (default: logistic); "
+        f"for numbers: {', '.join(loss_names(False))}",
+    )
     add("--loss-parameter", type=float, metavar="X", help="such as Huber's delta (default: 1)")
-    add("-C", type=_strength, metavar="VALUE|auto", help="the inverse of the penalty's strength; auto cross-validates (default: 10 for text, 1 for svmlight)")
-    add("--cv", type=_whole(2), metavar="K", help="folds for -C auto (default: 5); with a given C, report its cross-validated score")
-    add("--l1-ratio", type=float, default=0.0, metavar="R", help="from 0 (ridge, the default) to 1 (lasso)")
+    add(
+        "-C",
+        type=_strength,
+        metavar="VALUE|auto",
+        help="the inverse of the penalty's strength; auto cross-validates "
+        "(default: 10 for text, 1 for svmlight)",
+    )
+    add(
+        "--cv",
+        type=_whole(2),
+        metavar="K",
+        help="folds for -C auto (default: 5); with a given C, report its cross-validated score",
+    )
+    add(
+        "--l1-ratio",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="from 0 (ridge, the default) to 1 (lasso)",
+    )
     add("--no-intercept", action="store_true", help="fit no intercept, as LIBLINEAR by default")
-    add("--multi-class", choices=SCHEMES, default="auto", help="auto is softmax for the logistic loss, else one-vs-rest")
+    add(
+        "--multi-class",
+        choices=SCHEMES,
+        default="auto",
+        help="auto is softmax for the logistic loss, else one-vs-rest",
+    )
     add("--class-weight", choices=["balanced"], help="give every class the same total weight")
     add("--tol", type=float, default=1e-4, help="the relative gap to prove (default: 1e-4)")
-    add("--max-iter", type=_whole(1), default=1000, metavar="N", help="the most epochs (default: 1000)")
-    add("--seed", type=_whole(0), default=0, metavar="N", help="for the order of rows and the folds (default: 0)")
-    add("--jobs", type=int, default=1, metavar="N", help="threads; -1 is one for each core (default: 1)")
-    add("--plot", metavar="FILE", help="draw the convergence as PNG, SVG or PDF; needs the plot extra")
+    add(
+        "--max-iter",
+        type=_whole(1),
+        default=1000,
+        metavar="N",
+        help="the most epochs (default: 1000)",
+    )
+    add(
+        "--seed",
+        type=_whole(0),
+        default=0,
+        metavar="N",
+        help="for the order of rows and the folds (default: 0)",
+    )
+    add(
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="threads; -1 is one for each core (default: 1)",
+    )
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the convergence as PNG, SVG or PDF; needs the plot extra",
+    )
 
 
 def _add_features(group: Any) -> None:
     add = group.add_argument
-    add("--word-ngrams", type=_lengths, default=(1, 1), metavar="N|M-N", help="runs of 1 to N words, or M to N; 0 for none (default: 1)")
-    add("--char-ngrams", type=_lengths, metavar="N|M-N", help="also runs of characters within words, such as 2-5")
-    add("--hash-bits", type=_whole(1, 30), metavar="B", help="hash terms into 2^B buckets and keep no vocabulary")
+    add(
+        "--word-ngrams",
+        type=_lengths,
+        default=(1, 1),
+        metavar="N|M-N",
+        help="runs of 1 to N words, or M to N; 0 for none (default: 1)",
+    )
+    add(
+        "--char-ngrams",
+        type=_lengths,
+        metavar="N|M-N",
+        help="also runs of characters within words, such as 2-5",
+    )
+    add(
+        "--hash-bits",
+        type=_whole(1, 30),
+        metavar="B",
+        help="hash terms into 2^B buckets and keep no vocabulary",
+    )
 
 
 def _add_input(sub: argparse.ArgumentParser) -> Any:
@@ -114,5 +207,9 @@ def _add_input(sub: argparse.ArgumentParser) -> Any:
     add("--encoding", metavar="NAME", help="such as utf-8, cp1251 or shift_jis")
     add("--text-column", metavar="COLUMN", help="a name, or a number from 1")
     add("--label-column", metavar="COLUMN", help="likewise")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether a table's first row names its columns")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a table's first row names its columns",
+    )
     return group

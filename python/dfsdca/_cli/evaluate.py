@@ -32,7 +32,10 @@ def run(args: Namespace) -> None:
                 line = examples.lines[examples.counts.argmax()]
                 source.reject("has several labels, but the model gives one a row", line)
             missing = examples.lines[examples.counts == 0].tolist()
-            skipped, first_skipped = skipped + len(missing), first_skipped or min(missing, default=0)
+            skipped, first_skipped = (
+                skipped + len(missing),
+                first_skipped or min(missing, default=0),
+            )
             examples, scores = examples.labelled(), scores[examples.counts > 0]
             if model.classes_ is None:
                 predicted = _decode.mean_response(scores[:, 0], model.loss.name)
@@ -45,7 +48,10 @@ def run(args: Namespace) -> None:
     if skipped:
         source.note(f"skipped {skipped:,} row(s) with no label, the first on line {first_skipped}")
     if unknown := sorted(counts.true.keys() - {*names}):
-        source.note(f"{len(unknown):,} label(s) not seen in training, such as {unknown[0][:40]!r}, count as errors")
+        source.note(
+            f"{len(unknown):,} label(s) not seen in training, such as {unknown[0][:40]!r}, "
+            "count as errors"
+        )
     results = errors.results() if model.classes_ is None else counts.results(names)
     if args.json:
         print(json.dumps(results, indent=2))
@@ -61,7 +67,9 @@ def _true_labels(examples: Examples, classes: list[str]) -> list[list[str]]:
         for name in classes:
             with suppress(ValueError):
                 by_number[float(name)] = name
-        names = [by_number.get(x, name) for x, name in zip(examples.numbers.tolist(), names, strict=True)]
+        names = [
+            by_number.get(x, name) for x, name in zip(examples.numbers.tolist(), names, strict=True)
+        ]
     labels = [names[code] for code in examples.codes.tolist()]
     ends = examples.offsets.tolist()
     return [labels[ends[i] : ends[i + 1]] for i in range(len(examples))]
@@ -78,7 +86,11 @@ def _show(results: dict[str, Any]) -> None:
     if classes:
         print()
         heading = ["class", "precision", "recall", "F1", "rows"]
-        print_table([heading, *([name, *map(shown, found.values())] for name, found in classes.items())])
+        print_table(
+            [heading, *([name, *map(shown, found.values())] for name, found in classes.items())]
+        )
     if confusions:
         print("\ncommonest confusions")
-        print_table([["true", "predicted", "rows"], *([*entry.values()] for entry in confusions)], left=2)
+        print_table(
+            [["true", "predicted", "rows"], *([*entry.values()] for entry in confusions)], left=2
+        )

@@ -26,7 +26,11 @@ def _sides(model: Model) -> list[tuple[str, Floats, Floats]]:
     names, coef = class_names(model), model.coef_
     if not names:
         return [
-            (f"{verb} {'the target' if len(coef) == 1 else f'target {k + 1}'}", sign * weights, weights)
+            (
+                f"{verb} {'the target' if len(coef) == 1 else f'target {k + 1}'}",
+                sign * weights,
+                weights,
+            )
             for k, weights in enumerate(coef)
             for verb, sign in (("raises", 1), ("lowers", -1))
         ]

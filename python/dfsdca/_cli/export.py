@@ -18,6 +18,9 @@ def run(args: Namespace) -> None:
         except ValueError as error:
             raise ValueError(f"{args.model}: {error}") from None
     if isinstance(model._recipe, Indices) and model._recipe.first == 0:
-        note("training counted features from 0, and LIBLINEAR counts from 1: add 1 to each index of its data")
+        note(
+            "training counted features from 0, and LIBLINEAR counts from 1: "
+            "add 1 to each index of its data"
+        )
     if model.task == "multinomial" and len(model.intercept_) > 1:
         note("LIBLINEAR will give the same labels, but normalised sigmoids for probabilities")

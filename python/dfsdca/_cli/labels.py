@@ -24,14 +24,20 @@ def drop_unlabelled(examples: Examples, source: Source) -> Examples:
 
 def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:
     if (examples.counts > 1).any():
-        source.reject("a regression takes one target a row", examples.lines[examples.counts.argmax()])
+        source.reject(
+            "a regression takes one target a row", examples.lines[examples.counts.argmax()]
+        )
     numbers = examples.numbers
     if numbers is None:
         for code, name in enumerate(examples.names):
             if not NUMBER.fullmatch(name):
                 source.reject(f"the target {name[:40]!r} is not a number", examples.line_of(code))
             if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", name):
-                source.reject(f"the comma in {name!r} may mark decimals or thousands; write it with a point or none", examples.line_of(code))
+                source.reject(
+                    f"the comma in {name!r} may mark decimals or thousands; "
+                    "write it with a point or none",
+                    examples.line_of(code),
+                )
         numbers = np.array([float(name.replace(",", ".")) for name in examples.names])
     for code in np.flatnonzero((numbers < lowest) | (abs(numbers) > 1e100))[:1]:
         cause = f"the target {examples.names[code][:40]} is out of range for this loss"

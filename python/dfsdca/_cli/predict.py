@@ -20,7 +20,9 @@ def run(args: Namespace) -> None:
     if model.classes_ is None and (args.top or args.probabilities):
         raise ValueError(f"{args.model}: --top and --probabilities need a classifier")
     if args.probabilities and model.loss.name != "logistic":
-        raise ValueError(f"{args.model}: only the logistic loss gives probabilities, not {model.loss.name}")
+        raise ValueError(
+            f"{args.model}: only the logistic loss gives probabilities, not {model.loss.name}"
+        )
     names = [printable(name) for name in class_names(model)]
     with open_source(args.data, args.encoding, note) as source:
         for _, scores in scored_batches(model, source, args, needs_label=False):
@@ -29,7 +31,9 @@ def run(args: Namespace) -> None:
             sys.stdout.flush()
 
 
-def _rows(model: Model, scores: Floats, names: list[str], args: Namespace) -> Iterable[Iterable[str]]:
+def _rows(
+    model: Model, scores: Floats, names: list[str], args: Namespace
+) -> Iterable[Iterable[str]]:
     if model.classes_ is None:
         return (map(repr, row) for row in _decode.mean_response(scores, model.loss.name).tolist())
     if not (args.top or args.probabilities):

@@ -29,7 +29,9 @@ def scored_batches(
     wishes.numeric, wishes.classes = model.classes_ is None, frozenset(class_names(model))
     if isinstance(recipe, Texts):
         wishes.trained_text, wishes.trained_label = recipe.text_column, recipe.label_column
-    kind = args.format or (guess_format(source, wishes) if isinstance(recipe, Texts) else "svmlight")
+    kind = args.format or (
+        guess_format(source, wishes) if isinstance(recipe, Texts) else "svmlight"
+    )
     if isinstance(recipe, Texts) == (kind == "svmlight"):
         needed = "text (--format overrides the guess)" if kind == "svmlight" else "svmlight"
         source.reject(f"is read as {kind}, but the model takes {needed}")
@@ -70,5 +72,7 @@ class _Lineup:
             )
             self._doubtful = False
         if abs(X.data).max(initial=0) > 1e100:
-            self._source.reject("has a value above the limit of 1e100", line_of(abs(X.data).argmax()))
+            self._source.reject(
+                "has a value above the limit of 1e100", line_of(abs(X.data).argmax())
+            )
         return self._model._feature_scores(keep_columns(X, self._columns))

@@ -33,7 +33,9 @@ def run(args: Namespace) -> None:
     loss = resolve_loss(Loss(args.loss, args.loss_parameter))
     given_C = isinstance(args.C, float)
     objective = Objective(loss, args.C if given_C else 1.0, args.l1_ratio, not args.no_intercept)
-    options = parse_options(tol=args.tol, max_iter=args.max_iter, random_state=args.seed, n_jobs=args.jobs)
+    options = parse_options(
+        tol=args.tol, max_iter=args.max_iter, random_state=args.seed, n_jobs=args.jobs
+    )
     check_writable(args.model, args.data)
     if args.plot:
         plot.check(args.plot, args.data, args.model)
@@ -80,11 +82,19 @@ def run(args: Namespace) -> None:
     summary = [
         ("rows", f"{rows.shape[0]:,}"),
         ("features", f"{rows.shape[1]:,}"),
-        ("classes", "none (regression)" if classes is None else f"{len(classes):,}{' (multilabel)' * (task == 'multilabel')}"),
+        (
+            "classes",
+            "none (regression)"
+            if classes is None
+            else f"{len(classes):,}{' (multilabel)' * (task == 'multilabel')}",
+        ),
         ("C", f"{objective.C:g}"),
         *scored,
         ("epochs", epochs),
-        ("time", "{:.2f} s (reading {}, features {}, training {})".format(clock[-1] - clock[0], *stages)),
+        (
+            "time",
+            "{:.2f} s (reading {}, features {}, training {})".format(clock[-1] - clock[0], *stages),
+        ),
         ("gap", "none, as the loss is not convex" if np.isnan(gap) else f"{gap:.2e} (certified)"),
     ]
     print_table(summary, left=2)
@@ -102,9 +112,13 @@ def _read(source: Source, args: Namespace) -> tuple[Examples, tuple[str | None, 
     return examples, reader.texts.column_names
 
 
-def _targets(examples: Examples, source: Source, args: Namespace, loss: Loss) -> tuple[str, Targets]:
+def _targets(
+    examples: Examples, source: Source, args: Namespace, loss: Loss
+) -> tuple[str, Targets]:
     if loss.name in loss_names(classifies=True):
-        return labels.class_targets(examples, source, loss.name, args.multi_class, bool(args.class_weight))
+        return labels.class_targets(
+            examples, source, loss.name, args.multi_class, bool(args.class_weight)
+        )
     if args.class_weight or args.multi_class != "auto":
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     y = labels.numeric_targets(examples, source, loss._compiled().lowest_target)
@@ -128,4 +142,6 @@ def _features(
     except ValueError as error:
         if "empty vocabulary" not in str(error):
             raise
-        source.reject("its texts hold no terms; check --text-column, or try --word-ngrams 0 --char-ngrams 3")
+        source.reject(
+            "its texts hold no terms; check --text-column, or try --word-ngrams 0 --char-ngrams 3"
+        )

@@ -16,7 +16,7 @@ from dfsdca._types import Floats
 
 
 class CrossValidation:
-    """Shuffled folds, stratified by class. Every row is predicted once, and scored with the rest."""
+    """Shuffled folds, stratified by class. All held-out predictions are scored together."""
 
     def __init__(self, rows: Rows, targets: Targets, folds: int, options: Options) -> None:
         n = rows.shape[0]
@@ -73,5 +73,9 @@ class CrossValidation:
                 return "root mean squared error", -float(np.sqrt(np.mean(errors**2)))
             return "mean absolute error", -float(errors.mean())
         assert y.label_lists is not None
-        truth = sp.csr_matrix((np.ones(len(y.label_lists)), y.label_lists, y.label_offsets), scores.shape)
-        return "micro F1", float(2 * truth.multiply(scores > 0).sum() / (truth.sum() + (scores > 0).sum()))
+        truth = sp.csr_matrix(
+            (np.ones(len(y.label_lists)), y.label_lists, y.label_offsets), scores.shape
+        )
+        return "micro F1", float(
+            2 * truth.multiply(scores > 0).sum() / (truth.sum() + (scores > 0).sum())
+        )

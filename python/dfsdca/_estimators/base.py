@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from dfsdca import _checks
-from dfsdca._linear import Solution, Objective, Problem, Start, Targets, solve_finite
+from dfsdca._linear import Objective, Problem, Solution, Start, Targets, solve_finite
 from dfsdca._losses import Loss, resolve_loss
 from dfsdca._options import Options, parse_options
 from dfsdca._report import Report, progress
@@ -119,6 +119,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     def _solve(self, problem: Problem, model: Solution, options: Options, start: Start) -> None:
         with progress(options, bool(self.verbose)) as watched:
             report = solve_finite(problem, model, watched, start)
+            if watched.on_epoch is not None:
+                watched.on_epoch(report.last)
         self._keep(model, report, options)
 
     def _keep(self, model: Solution, report: Report, options: Options) -> None:

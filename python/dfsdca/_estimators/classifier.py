@@ -11,11 +11,11 @@ from dfsdca import _decode
 from dfsdca._estimators import labels
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._linear import Objective, Targets
-from dfsdca._types import Array, Floats, Matrix, Seed
 from dfsdca._losses import AnyLoss, resolve_loss
+from dfsdca._types import Array, Floats, Matrix, Seed
 
 
-def _has_probabilities(classifier: Any) -> bool:
+def has_probabilities(classifier: Any) -> bool:
     if getattr(classifier.loss, "name", classifier.loss) != "logistic":
         raise AttributeError('only loss="logistic" gives probabilities')
     return True
@@ -45,7 +45,9 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         self.classes_ = classes
         self._indicator_type = indicator_type
         loss = resolve_loss(self.loss).name
-        self._task = _decode.class_task(loss, self.multi_class, len(classes), indicator_type is not None)
+        self._task = _decode.class_task(
+            loss, self.multi_class, len(classes), indicator_type is not None
+        )
 
     def decision_function(self, X: Matrix) -> Floats:
         """Scores of shape (rows, classes). Two classes give one a row, positive for the second."""
@@ -59,12 +61,12 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
             return (scores > 0).astype(self._indicator_type)
         return self.classes_[_decode.class_codes(scores)]
 
-    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Matrix) -> Floats:
         """The logarithms of ``predict_proba``."""
         return _decode.log_probabilities(self._scores(X), self._task)
 
-    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Matrix) -> Floats:
         """Probabilities of shape (rows, classes), for the logistic loss."""
         return np.asarray(np.exp(self.predict_log_proba(X)))

@@ -18,9 +18,9 @@ from dfsdca import _checks
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
+from dfsdca._folds import FoldFit, fit_folds
 from dfsdca._linear import Solution, Start
 from dfsdca._losses import AnyLoss
-from dfsdca._folds import FoldFit, fit_folds
 from dfsdca._types import Array, Floats, Matrix, Seed
 
 

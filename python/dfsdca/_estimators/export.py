@@ -14,14 +14,21 @@ from dfsdca._model import Model
 
 
 def as_model(fitted: Any) -> Model:
-    *steps, estimator = [step for _, step in fitted.steps] if isinstance(fitted, Pipeline) else [fitted]
-    if not isinstance(estimator, LinearEstimator) or [type(s) for s in steps] not in ([], [TfidfVectorizer]):
+    *steps, estimator = (
+        [step for _, step in fitted.steps] if isinstance(fitted, Pipeline) else [fitted]
+    )
+    if not isinstance(estimator, LinearEstimator) or [type(s) for s in steps] not in (
+        [],
+        [TfidfVectorizer],
+    ):
         raise ValueError(
             "a model file holds a dfsdca estimator, alone or in a Pipeline after a "
             f"TfidfVectorizer, not {fitted!r}"
         )
     check_is_fitted(estimator, "coef_")
-    params = {name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"}
+    params = {
+        name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"
+    }
     if hasattr(estimator, "C_"):
         params["C"] = estimator.C_
     return Model(

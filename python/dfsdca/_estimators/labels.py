@@ -47,9 +47,15 @@ def class_factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
     if np.count_nonzero(totals * factors) < 2:
         found = classes[totals * factors > 0].tolist()
         raise ValueError(
-            f"y needs at least two classes with positive weight, but has {len(found)} class: {found}"
+            f"y needs at least two classes with positive weight, "
+            f"but has {len(found)} class: {found}"
         )
     return factors
+
+
+def label_factors(class_weight: Any, totals: Array) -> Floats:
+    """The same for the classes 0 and 1 of one label among several. Either may be absent."""
+    return _factors(class_weight, np.arange(2), totals)
 
 
 def _factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
@@ -83,6 +89,7 @@ def encode_indicator(y: Any, weights: Floats | None, class_weight: Any) -> tuple
         codes = marks.toarray().astype(np.int8)
         targets.weights = np.empty(codes.shape)
         for k, column in enumerate(codes.T):
-            factors = _factors(class_weight, np.arange(2), np.bincount(column, base, 2))
-            targets.weights[:, k] = base * factors[column]
+            targets.weights[:, k] = (
+                base * label_factors(class_weight, np.bincount(column, base, 2))[column]
+            )
     return np.arange(y.shape[1]), targets

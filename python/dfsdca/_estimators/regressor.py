@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_array
 
 from dfsdca import _decode
 from dfsdca._estimators.base import LinearEstimator
-from dfsdca._linear import Solution, Objective, Targets
-from dfsdca._types import Floats, Matrix, Seed
+from dfsdca._linear import Objective, Solution, Targets
 from dfsdca._losses import AnyLoss, resolve_loss
+from dfsdca._types import Floats, Matrix, Seed
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]

@@ -48,7 +48,13 @@ def named_header(rows: list[list[str]], wishes: Wishes) -> int | None:
         below = [other for other in rows[at + 1 :] if not same_cells(other, row)] if hits else []
         recurs = any(other[k : k + 1] == [row[k]] for k in hits for other in below)
         titles_above = all(sum(map(bool, other)) < 2 <= len(row) for other in rows[:at])
-        if hits and titles_above and _terse(row, wishes) and not recurs and len(row) == len(rows[-1]):
+        if (
+            hits
+            and titles_above
+            and _terse(row, wishes)
+            and not recurs
+            and len(row) == len(rows[-1])
+        ):
             return at
     return None
 
@@ -108,14 +114,22 @@ class Columns:
     def _given(self, wish: str | None, flag: str) -> int | None:
         if wish is None:
             return None
-        found = [k for k, name in enumerate(self._names) if name.casefold() == wish.strip().casefold()]
+        found = [
+            k for k, name in enumerate(self._names) if name.casefold() == wish.strip().casefold()
+        ]
         if not found and wish.isdecimal() and 1 <= int(wish) <= len(self._names):
             return int(wish) - 1
-        return found[0] if len(found) == 1 else self._give_up(f"{flag} {wish!r} does not name one column")
+        return (
+            found[0]
+            if len(found) == 1
+            else self._give_up(f"{flag} {wish!r} does not name one column")
+        )
 
     def _called(self, trained: str | None, usual: set[str], taken: int | None) -> int | None:
         for names in ({trained.casefold()} if trained else set(), usual):
-            found = [k for k, name in enumerate(self._names) if name.casefold() in names and k != taken]
+            found = [
+                k for k, name in enumerate(self._names) if name.casefold() in names and k != taken
+            ]
             if len(found) == 1:
                 return found[0]
         return None
@@ -136,7 +150,9 @@ class Columns:
     def _find_text(self, label: int | None) -> int:
         def words(k: int) -> float:
             cells = self._columns[k]
-            return sum(any(map(str.isalpha, word)) for cell in cells for word in cell.split()) / len(cells)
+            return sum(
+                any(map(str.isalpha, word)) for cell in cells for word in cell.split()
+            ) / len(cells)
 
         found = self._open(label)
         for keep in (
@@ -145,7 +161,9 @@ class Columns:
             lambda k: words(k) >= 1.5,
         ):
             found = [k for k in found if keep(k)] or found
-        return found[0] if len(found) == 1 else self._give_up("cannot tell which column is the text")
+        return (
+            found[0] if len(found) == 1 else self._give_up("cannot tell which column is the text")
+        )
 
     def _find_label(self, text: int) -> int:
         def suits(k: int) -> bool:
@@ -158,7 +176,9 @@ class Columns:
 
         found = self._open(text)
         found = found if len(found) == 1 else [k for k in found if suits(k)]
-        return found[0] if len(found) == 1 else self._give_up("cannot tell which column is the label")
+        return (
+            found[0] if len(found) == 1 else self._give_up("cannot tell which column is the label")
+        )
 
     def _give_up(self, cause: str) -> NoReturn:
         listed = ", ".join(
@@ -166,4 +186,6 @@ class Columns:
             for k, (name, column) in enumerate(zip(self._names[:30], self._columns, strict=False))
         )
         flags = "--text-column and --label-column" if self._wishes.needs_label else "--text-column"
-        self._source.reject(f"{cause}. The columns are {listed}; choose by name or number with {flags}")
+        self._source.reject(
+            f"{cause}. The columns are {listed}; choose by name or number with {flags}"
+        )

@@ -18,7 +18,9 @@ _TYPES = ("<f8", "<i8")
 
 
 def write(stream: IO[bytes], header: dict[str, Any], arrays: dict[str, Array]) -> None:
-    arrays = {name: np.ascontiguousarray(a, _TYPES[a.dtype.kind != "f"]) for name, a in arrays.items()}
+    arrays = {
+        name: np.ascontiguousarray(a, _TYPES[a.dtype.kind != "f"]) for name, a in arrays.items()
+    }
     listed = [{"name": name, "type": a.dtype.str, "shape": a.shape} for name, a in arrays.items()]
     text = json.dumps(header | {"arrays": listed}, allow_nan=False, separators=(",", ":")).encode()
     checksum = zlib.crc32(text)
@@ -39,13 +41,18 @@ def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
         raise ValueError("is truncated")
     _, version, expected, length = _PREFIX.unpack(prefix)
     if version != VERSION:
-        raise ValueError(f"has format version {version}, but this dfsdca reads {VERSION}; upgrade it")
+        raise ValueError(
+            f"has format version {version}, but this dfsdca reads {VERSION}; upgrade it"
+        )
     if length > left:
         raise ValueError("is truncated")
     text = stream.read(length)
     try:
         header = json.loads(text)
-        listed = [(a["name"], _TYPES[_TYPES.index(a["type"])], tuple(a["shape"])) for a in header["arrays"]]
+        listed = [
+            (a["name"], _TYPES[_TYPES.index(a["type"])], tuple(a["shape"]))
+            for a in header["arrays"]
+        ]
         if not all(type(n) is int and n > 0 for *_, shape in listed for n in shape):
             raise ValueError
     except (ValueError, KeyError, TypeError, RecursionError):

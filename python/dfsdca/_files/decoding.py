@@ -1,6 +1,7 @@
 """From bytes to text, for files whose encoding nobody has named."""
 
 import codecs
+import re
 from dataclasses import dataclass
 
 _MARKS = {
@@ -42,7 +43,7 @@ class Decoder:
         """None ends the input."""
         data = piece or b""
         if self._switched:
-            _check_not_utf8(data)
+            _check_western(data)
         try:
             text = self._decoder.decode(data, final=piece is None)
         except UnicodeError as error:
@@ -55,16 +56,24 @@ class Decoder:
             self._decoder = codecs.getincrementaldecoder(self.encoding)()
             return self.decode(data)
         if "\0" in text:
-            raise Undecodable("has a NUL byte, so is not text", text.count("\n", 0, text.find("\0")))
+            raise Undecodable(
+                "has a NUL byte, so is not text", text.count("\n", 0, text.find("\0"))
+            )
         self._may_switch = self._may_switch and text.isascii()
         return text
 
 
-def _check_not_utf8(data: bytes) -> None:
-    """Windows-1252 would garble a file that is UTF-8 but for a few bytes."""
+def _check_western(data: bytes) -> None:
+    """Windows-1252 would garble another script, or a file that is UTF-8 but for a few bytes."""
     valid = data.decode("utf-8", "ignore")
     wide = len(valid) - len(valid.encode("ascii", "ignore"))
     if wide and wide >= len(data) - len(valid.encode()):
         before = data.decode("utf-8", "replace").partition("\ufffd")[0]
         cause = "mixes UTF-8 with another encoding; mend it, or use --encoding"
         raise Undecodable(cause, before.count("\n"))
+    # Western text has its accents one or two at a time, and other scripts have whole words.
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    words = [run for run in runs if len(run) >= 4 and len(set(run)) > 2]
+    if 2 * sum(map(len, words)) > sum(map(len, runs)):
+        cause = "is neither UTF-8 nor Windows-1252; name its encoding with --encoding"
+        raise Undecodable(cause, data.count(b"\n", 0, data.find(words[0])))

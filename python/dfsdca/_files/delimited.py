@@ -86,7 +86,9 @@ def _unquote(
     number, line = first
     taken = []
     # Many TSV files know no quoting, so there a quote never joins two lines that are whole rows.
-    may_be_bare = delimiter == NO_DELIMITER or (delimiter == "\t" and width in (0, line.count("\t") + 1))
+    may_be_bare = delimiter == NO_DELIMITER or (
+        delimiter == "\t" and width in (0, line.count("\t") + 1)
+    )
 
     def feed() -> Iterator[str]:
         yield line

@@ -28,7 +28,9 @@ class Examples:
         codes = [code[name] for name in chain.from_iterable(labels for *_, labels in rows)]
         offsets = accumulate((len(labels) for *_, labels in rows), initial=0)
         lines = np.array([line for line, *_ in rows], int)
-        return cls([row[1] for row in rows], lines, names, np.array(codes, int), np.array([*offsets]))
+        return cls(
+            [row[1] for row in rows], lines, names, np.array(codes, int), np.array([*offsets])
+        )
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -45,11 +47,19 @@ class Examples:
     def rows(self, first: int, last: int) -> "Examples":
         ends = self.offsets[first : last + 1]
         codes = self.codes[ends[0] : ends[-1]]
-        return replace(self, inputs=self.inputs[first:last], lines=self.lines[first:last], codes=codes, offsets=ends - ends[0])
+        return replace(
+            self,
+            inputs=self.inputs[first:last],
+            lines=self.lines[first:last],
+            codes=codes,
+            offsets=ends - ends[0],
+        )
 
     def labelled(self) -> "Examples":
         """The rows that have a label."""
         kept = np.flatnonzero(self.counts)
-        inputs = [self.inputs[i] for i in kept] if isinstance(self.inputs, list) else self.inputs[kept]
+        inputs = (
+            [self.inputs[i] for i in kept] if isinstance(self.inputs, list) else self.inputs[kept]
+        )
         offsets = np.r_[0, self.offsets[kept + 1]]
         return replace(self, inputs=inputs, lines=self.lines[kept], offsets=offsets)

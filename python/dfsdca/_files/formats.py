@@ -11,7 +11,9 @@ from dfsdca._files.source import Source
 from dfsdca._files.svmlight import read_svmlight
 from dfsdca._files.texts import FASTTEXT_LABEL, Text, TextReader
 
-_SVMLIGHT = re.compile(r"\s*(?:[-+.\deE]+(?:\s*,\s*[-+.\deE]+)*\s+)?(?:qid|\d+):[-+.\w]*(?:\s+\S*:|\s*#|\s*$)")
+_SVMLIGHT = re.compile(
+    r"\s*(?:[-+.\deE]+(?:\s*,\s*[-+.\deE]+)*\s+)?(?:qid|\d+):[-+.\w]*(?:\s+\S*:|\s*#|\s*$)"
+)
 _BATCH_ROWS, _BATCH_BYTES = 2000, 2**21
 
 
@@ -24,14 +26,19 @@ def guess_format(source: Source, wishes: Wishes) -> str:
     def most(matches: Callable[[str], object], among: list[str]) -> bool:
         return 2 * sum(bool(matches(line[:2000])) for line in among) >= max(len(among), 1)
 
-    if lines[0].lstrip().startswith(('{"', '{ ', "{}", "[{")) or lines[0].strip() in ("{", "["):
+    if lines[0].lstrip().startswith(('{"', "{ ", "{}", "[{")) or lines[0].strip() in ("{", "["):
         return "jsonl"
     if most(FASTTEXT_LABEL.search, lines):
         return "fasttext"
     pairs = [line for line in lines if not re.fullmatch(r"[-+.,\d\s]*(#.*\n?)?", line[:2000])]
     if most(_SVMLIGHT.match, pairs) and (wishes.needs_label or len(pairs) > 1):
         return "svmlight"
-    if wishes.needs_label or wishes.text or wishes.header or re.search(r"\.[ct]sv\b", source.name.lower()):
+    if (
+        wishes.needs_label
+        or wishes.text
+        or wishes.header
+        or re.search(r"\.[ct]sv\b", source.name.lower())
+    ):
         return "csv"
     delimiter, width = guess_delimiter(lines, source.name)
     rows = sample_rows(lines, delimiter, width)

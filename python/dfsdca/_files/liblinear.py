@@ -22,7 +22,9 @@ def write_liblinear(model: Model, stream: IO[bytes]) -> None:
     recipe = model._recipe or Indices()
     indices = recipe.indices(width) - recipe.first
     if indices[-1] >= _LARGEST_INDEX:
-        raise ValueError(f"LIBLINEAR's format would need a line for each of {indices[-1] + 1:,} features")
+        raise ValueError(
+            f"LIBLINEAR's format would need a line for each of {indices[-1] + 1:,} features"
+        )
 
     bias = bool(model.intercept_.any())
     header = [*_kind(model), f"nr_feature {indices[-1] + 1}", f"bias {1 if bias else -1}", "w"]
@@ -48,7 +50,11 @@ def _kind(model: Model) -> list[str]:
         labels.reverse()  # There, a positive score means the first label.
     solvers = {"logistic": "L2R_LR", "hinge": "L2R_L1LOSS_SVC_DUAL"}
     solver = solvers.get(model.loss.name, "L2R_L2LOSS_SVC")
-    return [f"solver_type {solver}", f"nr_class {len(labels)}", f"label {' '.join(map(str, labels))}"]
+    return [
+        f"solver_type {solver}",
+        f"nr_class {len(labels)}",
+        f"label {' '.join(map(str, labels))}",
+    ]
 
 
 def _integer(label: str | float) -> int:

@@ -74,7 +74,9 @@ def _describe(recipe: Indices | Texts | None, arrays: dict[str, Array]) -> dict[
         "kind": "text",
         "compose": recipe.compose,
         "columns": [recipe.text_column, recipe.label_column],
-        "parts": [{"grams": asdict(p.grams), "bits": p.bits, "terms": p.terms} for p in recipe.parts],
+        "parts": [
+            {"grams": asdict(p.grams), "bits": p.bits, "terms": p.terms} for p in recipe.parts
+        ],
     }
 
 
@@ -137,7 +139,9 @@ def _recipe(features: Any, arrays: dict[str, Array], width: int) -> Indices | Te
         return None
     if features["kind"] == "svmlight":
         first = (0, 1).index(features["first_index"])
-        return Indices(first, _columns(arrays["used"], width, first, 2**31) if "used" in arrays else None)
+        return Indices(
+            first, _columns(arrays["used"], width, first, 2**31) if "used" in arrays else None
+        )
     parts = []
     for k, part in enumerate(features["parts"]):
         grams = Grams(**{**part["grams"], "ngram_range": tuple(part["grams"]["ngram_range"])})
@@ -148,7 +152,9 @@ def _recipe(features: Any, arrays: dict[str, Array], width: int) -> Indices | Te
             parts.append(TfIdf(grams, terms=part["terms"], idf=idf))
         else:
             _check(type(bits) is int and 1 <= bits <= 30, "number of hash bits")
-            parts.append(TfIdf(grams, bits, used=_columns(arrays[f"used{k}"], len(idf), 0, 2**bits), idf=idf))
+            parts.append(
+                TfIdf(grams, bits, used=_columns(arrays[f"used{k}"], len(idf), 0, 2**bits), idf=idf)
+            )
     _check(sum(len(part.idf) for part in parts) == width, "number of terms")
     text, label = features["columns"]
     _check(isinstance(text, str | None) and isinstance(label, str | None), "column names")

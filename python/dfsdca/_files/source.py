@@ -23,7 +23,11 @@ _PIECE = 2**18
 _OPENERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
-    **{b"BZh%d%s" % (level, mark): bz2.open for level in range(1, 10) for mark in (b"1AY", b"\x17r")},
+    **{
+        b"BZh%d%s" % (level, mark): bz2.open
+        for level in range(1, 10)
+        for mark in (b"1AY", b"\x17r")
+    },
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "is a zip archive or a spreadsheet; unpack it, or save it as CSV",

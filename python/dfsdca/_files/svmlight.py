@@ -76,14 +76,18 @@ def load_svmlight(
 
 def read_svmlight(source: Source, batch: int | None = None) -> Iterator[Examples]:
     """The whole file at once, or about ``batch`` bytes at a time."""
-    for (values, indices, offsets, labels, label_offsets, lines), spellings in _parse(source, batch):
+    for (values, indices, offsets, labels, label_offsets, lines), spellings in _parse(
+        source, batch
+    ):
         typed: dict[float, str] = {}
         for spelling in sorted(spellings, key=len):
             if typed.setdefault(float(spelling), spelling) != spelling and batch is None:
                 source.note(f"the labels {typed[float(spelling)]} and {spelling} are one number")
         numbers, codes = np.unique(labels, return_inverse=True)
         names = [typed.get(x) or repr(x) for x in numbers.tolist()]
-        yield Examples(_matrix(values, indices, offsets), lines, names, codes, label_offsets, numbers)
+        yield Examples(
+            _matrix(values, indices, offsets), lines, names, codes, label_offsets, numbers
+        )
 
 
 def _parse(source: Source, batch: int | None = None) -> Iterator[tuple[Any, list[str]]]:

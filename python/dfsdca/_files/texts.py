@@ -44,7 +44,9 @@ class TextReader:
             body = record.get(keys[text], False)
             if body is not None and not isinstance(body, str):
                 self._source.reject(f"has no string under {keys[text]!r}", number)
-            labels = record.get(keys[label]) if label is not None and self._wishes.needs_label else None
+            labels = (
+                record.get(keys[label]) if label is not None and self._wishes.needs_label else None
+            )
             labels = labels if isinstance(labels, list) else [labels]
             if any(isinstance(name, (dict, list)) for name in labels):
                 self._source.reject("a label must be a string, a number or a list of them", number)
@@ -60,7 +62,9 @@ class TextReader:
             return
         width = len(names) if names else width
         cells = [tuple(row[k] if k < len(row) else "" for row in body) for k in range(width)]
-        split = f"split by {DELIMITERS.get(delimiter, repr(delimiter))}" if width > 1 else "one column"
+        split = (
+            f"split by {DELIMITERS.get(delimiter, repr(delimiter))}" if width > 1 else "one column"
+        )
         layout = f"{split}, {'with a' if names else 'with no'} header"
         text, label = self._choose(names or [""] * width, cells, layout)
         for at, (number, row) in enumerate(rows):
@@ -70,7 +74,9 @@ class TextReader:
                 source.note(f"skipped a repeat of the header on line {number}")
                 continue
             if any(row[width:]) or (len(row) < width and any(map(any, cells[len(row) :]))):
-                cause = f"has {len(row)} cell(s), not {width}; quote any text that holds a delimiter"
+                cause = (
+                    f"has {len(row)} cell(s), not {width}; quote any text that holds a delimiter"
+                )
                 source.reject(cause, number)
             yield number, row[text], [row[label]] if label is not None and row[label] else []
 
@@ -80,15 +86,23 @@ class TextReader:
         header = None if self._wishes.header is False else named_header(rows, self._wishes)
         first = header
         if first is None:
-            full = (at for at, row in enumerate(rows[:20]) if len(row) >= width and (width < 2 or sum(map(bool, row)) > 1))
+            full = (
+                at
+                for at, row in enumerate(rows[:20])
+                if len(row) >= width and (width < 2 or sum(map(bool, row)) > 1)
+            )
             first = next(full, 0)
             wanted = self._wishes.header
             if wanted is None:
-                wanted = len(rows) > first + 1 and looks_like_header(rows[first], rows[first + 1 :], self._wishes)
+                wanted = len(rows) > first + 1 and looks_like_header(
+                    rows[first], rows[first + 1 :], self._wishes
+                )
             if wanted and rows:
                 header = first
             elif not self._wishes.needs_label:  # Each row is owed a prediction.
-                first = next((at for at, row in enumerate(rows[:first]) if len(row) >= width), first)
+                first = next(
+                    (at for at, row in enumerate(rows[:first]) if len(row) >= width), first
+                )
         if first:
             self._source.note(f"skipped the title above line {sample[first][0]}")
         return (first, None) if header is None else (first + 1, rows[first])
@@ -105,7 +119,9 @@ class TextReader:
         self._source.note(found)
         return text, label
 
-    def _peek(self, rows: Iterator[tuple[int, T]]) -> tuple[list[tuple[int, T]], Iterator[tuple[int, T]]]:
+    def _peek(
+        self, rows: Iterator[tuple[int, T]]
+    ) -> tuple[list[tuple[int, T]], Iterator[tuple[int, T]]]:
         """A sample from the start, and all the rows."""
         sample = []
         for row in rows:
@@ -119,9 +135,17 @@ class TextReader:
             if not line.strip():
                 continue
             try:  # Numbers stay as they were typed.
-                record = json.loads(line, parse_int=str, parse_float=str, parse_constant=lambda _: None, strict=False)
+                record = json.loads(
+                    line,
+                    parse_int=str,
+                    parse_float=str,
+                    parse_constant=lambda _: None,
+                    strict=False,
+                )
             except (json.JSONDecodeError, RecursionError) as error:
-                self._source.reject(f"is not JSON: {getattr(error, 'msg', 'nested too deeply')}", number)
+                self._source.reject(
+                    f"is not JSON: {getattr(error, 'msg', 'nested too deeply')}", number
+                )
             if not isinstance(record, dict):
                 self._source.reject("is not a JSON object; the file needs one on each line", number)
             yield number, record

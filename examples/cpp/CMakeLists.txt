@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.21)
+project(dfsdca_example LANGUAGES CXX)
+
+find_package(dfsdca 0.1 REQUIRED)
+add_executable(example main.cpp)
+target_link_libraries(example PRIVATE dfsdca::dfsdca)

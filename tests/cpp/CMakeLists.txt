@@ -1,0 +1,18 @@
+set(DFSDCA_SANITIZE "" CACHE STRING "Sanitizers for the tests, such as address,undefined or thread")
+if(DFSDCA_SANITIZE)
+  add_compile_options(-fsanitize=${DFSDCA_SANITIZE} -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${DFSDCA_SANITIZE})
+endif()
+
+foreach(name linear sum svmlight threads)
+  add_executable(test_${name} test_${name}.cpp)
+  target_link_libraries(test_${name} PRIVATE dfsdca::dfsdca)
+  add_test(NAME ${name} COMMAND test_${name})
+endforeach()
+
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  add_executable(fuzz_svmlight EXCLUDE_FROM_ALL fuzz_svmlight.cpp)
+  target_link_libraries(fuzz_svmlight PRIVATE dfsdca::dfsdca)
+  target_compile_options(fuzz_svmlight PRIVATE -fsanitize=fuzzer)
+  target_link_options(fuzz_svmlight PRIVATE -fsanitize=fuzzer)
+endif()

@@ -1,0 +1,211 @@
+"""The Dask estimators on real worker processes, against the reference optimum."""
+
+import gc
+import os
+import pickle
+import time
+from itertools import pairwise
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import dask_text_shards
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import Objective, for_classes
+from sklearn import datasets
+from sklearn.exceptions import ConvergenceWarning
+from synthetic import documents, responses, table, text_like
+
+from dfsdca import SDCAClassifier, SDCARegressor
+from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
+from dfsdca.dask._cluster import Cluster
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        yield client
+
+
+pytestmark = pytest.mark.usefixtures("client")
+
+
+def blocks(array, cuts=(0.1, 0.1, 0.5, 0.53)):
+    """Uneven blocks, one of them empty."""
+    ends = [0, *(int(cut * array.shape[0]) for cut in cuts), array.shape[0]]
+    name, zeros = f"block-{uuid4().hex}", [0] * (array.ndim - 1)
+    layers = {(name, k, *zeros): array[a:b] for k, (a, b) in enumerate(pairwise(ends))}
+    chunks = (tuple(np.diff(ends).tolist()), *((size,) for size in array.shape[1:]))
+    return da.Array(layers, name, chunks, meta=array[:0])
+
+
+def sorted_text(n=1500, d=400, classes=2):
+    X, y = text_like(n, d, classes)
+    return X[y.argsort()], np.sort(y)
+
+
+def assert_optimal(model, objective):
+    assert model.objective_ == pytest.approx(objective.of(model), rel=1e-10)
+    assert objective.error(model) <= model.gap_ + 1e-14
+    assert model.gap_ <= model.tol
+
+
+@pytest.mark.parametrize(
+    ("classes", "settings"),
+    [
+        (2, {}),
+        (2, {"fit_intercept": False, "C": 30}),
+        (2, {"loss": "squared_hinge", "n_jobs": 2}),
+        (2, {"loss": "hinge", "tol": 1e-4}),
+        (2, {"l1_ratio": 1, "tol": 1e-4}),
+        (2, {"step": "convex", "C": 0.1}),
+        (5, {"C": 10}),
+        (3, {"l1_ratio": 0.5}),
+    ],
+)
+def test_rows_sorted_by_label_reach_the_optimum(classes, settings):
+    X, y = sorted_text(classes=classes)
+    weights = np.random.default_rng(0).integers(0, 4, len(y)).astype(float)
+    model = DaskSDCAClassifier(**{"tol": 1e-6, "random_state": 0} | settings)
+    model.fit(blocks(X), blocks(y, [0.3]), weights)
+    shape = {"C": model.C, "l1_ratio": model.l1_ratio, "intercept": model.fit_intercept}
+    assert_optimal(model, for_classes(X, y, model.loss, weights=weights, **shape))
+    assert settings or model.n_rounds_ <= 50
+
+
+@pytest.mark.parametrize("name", ["breast_cancer", "wine"])
+def test_unscaled_dense_tables(name):
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    model = DaskSDCAClassifier(random_state=0).fit(da.from_array(X, chunks=(100, 7)), y)
+    assert_optimal(model, for_classes(X, y))
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "poisson"])
+def test_regression(loss):
+    X, _ = table(500)
+    y = responses(X, loss)
+    model = DaskSDCARegressor(loss, tol=1e-8, random_state=0).fit(blocks(X + 3), blocks(y))
+    assert_optimal(model, Objective(X + 3, y, loss))
+    assert model.score(blocks(X + 3), y) == pytest.approx(model.to_local().score(X + 3, y))
+
+
+@pytest.mark.parametrize("case", ["ovr", "multilabel", "targets", "absent class", "non-convex"])
+def test_equals_the_local_estimator(case):
+    X, y = sorted_text(classes=3)
+    kinds, settings = (DaskSDCAClassifier, SDCAClassifier), {"tol": 1e-9, "random_state": 0}
+    if case == "ovr":
+        y, extra = np.array(["a", "b", "c"])[y], {"multi_class": "ovr", "class_weight": "balanced"}
+    elif case == "multilabel":
+        y, extra = np.column_stack([y == 0, y > 1, y > 9]).astype(int), {"class_weight": "balanced"}
+    elif case == "absent class":
+        extra = {"class_weight": {1: 0.0}}
+    else:
+        kinds = DaskSDCARegressor, SDCARegressor
+        y = responses(X, targets=2)
+        extra = {} if case == "targets" else {"loss": "cauchy", "tol": 1e-6}
+    ours, local = (
+        kind(**settings | extra).fit(data, y)
+        for kind, data in zip(kinds, (blocks(X), X), strict=True)
+    )
+    assert ours.objective_ == pytest.approx(local.objective_, rel=1e-8)
+    assert_allclose(ours.coef_, local.coef_, atol=2e-3)
+    assert_allclose(ours.intercept_, local.intercept_, atol=2e-3)
+
+
+def test_predictions_are_lazy_and_to_local_is_ordinary():
+    X, y = sorted_text(classes=3)
+    model = DaskSDCAClassifier(tol=1e-2).fit(blocks(X), y)
+    local = pickle.loads(pickle.dumps(model.to_local()))
+    assert type(local) is SDCAClassifier
+    assert local.get_params() == model.get_params()
+    for method in ("predict", "predict_proba", "predict_log_proba", "decision_function"):
+        lazy = getattr(model, method)(blocks(X))
+        assert isinstance(lazy, da.Array)
+        assert_array_equal(lazy.compute(), getattr(local, method)(X))
+    assert model.score(blocks(X), blocks(y)) == local.score(X, y)
+    never = da.from_delayed(dask.delayed(divmod)(1, 0), X.shape, float)
+    assert model.predict(never).shape == y.shape
+
+
+def test_warm_start_and_running_out_of_epochs():
+    X, y = sorted_text()
+    model = DaskSDCAClassifier(tol=1e-8, warm_start=True, random_state=0).fit(blocks(X), y)
+    assert model.set_params(tol=1e-4).fit(blocks(X), y).n_iter_ == 0
+    with pytest.warns(ConvergenceWarning, match="after 7 epochs"):
+        model.set_params(C=100, max_iter=7).fit(blocks(X), y)
+    assert for_classes(X, y, C=100).error(model) <= model.gap_
+
+
+def test_bad_input():
+    X, y = table()
+    with pytest.raises(ValueError, match="must be a Dask array"):
+        DaskSDCAClassifier().fit(X, y)
+    with pytest.raises(ValueError, match="inconsistent shapes"):
+        DaskSDCAClassifier().fit(blocks(X), y[1:])
+    with pytest.raises(ValueError, match="at least two classes"):
+        DaskSDCAClassifier().fit(blocks(X), 0 * y)
+    X[150, 2] = np.nan
+    with pytest.raises(ValueError, match="block 4: X contains NaN at row 44"):
+        DaskSDCAClassifier().fit(blocks(sp.csr_matrix(X)), y)
+
+
+def at_request(monkeypatch, task, count, action):
+    """Calls ``action`` just before the workers are asked for ``task`` for the ``count``th time."""
+    ask, seen = Cluster.ask, []
+
+    def watched(self, asked, *arguments):
+        seen.append(asked)
+        if asked is task and seen.count(task) == count:
+            action()
+        return ask(self, asked, *arguments)
+
+    monkeypatch.setattr(Cluster, "ask", watched)
+
+
+def test_a_cancelled_fit_frees_the_workers(client, monkeypatch):
+    def held():
+        return client.run(lambda dask_worker: len(dask_worker.data) + len(_worker._STATES))
+
+    def interrupt():
+        assert all(held().values())
+        raise KeyboardInterrupt
+
+    gc.collect()
+    X, y = sorted_text()
+    at_request(monkeypatch, _worker.step, 3, interrupt)
+    with pytest.raises(KeyboardInterrupt) as kept:  # Its traceback holds the fit's frames.
+        DaskSDCAClassifier().fit(blocks(X), y)
+    deadline = time.monotonic() + 20
+    while any(held().values()) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert kept.traceback
+    assert not any(held().values())
+
+
+@pytest.mark.parametrize(("task", "count"), [(_worker.step, 4), (_worker.measure, 2)])
+def test_a_worker_that_dies_costs_only_time(client, monkeypatch, task, count):
+    client.wait_for_workers(2)
+    before = client.run(os.getpid)
+    at_request(monkeypatch, task, count, lambda: os.kill(max(before.values()), 9))
+    X, y = sorted_text()
+    model = DaskSDCAClassifier(tol=1e-8, random_state=0).fit(blocks(X), y)
+    assert_optimal(model, for_classes(X, y))
+    assert max(before.values()) not in client.run(os.getpid).values()
+
+
+def test_the_example_of_text_shards(tmp_path):
+    texts, labels = documents(300, ["x", "y", "z"])
+    for name in ("x", "y", "z", "empty"):
+        lines = [
+            f"{label}\t{text}\n" for text, label in zip(texts, labels, strict=True) if label == name
+        ]
+        (tmp_path / f"{name}.tsv").write_text("".join(lines))
+    pipeline = dask_text_shards.train(tmp_path)
+    local = SDCAClassifier(C=10, tol=1e-8).fit(pipeline[0].transform(texts), labels)
+    assert pipeline[1].objective_ == pytest.approx(local.objective_, rel=1e-4)
+    assert pipeline.score(texts, labels) > 0.9

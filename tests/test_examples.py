@@ -1,0 +1,39 @@
+"""The examples, each against an answer found another way."""
+
+import eigenvector
+import neural_network
+import noisy_covariates
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import approx_fprime
+from scipy.sparse.linalg import eigsh
+
+
+def test_eigenvector():
+    X = eigenvector.data()
+    value, vector = eigenvector.leading_eigenvector(X)
+    values, vectors = eigsh(X.T @ X / len(X), k=1)
+    assert value == pytest.approx(values[0], rel=1e-10)
+    assert abs(vector @ vectors[:, 0]) == pytest.approx(1, abs=1e-9)
+
+
+def test_noisy_covariates():
+    Z, y, truth = noisy_covariates.data(0.5)
+    found = noisy_covariates.corrected_least_squares(Z, y, 0.5, 1e-3)
+    gram, moment = Z.T @ Z / len(y), Z.T @ y / len(y)
+    assert_allclose(found.x, np.linalg.solve(gram + (1e-3 - 0.5) * np.eye(10), moment), atol=1e-6)
+    assert found.gap <= 1e-10
+    biased = np.linalg.solve(gram, moment)
+    assert np.linalg.norm(found.x - truth) < np.linalg.norm(biased - truth) / 3
+
+
+def test_neural_network():
+    net = neural_network.Network()
+    slope = approx_fprime(net.start, lambda w: net.value(3, w))
+    assert_allclose(net.grad(3, net.start), slope, atol=1e-6)
+    ours, sgd = (
+        net.measure(train(net)) for train in (neural_network.by_sdca, neural_network.by_sgd)
+    )
+    assert ours[0] < sgd[0]
+    assert ours[1] < sgd[1] / 10
