@@ -54,6 +54,11 @@ def class_targets(
         if CONTROL.search(name):
             cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
             source.reject(cause, examples.line_of(code))
+    folded: dict[str, str] = {}
+    for name in names:
+        if (twin := folded.setdefault(name.casefold(), name)) != name:
+            source.note(f"the labels {twin!r} and {name!r} differ only in case, and are two classes")
+            break
     if len(names) < 2:
         source.reject(f"needs at least two classes, but has {len(names)}: {names}")
     if not multilabel and len(names) > max(20, 0.8 * len(examples)):

@@ -137,15 +137,17 @@ class Columns:
     def _open(self, taken: int | None) -> list[int]:
         """The columns that are not taken, empty or identifiers."""
 
-        def identifies(k: int) -> bool:
-            name, column = self._names[k].casefold(), self._columns[k]
-            counts = len(column) > 2 and any(
-                column == tuple(map(str, range(start, start + len(column)))) for start in (0, 1)
-            )
-            return name in ID_NAMES or name.endswith(("_id", " id")) or counts or not any(column)
+        def counts_rows(column: tuple[str, ...]) -> bool:
+            runs = (tuple(map(str, range(start, start + len(column)))) for start in (0, 1))
+            return len(column) > 2 and column in runs
 
-        free = [k for k in range(len(self._names)) if k != taken]
-        return free if len(free) == 1 else [k for k in free if not identifies(k)]
+        free = [
+            k
+            for k, name in enumerate(map(str.casefold, self._names))
+            if k != taken and name not in ID_NAMES and not name.endswith(("_id", " id"))
+        ]
+        filled = [k for k in free if any(self._columns[k]) and not counts_rows(self._columns[k])]
+        return free if len(free) == 1 else filled
 
     def _find_text(self, label: int | None) -> int:
         def words(k: int) -> float:
@@ -154,13 +156,11 @@ class Columns:
                 any(map(str.isalpha, word)) for cell in cells for word in cell.split()
             ) / len(cells)
 
-        found = self._open(label)
-        for keep in (
-            lambda k: words(k) > 0.2 and not set(self._columns[k]) <= self._wishes.classes,
-            lambda k: not _repeats(self._columns[k]),
-            lambda k: words(k) >= 1.5,
-        ):
-            found = [k for k in found if keep(k)] or found
+        columns, found = self._columns, self._open(label)
+        classes = self._wishes.classes
+        found = [k for k in found if words(k) > 0.2 and not set(columns[k]) <= classes] or found
+        found = [k for k in found if not _repeats(columns[k])] or found
+        found = [k for k in found if words(k) >= 1.5] or found
         return (
             found[0] if len(found) == 1 else self._give_up("cannot tell which column is the text")
         )

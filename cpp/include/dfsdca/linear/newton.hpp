@@ -202,8 +202,8 @@ class Newton {
     const Eigen::VectorXd scale = system.diagonal().cwiseSqrt().cwiseInverse();
     system = scale.asDiagonal() * system * scale.asDiagonal();
     Eigen::LLT<Eigen::MatrixXd> factors(system);
-    for (double shift = 1e-11; factors.info() != Eigen::Success && shift < 1; shift *= 100) {
-      system.diagonal().array() += shift;
+    for (int power = -11; factors.info() != Eigen::Success && power < 0; power += 2) {
+      system.diagonal().array() += std::pow(10.0, power);
       factors.compute(system);
     }
     direction = scale.cwiseProduct(factors.solve(scale.cwiseProduct(direction)));
