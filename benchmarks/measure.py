@@ -4,9 +4,12 @@ import ctypes
 import multiprocessing
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+Results = Iterator[tuple[str, Any]]
+"""What each part's ``run`` yields: named results that JSON can hold."""
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -36,8 +39,9 @@ def watch_memory() -> Callable[[], float]:
     """Returns a function that gives the most megabytes added to this process since now."""
     ctypes.CDLL(None).malloc_trim(0)  # Or reused free memory would go uncounted.
     Path("/proc/self/clear_refs").write_text("5")
-    before = _status("VmRSS")
-    return lambda: _status("VmHWM") - before
+    # A forked child faults the libraries' code in anew, which is not memory that it adds.
+    before = _status("VmRSS") - _status("RssFile")
+    return lambda: _status("VmHWM") - _status("RssFile") - before
 
 
 def in_child(work: Callable[[Callable[[], None]], Any], limit: float) -> Any:

@@ -1,28 +1,34 @@
 """Races every solver to within 1e-6 of the optimum, on one thread."""
 
 import math
+from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from measure import alternate, in_child, timed, watch_memory
+from measure import Results, alternate, in_child, timed, watch_memory
 from solvers import SOLVERS, Fit, dfsdca
-from workloads import Workload
+from workloads import WORKLOADS, Workload
 
 ACCURACY = 1e-6
 LADDER = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (3, 1)]
-PATIENCE = 2  # A peer is given up on at this multiple of the fastest peer's time.
+PATIENCE = 1.5  # A peer is given up on at this multiple of the fastest peer's time.
 
 
-def attempt(work: Workload, fit: Fit, tol: float, tick: Callable[[], None]) -> dict[str, float]:
+Maker = Callable[[Workload], Fit | None]
+
+
+def attempt(work: Workload, make: Maker, tol: float, tick: Callable[[], None]) -> dict[str, float]:
+    """The memory counts a solver's own copy of X, though the time does not."""
     added = watch_memory()
+    fit = make(work)
     tick()
     seconds, weights = timed(partial(fit, tol))
     tick()
     return {"tol": tol, "seconds": seconds, "megabytes": added(), "error": work.error(weights)}
 
 
-def climb(work: Workload, fit: Fit, limit: float) -> list[dict[str, float]]:
+def climb(work: Workload, make: Maker, limit: float) -> list[dict[str, float]]:
     """Runs rungs of the ladder until the loosest that is accurate enough is known.
 
     Rungs are skipped while the error is far off, and revisited once a tighter one has ended it.
@@ -31,7 +37,7 @@ def climb(work: Workload, fit: Fit, limit: float) -> list[dict[str, float]]:
     missed, ended = -1, len(LADDER)  # The answer lies between these rungs.
     rung = 0
     while missed + 1 < ended:
-        run = in_child(partial(attempt, work, fit, LADDER[rung]), limit)
+        run = in_child(partial(attempt, work, make, LADDER[rung]), limit)
         runs += [run] if run else []
         if run is None or run["error"] <= ACCURACY:
             ended, rung = rung, rung - 1
@@ -43,7 +49,7 @@ def climb(work: Workload, fit: Fit, limit: float) -> list[dict[str, float]]:
 
 def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
     """``earlier`` results, if given, supply the peers' ladders. The timing is always new."""
-    assert work.optima.size  # Computed before any fork.
+    _ = work.optima, work.Xy, work.folds  # Made before any fork.
     entries: dict[str, dict[str, Any]] = {}
     calls = {}
     fastest = math.inf
@@ -55,21 +61,18 @@ def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
             entry = {key: earlier["solvers"][name][key] for key in ("limit", "runs")}
         else:
             limit = min(max(PATIENCE * fastest, 2.0), 300.0)
-            entry = {"limit": limit, "runs": climb(work, fit, limit)}
+            entry = {"limit": limit, "runs": climb(work, make, limit)}
         entries[name] = entry
         winner = next((run for run in entry["runs"] if run["error"] <= ACCURACY), None)
         if winner:
             entry.update(winner)
             calls[name] = partial(fit, winner["tol"])
             fastest = fastest if name == "dfsdca" else min(fastest, winner["seconds"])
-        print(f"  {name}: {winner}", flush=True)
 
-    # Only the contenders are timed again. A slower peer keeps the time of its one run.
-    calls = {
-        name: call
-        for name, call in calls.items()
-        if entries[name]["seconds"] <= 1.5 * fastest or name == "dfsdca"
-    }
+    # Only the contenders are timed in alternation. A peer far behind is timed once more.
+    for name in [name for name in calls if name != "dfsdca"]:
+        if entries[name]["seconds"] > 1.3 * fastest:
+            entries[name]["seconds"] = timed(calls.pop(name))[0]
     calls["certified"] = partial(dfsdca(work), ACCURACY)
     calls["intercept"] = partial(dfsdca(work, fit_intercept=True), ACCURACY)
     medians = alternate(calls)
@@ -78,3 +81,9 @@ def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
     print(f"  {medians}", flush=True)
     extras = {name: medians[name] for name in ("certified", "intercept")}
     return {"target": work.target, "solvers": entries, **extras}
+
+
+def run(args: Namespace, earlier: dict[str, Any]) -> Results:
+    for work in WORKLOADS:
+        if args.only in work.name:
+            yield work.name, race(work, earlier.get(work.name) if args.reuse_ladders else None)

@@ -118,3 +118,18 @@ def test_a_hopeless_fit_names_the_likely_cause():
         model = SDCAClassifier(C=1e6, max_iter=100, random_state=0).fit(X, y)
     assert np.isfinite(model.coef_).all()
     assert model.gap_ <= 1e-4 or "scale the features" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("classes", "settings"),
+    [
+        (2, {"C": 30, "l1_ratio": 1}),
+        (6, {"C": 10, "l1_ratio": 1}),
+        (6, {"C": 10, "l1_ratio": 1, "multi_class": "ovr"}),
+        (2, {"C": 1e7}),
+        (6, {"C": 1e6}),
+    ],
+)
+def test_nearly_separable_text_under_a_weak_penalty(classes, settings):
+    X, y = text_like(3000, 3000, classes, per_row=6)  # Too wide for Newton's method to step in.
+    assert SDCAClassifier(random_state=0, **settings).fit(X, y).gap_ <= 1e-4

@@ -1,21 +1,24 @@
-import pytest
+import warnings
+
+from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from dfsdca import SDCAClassifier, SDCAClassifierCV, SDCARegressor, SDCARegressorCV
 
-# The checks that compare weights with repeated rows want seven digits of the predictions.
-TIGHT = {"tol": 1e-17, "max_iter": 300}
-
 
 @parametrize_with_checks(
     [
-        SDCAClassifier(**TIGHT),
-        SDCAClassifier("squared_hinge", **TIGHT),
-        SDCARegressor(**TIGHT),
-        SDCAClassifierCV(Cs=[0.1, 1], **TIGHT),
-        SDCARegressorCV(Cs=[0.1, 1], **TIGHT),
+        SDCAClassifier(),
+        SDCAClassifier("squared_hinge"),
+        SDCARegressor(),
+        SDCAClassifierCV(Cs=[0.1, 1]),
+        SDCARegressorCV(Cs=[0.1, 1]),
     ]
 )
-@pytest.mark.filterwarnings("ignore:.*Stopped after")
 def test_estimator_checks(estimator, check):
-    check(estimator)
+    with warnings.catch_warnings():
+        if "sample_weight_equivalence" in repr(check):
+            # These want seven digits of the predictions, which is more than a gap can prove.
+            estimator = clone(estimator).set_params(tol=1e-17, max_iter=300)
+            warnings.filterwarnings("ignore", ".*Stopped after")
+        check(estimator)

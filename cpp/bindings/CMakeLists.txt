@@ -15,6 +15,10 @@ function(add_core name)
     # Lets loops with square roots and comparisons vectorise. No result changes.
     target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math)
   endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC otherwise spends a fifth of the build collecting its own garbage.
+    target_compile_options(${name} PRIVATE --param=ggc-min-heapsize=786432)
+  endif()
   install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
 endfunction()
 

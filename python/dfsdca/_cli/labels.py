@@ -57,7 +57,9 @@ def class_targets(
     folded: dict[str, str] = {}
     for name in names:
         if (twin := folded.setdefault(name.casefold(), name)) != name:
-            source.note(f"the labels {twin!r} and {name!r} differ only in case, and are two classes")
+            source.note(
+                f"the labels {twin!r} and {name!r} differ only in case, and are two classes"
+            )
             break
     if len(names) < 2:
         source.reject(f"needs at least two classes, but has {len(names)}: {names}")

@@ -10,7 +10,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -65,18 +64,21 @@ inline Curvature survey_curvature(const Block& block, Pass pass, bool use_smooth
 }
 
 /// The t in l2 + kappa_j = max(l2, t H_j): the smallest at which the rows' stiffnesses, which sum
-/// to sum_j H_j / (l2 + kappa_j), average about a half. It is capped, because the outer loop slows
-/// as t grows, and with more features than rows a large stiffness does little harm.
-inline double anchor_strength(const std::vector<double>& diagonal, double l2, double rows,
-                              double stiff_rows) {
-  double high = 0.1;
+/// to sum_j H_j / (l2 + kappa_j), average about a half.
+///
+/// The outer loop slows as t grows. Under a `ridge` penalty, stiff rows do little harm where there
+/// are more features than rows, so t is capped. Otherwise nothing would pull back a weight that
+/// overshoots while the sweeps lag, and the iterates would run away.
+inline double anchor_strength(const std::vector<double>& diagonal, double l2, bool ridge,
+                              double rows, double stiff_rows) {
+  double high = ridge ? 0.1 : 100;
   double low = l2 > 0 ? 1e-20 : 1e-10;
   for (int halvings = 0; halvings < 9; ++halvings) {
     const double t = std::sqrt(low * high);
     double held = 0;
     for (const double h : diagonal) held += min(t * h / l2, 1);
     const bool too_stiff = held / t > 0.5 * rows || t * rows < 1;
-    (too_stiff && (l2 == 0 || held < 0.7 * stiff_rows) ? low : high) = t;
+    (too_stiff && (!ridge || held < 0.7 * stiff_rows) ? low : high) = t;
   }
   return high;
 }
@@ -90,7 +92,9 @@ struct Strain {
 
 class Anchors {
  public:
-  explicit Anchors(const Block& block) : block_(block), penalty_(block.problem.penalty) {}
+  explicit Anchors(const Block& block) : block_(block), penalty_(block.problem.penalty) {
+    for (Index k = 0; k < block.width(); ++k) classes_ += block.targets.is_on(k) ? 1 : 0;
+  }
 
   bool active() const { return !m_.empty(); }
 
@@ -102,6 +106,14 @@ class Anchors {
 
   /// For a caller that runs the outer loop itself.
   void impose(Table<double> metric) { m_ = std::move(metric); }
+
+  /// Makes the next choice hold the weights harder than the last, and later ones let go more
+  /// slowly.
+  void tighten() {
+    tightened_ = true;
+    loosening_ = std::min(std::sqrt(loosening_), 0.5);
+    for (Index at = 0; at < m_.size(); ++at) m_.data()[at] *= loosening_ / 10;
+  }
 
   /// Forgets the centres, but not the metric.
   void release() { anchors_.clear(); }
@@ -138,15 +150,6 @@ class Anchors {
     if (!active()) prepare();
     auto& [tallies, stiff_rows, diagonal] = curvature;
     const Index width = block_.width();
-    if (block_.traits().coupled) {
-      share_between_classes(diagonal);
-      const Tally all = std::accumulate(tallies.begin(), tallies.end(), Tally{},
-                                        [](Tally a, const Tally& b) { return a += b; });
-      const auto classes = static_cast<double>(block_.targets.range().size());
-      tallies.assign(width,
-                     {.curvature = all.curvature / classes, .squares = all.squares / classes});
-      stiff_rows.assign(width, block_.total(0, stiff_rows.data()) / classes);
-    }
     std::vector<double> strength(2 * width, 0);
     for (Index k = 0; k < block_.targets.range().size(); ++k) {
       block_.interrupt.check();
@@ -161,7 +164,8 @@ class Anchors {
         const double t = strength[2 * k + Index{dormant(v, centres, at)}];
         double stiffness = std::max(penalty_.l2, t * diagonal[j][k]);
         // A metric that loosened abruptly would throw the weights far.
-        if (chosen_ || stiffness == 0) stiffness = std::max({stiffness, 0.05 / m_[j][k], 1e-200});
+        if (chosen_ || stiffness == 0)
+          stiffness = std::max({stiffness, loosening_ / m_[j][k], 1e-200});
         m_[j][k] = 1 / stiffness;
         if (stiffness == penalty_.l2) continue;
         while (kept != old.end() && kept->at < at) ++kept;
@@ -196,8 +200,14 @@ class Anchors {
   }
 
   void move_centres(Table<double>& u, const PerLane& theta) {
+    Index feature_end = 0;
+    double shift = 0;
     for (Anchor& anchor : anchors_) {
-      const double w = weight(u, anchor.at);
+      if (anchor.at >= feature_end) {
+        shift = drift(u, anchor.at / u.width());
+        feature_end = round_up(anchor.at + 1, u.width());
+      }
+      const double w = weight(u, anchor.at) - shift;
       const double centre = w + theta[anchor.group] * (w - anchor.previous);
       u.data()[anchor.at] += m_.data()[anchor.at] * anchor.kappa * (centre - anchor.centre);
       anchor.centre = centre;
@@ -219,14 +229,12 @@ class Anchors {
     return centres.data()[at] == 0 && std::abs(v.data()[at]) < 0.8 * penalty_.l1;
   }
 
-  /// Softmax is flat along "add one vector to every class". With equal kappas the iterates never
-  /// stray that way, and with unequal ones they would creep back.
-  void share_between_classes(Table<double>& diagonal) const {
-    const Index classes = block_.targets.range().size();
-    for (Index j = 0; j < diagonal.rows(); ++j) {
-      std::fill_n(diagonal[j], classes,
-                  block_.total(0, diagonal[j]) / static_cast<double>(classes));
-    }
+  /// Softmax is flat along "add one vector to every class", where unequal kappas would push the
+  /// iterates and only the penalty would bring them back. Under an L2 penalty the best such
+  /// vector is known, so the centres take it at once.
+  double drift(const Table<double>& u, Index feature) const {
+    if (!block_.traits().coupled || penalty_.l1 > 0) return 0;
+    return block_.total(0, u[feature]) / classes_;
   }
 
   /// Lane k's t for waking and for dormant features.
@@ -244,7 +252,8 @@ class Anchors {
         waking.push_back(h);
       }
     }
-    t[0] = anchor_strength(waking, penalty_.l2, rows, stiff_rows);
+    const bool ridge = penalty_.l2 > 0 && penalty_.l1 == 0 && !tightened_;
+    t[0] = anchor_strength(waking, penalty_.l2, ridge, rows, stiff_rows);
     // Dormant features do not move, so holding them hard costs nothing and spares the steps.
     t[1] = std::max(t[0], 4 * sleepers / rows);
   }
@@ -253,7 +262,10 @@ class Anchors {
   Penalty penalty_;
   Table<double> m_;
   std::vector<Anchor> anchors_;
+  double classes_ = 0;
+  double loosening_ = 0.05;  ///< The least factor by which a choice may change l2 + kappa.
   bool chosen_ = false;
+  bool tightened_ = false;  ///< The L2 penalty has proved too weak to count on.
 };
 
 }  // namespace dfsdca

@@ -19,6 +19,12 @@ struct Snapshot {
   MixedTable alpha;
 
   Point point() { return {w, b, alpha}; }
+
+  Snapshot copy() const {
+    Snapshot twin{Table<double>::copy_of(w), b, MixedTable(0, 0, false)};
+    twin.alpha.wide = Table<double>::copy_of(alpha.wide);
+    return twin;
+  }
 };
 
 struct Iterate {

@@ -28,7 +28,13 @@ class Pacing {
   /// The curvature settles, so the anchors are chosen again ever more rarely.
   bool refresh_due(double epochs) const { return epochs >= next_refresh_; }
   void refreshed(double epochs, double longest_wait) {
-    next_refresh_ = epochs + std::min(epochs + 1, longest_wait);
+    next_refresh_ = epochs + std::min({epochs + 1, longest_wait, longest_wait_});
+  }
+
+  /// The anchors were tightened, and will let go in small steps, which must come often enough.
+  void retreated(double epochs) {
+    longest_wait_ = 15;
+    refreshed(epochs, infinity);
   }
 
   /// The safeguard. If many epochs improve neither the objective nor the error, the outer loop is
@@ -55,6 +61,7 @@ class Pacing {
   double marked_at_ = -1;
   double marked_estimate_ = infinity;
   double next_refresh_ = 0;
+  double longest_wait_ = infinity;
   double judged_at_ = 0;
   double best_objective_ = infinity;
   double best_error_ = infinity;

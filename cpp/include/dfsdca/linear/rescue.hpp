@@ -17,8 +17,7 @@ inline double rescue_epoch(const Block& block, Index max_epochs) {
   const double newton =
       Newton::cost(block.rows(), block.columns(), classes) * static_cast<double>(block.groups());
   const Index passes = 1 + block.width() / 4;
-  const auto epoch =
-      static_cast<double>(40 * block.rows() + block.problem.x.stored() * passes);
+  const auto epoch = static_cast<double>(40 * block.rows() + block.problem.x.stored() * passes);
   const double even = std::max(24.0, newton / epoch);
   // If the epochs would run out first, a few seconds are better than a warning.
   return newton < 2e9 ? std::min(even, std::max(100.0, static_cast<double>(max_epochs) / 2)) : even;

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "dfsdca/linear/fallback.hpp"
 #include "dfsdca/linear/forecast.hpp"
 #include "dfsdca/linear/iterate.hpp"
 #include "dfsdca/linear/pacing.hpp"
@@ -51,7 +52,7 @@ class LinearState {
     std::optional<Certificate> certificate;
     if (model_.start == Start::from_weights || model_.start == Start::from_both) {
       iterate_.adopt(read_model(block_, model_, iterate_.intercept.values()));
-      certificate = certify();
+      certificate = summarise(bounds());
       if (certificate->error <= options_.tol && options_.tol > 0) return certificate;
       survey(true);
       anchored_ |= may_accelerate() && mean_stiffness() > 3;
@@ -86,14 +87,14 @@ class LinearState {
 
   Certificate certify() {
     if (epochs_ >= rescue_at_) rescue();
-    const Bounds found = bounds();
-    Certificate certificate{.objective = 0, .gap = 0, .error = 0};
-    for (Index g = 0; g < block_.groups(); ++g) {
-      certificate.objective += found.objective[g] / targets_[g].weight;
-      certificate.gap = worst(certificate.gap, found.gap[g]);
-      certificate.error = worst(certificate.error, error_of(found, g, g));
+    Certificate certificate = summarise(bounds());
+    const auto objective = [&](const Bounds& found) { return summarise(found).objective; };
+    if (anchored_ && !moved_ && fallback_(iterate_, certificate, null_scores_, objective)) {
+      certificate = summarise(bounds());
+      moved_ = true;
+      for (Momentum& momentum : momenta_) momentum.restart();
+      pacing_.retreated(epochs_);
     }
-    if (options_.certify_every_epoch) certificate.moment = found.moment / targets_[0].weight;
     unjudged_ = certificate;
     return certificate;
   }
@@ -101,9 +102,10 @@ class LinearState {
   void advance(double epochs) {
     epochs_ = epochs;
     const std::optional<Certificate> failed = std::exchange(unjudged_, std::nullopt);
-    if (std::exchange(rescued_, false)) {
+    if (std::exchange(moved_, false)) {
       anchored_ = true;
       reconcile(iterate_, anchored_, stepping_.by_smoothness());
+      stepping_.size_steps(iterate_, targets_[0].weight);
       return;
     }
     if (failed && pacing_.stalled(epochs, *failed)) back_off();
@@ -131,11 +133,22 @@ class LinearState {
     const double drift = 8 * std::numeric_limits<double>::epsilon() * steps_;
     const bool tied = model_.start == Start::cold && options_.step == Step::curvature &&
                       block_.problem.provable() && !block_.problem.intercept &&
-                      !iterate_.anchors.active() && !iterate_.u.is_narrow() && !rescued_;
+                      !iterate_.anchors.active() && !iterate_.u.is_narrow() && !moved_;
     return iterate_.at_point([&](Point point) {
       if (tied && drift < options_.tol / 100) point.drift = drift;
       return dfsdca::certify(block_, point, options_.certify_every_epoch);
     });
+  }
+
+  Certificate summarise(const Bounds& found) const {
+    Certificate certificate{.objective = 0, .gap = 0, .error = 0};
+    for (Index g = 0; g < block_.groups(); ++g) {
+      certificate.objective += found.objective[g] / targets_[g].weight;
+      certificate.gap = worst(certificate.gap, found.gap[g]);
+      certificate.error = worst(certificate.error, error_of(found, g, g));
+    }
+    if (options_.certify_every_epoch) certificate.moment = found.moment / targets_[0].weight;
+    return certificate;
   }
 
   /// The error of group g, which is entry `at` of the bounds.
@@ -184,7 +197,7 @@ class LinearState {
                    [&](const Bounds& found) { return error_of(found, 0, g); });
     }
     iterate_.adopt(std::move(model));
-    rescued_ = true;
+    moved_ = true;
     rescue_at_ = 4 * epochs_;
   }
 
@@ -196,6 +209,7 @@ class LinearState {
   Stepping stepping_;
   Forecast forecast_;
   Pacing pacing_;
+  Fallback fallback_;
   std::vector<Momentum> momenta_;
   PerLane null_scores_;
   PerLane first_gradient_;
@@ -203,7 +217,7 @@ class LinearState {
   double epochs_ = 0;
   double rescue_at_ = infinity;
   bool anchored_ = false;
-  bool rescued_ = false;
+  bool moved_ = false;                   ///< By other means than a sweep, since the last advance.
   std::optional<Certificate> unjudged_;  ///< One that failed since the last advance.
 
   // From the last sweep.

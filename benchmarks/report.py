@@ -1,0 +1,242 @@
+"""Writes the tables and plots of the docs from results.json.
+
+A table stands between ``<!-- name -->`` and ``<!-- end -->``, and is made by the function of that
+name below.
+"""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from plots import new_figure, save
+from run import RESULTS
+
+ROOT = Path(__file__).parents[1]
+Found = dict[str, Any]
+
+
+def table(heading: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [heading.split("|"), ["---"] * (heading.count("|") + 1), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def seconds(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".") + " s"
+
+
+def against(value: float, target: float) -> str:
+    return f"{target:g}x" + ("" if value >= target else ", **missed**")
+
+
+def finishers(entry: Found) -> dict[str, Found]:
+    """The peers that reached the accuracy, fastest first."""
+    peers = {k: v for k, v in entry["solvers"].items() if k != "dfsdca" and "seconds" in v}
+    return dict(sorted(peers.items(), key=lambda peer: peer[1]["seconds"]))
+
+
+def duels(results: Found) -> list[tuple[str, Found, Found, str, Found, float]]:
+    found = []
+    for name, entry in results["race"].items():
+        ours, (peer, theirs) = entry["solvers"]["dfsdca"], next(iter(finishers(entry).items()))
+        found.append((name, entry, ours, peer, theirs, theirs["seconds"] / ours["seconds"]))
+    return found
+
+
+def machine(results: Found) -> str:
+    found = results["machine"]
+    versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
+    return f"{found['processor']}, {found['cores']} virtual cores, {found['instruction_set']} build. {versions}."
+
+
+def race(results: Found) -> str:
+    return table(
+        "Workload|dfsdca|Fastest peer|Speed-up|Target|dfsdca, certified|With intercept",
+        (
+            (name, seconds(ours["seconds"]), f"{peer}, {seconds(theirs['seconds'])}", f"**{ratio:.1f}x**",
+             against(ratio, entry["target"]), seconds(entry["certified"]), seconds(entry["intercept"]))
+            for name, entry, ours, peer, theirs, ratio in duels(results)
+        ),
+    )  # fmt: skip
+
+
+def peers(results: Found) -> str:
+    names = list(next(iter(results["race"].values()))["solvers"])
+
+    def cell(found: Found | None) -> str:
+        if found is None:
+            return ""
+        if "seconds" not in found:
+            return (
+                f"> {found['limit']:.2g} s" if found["limit"] < 10 else f"> {found['limit']:.0f} s"
+            )
+        return f"{seconds(found['seconds'])}, {max(found['megabytes'], 1):.0f} MB"
+
+    rows = (
+        [name, *(cell(entry["solvers"].get(k)) for k in names)]
+        for name, entry in results["race"].items()
+    )
+    return table("|".join(["Workload", *names]), rows)
+
+
+def threads(results: Found) -> str:
+    rows = []
+    for name, found in results["threads"].items():
+        one, two = found["n_jobs=1"], found["n_jobs=2"]
+        same = "yes" if found["same_bits"] else "**no**"
+        rows.append(
+            (
+                name,
+                seconds(one),
+                seconds(two),
+                f"{one / two:.2f}x",
+                against(round(one / two, 1), found["target"]),
+                same,
+            )
+        )
+    return table("Workload|One thread|Two|Speed-up|Target|Same bits twice", rows)
+
+
+def scaling(results: Found) -> str:
+    return table(
+        "Data|Shape|Entries|Epoch|`X @ w`|Ratio|Memory added",
+        (
+            (name, "{:,} x {:,}".format(*found["shape"]), f"{found['entries'] / 1e6:.1f}M",
+             f"{1e3 * found['epoch']:.1f} ms", f"{1e3 * found['product']:.1f} ms",
+             f"{found['epoch'] / found['product']:.1f}", f"{found['megabytes']:.0f} MB")
+            for name, found in results["scaling"].items()
+        ),
+    )  # fmt: skip
+
+
+def languages(results: Found) -> str:
+    found, base = results["languages"], results["languages"]["C++ program"]["seconds"]
+    rows = (
+        (
+            k,
+            seconds(v["seconds"]),
+            f"{v['seconds'] / base:.2f}",
+            f"{v['difference']:.0e}" if v["difference"] else 0,
+        )
+        for k, v in found.items()
+    )
+    return table("Run as|Time|Relative to C++|Largest relative difference in w", rows)
+
+
+def files(results: Found) -> str:
+    rows = []
+    for key, job, peer, target in (
+        ("read", "Read the file", "scikit-learn", 8),
+        ("train", "A whole training process", "`liblinear-train -s 7`", 1),
+    ):
+        ours, theirs = results["files"][key]["dfsdca"], results["files"][key]["peer"]
+        rows.append(
+            (
+                job,
+                seconds(ours),
+                f"{peer}, {seconds(theirs)}",
+                f"{theirs / ours:.1f}x",
+                against(theirs / ours, target),
+            )
+        )
+    return table("Job|dfsdca|Peer|Speed-up|Target", rows)
+
+
+def stages(results: Found) -> str:
+    rows = (
+        (name, *map(seconds, found.values()))
+        for name, found in results["files"].items()
+        if "reading" in found
+    )
+    return table("Terms|Reading|Features|Training", rows)
+
+
+def quality(results: Found) -> str:
+    return table("Measure|Value", results["quality"].items())
+
+
+def theory(results: Found) -> str:
+    rows = (
+        (name, f"{v['exponent']:.2f}", f"{v['ratio']:,.0f}", f"{v['steps']:,.0f}")
+        for name, v in results["theory"].items()
+    )
+    return table("Terms and step|Fitted exponent|Largest L/λ|Steps there", rows)
+
+
+def cluster(results: Found) -> str:
+    return table(
+        "Cluster|Rounds, certified|Traffic|Of which set-up|Time|L-BFGS: rounds to 1e-6|Traffic|Rounds to prove it",
+        (
+            (name, v["rounds"], f"{v['megabytes']:.0f} MB", f"{v['shuffle']:.0f} MB", seconds(v["seconds"]),
+             v["lbfgs"]["rounds"], f"{v['lbfgs']['megabytes']:.0f} MB", v["lbfgs"]["certified"])
+            for name, v in results["cluster"].items()
+            if name != "large"
+        ),
+    )  # fmt: skip
+
+
+def large(results: Found) -> str:
+    v = results["cluster"]["large"]
+    row = (
+        f"{v['rows']:,}",
+        f"{v['data']:,.0f} MB",
+        f"{v['limit']:,.0f} MB",
+        v["rounds"],
+        f"{v['gap']:.1e}",
+        seconds(v["seconds"]),
+    )
+    return table("Rows|Size of X|Each worker's limit|Rounds|Gap|Time", [row])
+
+
+def draw_speedups(results: Found) -> None:
+    figure, (axes,) = new_figure(1)
+    figure.set_size_inches(8, 3.8)
+    found = duels(results)[::-1]
+    bars = axes.barh([duel[0] for duel in found], [duel[5] for duel in found])
+    axes.bar_label(bars, [f"{ratio:.1f}x {peer}" for *_, peer, _, ratio in found], padding=3)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(
+        xlabel="speed relative to the fastest peer, one thread, to within 1e-6",
+        xlim=(0, 1.55 * max(d[5] for d in found)),
+    )
+    save(figure, "speedups")
+
+
+def draw_convergence(results: Found) -> None:
+    """Each point is a whole fit at one tolerance of the ladder."""
+    binary = {k: v for k, v in results["race"].items() if not re.search("wordnet,|folds", k)}
+    figure, panels = new_figure(2, 4)
+    colours = {name: f"C{k}" for k, name in enumerate(next(iter(binary.values()))["solvers"])}
+    lines = {}
+    for axes, (name, entry) in zip(panels, binary.items(), strict=False):
+        for solver, found in entry["solvers"].items():
+            points = [(run["seconds"], max(run["error"], 1e-10)) for run in found["runs"]]
+            if points:
+                (lines[solver],) = axes.loglog(
+                    *zip(*points, strict=True), "o-", color=colours[solver], markersize=4
+                )
+        axes.axhline(1e-6, color="grey", linestyle=":")
+        axes.set(title=name, xlabel="seconds", ylabel="relative suboptimality")
+        axes.tick_params(which="minor", labelbottom=False)
+    panels[-1].legend(lines.values(), lines.keys(), loc="center")
+    panels[-1].axis("off")
+    save(figure, "convergence")
+
+
+def main() -> None:
+    results = json.loads(RESULTS.read_text())
+    for page in ROOT.glob("docs/*.md"):
+        text = re.sub(
+            r"<!-- (\w+) -->\n.*?<!-- end -->",
+            lambda found: f"<!-- {found[1]} -->\n{globals()[found[1]](results)}\n<!-- end -->",
+            page.read_text(encoding="utf-8"),
+            flags=re.DOTALL,
+        )
+        page.write_text(text, encoding="utf-8")
+    draw_speedups(results)
+    draw_convergence(results)
+
+
+if __name__ == "__main__":
+    main()

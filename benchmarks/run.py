@@ -1,0 +1,73 @@
+"""Runs the benchmarks, or the parts named, and keeps the results in results.json.
+
+It needs Linux, the ``bench`` extra, and Debian's wordnet-base, dataset-fashion-mnist and
+liblinear-tools. Leave the machine otherwise idle. ``report.py`` then writes the docs' figures.
+"""
+
+import argparse
+import json
+import os
+import platform
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+RESULTS = Path(__file__).with_name("results.json")
+PARTS = ("race", "threads", "scaling", "languages", "files", "quality", "cluster", "theory")
+PACKAGES = ("numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "dask")
+
+
+def machine() -> dict[str, Any]:
+    from dfsdca._extension import instruction_set
+
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return {
+        "processor": names[0] if names else platform.machine(),
+        "cores": os.cpu_count(),
+        "instruction_set": instruction_set,
+        "versions": {"Python": platform.python_version()}
+        | {name: version(name) for name in PACKAGES},
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument(
+        "--only", default="", help="race only the workloads with this in their name"
+    )
+    parser.add_argument("--reuse-ladders", action="store_true", help="keep the peers' tolerances")
+    parser.add_argument("--banking77", type=Path, help="a folder with its train.csv and test.csv")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    warnings.simplefilter("ignore")  # Peers warn at the loose end of the ladder.
+
+    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    results["machine"] = machine()
+    for part in args.parts or PARTS:
+        for name, found in import_module(part).run(args, results.setdefault(part, {})):
+            print(f"{part}: {name}: {str(found)[:300]}", flush=True)
+            results[part][name] = json.loads(
+                json.dumps(found), parse_float=lambda x: float(f"{float(x):.4g}")
+            )
+            RESULTS.write_text(_compact(results))
+
+
+def _compact(results: dict[str, Any]) -> str:
+    """JSON with a line for each result."""
+    parts = (
+        f'"{part}": {{\n'
+        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in found.items())
+        + "\n}"
+        for part, found in results.items()
+    )
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+if __name__ == "__main__":
+    main()
