@@ -47,15 +47,17 @@ def duels(results: Found) -> list[tuple[str, Found, Found, str, Found, float]]:
 def machine(results: Found) -> str:
     found = results["machine"]
     versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
-    return f"{found['processor']}, {found['cores']} virtual cores, {found['instruction_set']} build. {versions}."
+    cores = f"{found['cores']} virtual cores"
+    return f"{found['processor']}, {cores}, {found['instruction_set']} build. {versions}."
 
 
 def race(results: Found) -> str:
     return table(
         "Workload|dfsdca|Fastest peer|Speed-up|Target|dfsdca, certified|With intercept",
         (
-            (name, seconds(ours["seconds"]), f"{peer}, {seconds(theirs['seconds'])}", f"**{ratio:.1f}x**",
-             against(ratio, entry["target"]), seconds(entry["certified"]), seconds(entry["intercept"]))
+            (name, seconds(ours["seconds"]), f"{peer}, {seconds(theirs['seconds'])}",
+             f"**{ratio:.1f}x**", against(ratio, entry["target"]),
+             seconds(entry["certified"]), seconds(entry["intercept"]))
             for name, entry, ours, peer, theirs, ratio in duels(results)
         ),
     )  # fmt: skip

@@ -18,6 +18,8 @@ class Stepping {
     if (options.sampling == Sampling::adaptive || options.sampling == Sampling::importance) {
       stiffness_.resize(block.rows());
     }
+    // The defaults over-relax, as coordinate ascent on a concave dual may by up to a factor of 2.
+    if (options.sampling == Sampling::adaptive && block.traits().convex) caution_ = 0.8;
   }
 
   std::span<const float> stiffness() const { return stiffness_; }

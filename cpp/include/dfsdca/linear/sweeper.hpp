@@ -23,7 +23,7 @@ class Sweeper {
 
     setup.copies = static_cast<double>(threads);
     // The worst case, where all threads push the same way, would need a factor of 1.
-    setup.caution *= 0.7 * setup.copies;
+    setup.caution *= 0.8 * setup.copies;
     const Index size = block.columns() * block.width();
     copies_.resize(threads);
     std::vector<std::vector<Tally>> parts(threads);

@@ -87,9 +87,9 @@ class Sampler {
       total += merit(stiffness[i]);
       ++counted;
     }
-    // A term of average merit is visited in two sweeps of five, and the flattest in one of seven.
-    const auto unit = static_cast<float>(256 / (2.5 * std::clamp(total / counted, 1e-20, 1.0)));
-    constexpr float lowest_rate = 38;
+    // A term of average merit is visited in one sweep of three, and the flattest in one of eight.
+    const auto unit = static_cast<float>(256 / (3 * std::clamp(total / counted, 1e-20, 1.0)));
+    constexpr float lowest_rate = 32;
 
     Index count = 0;
     for (Index i = 0; i < n_; ++i) {
