@@ -168,10 +168,12 @@ def theory(results: Found) -> str:
 
 def cluster(results: Found) -> str:
     return table(
-        "Cluster|Rounds, certified|Traffic|Of which set-up|Time|L-BFGS: rounds to 1e-6|Traffic|Rounds to prove it",
+        "Cluster|Rounds, certified|Traffic|Of which set-up|Time|"
+        "L-BFGS: rounds to 1e-6|Traffic|Rounds to prove it",
         (
-            (name, v["rounds"], f"{v['megabytes']:.0f} MB", f"{v['shuffle']:.0f} MB", seconds(v["seconds"]),
-             v["lbfgs"]["rounds"], f"{v['lbfgs']['megabytes']:.0f} MB", v["lbfgs"]["certified"])
+            (name, v["rounds"], f"{v['megabytes']:.0f} MB", f"{v['shuffle']:.0f} MB",
+             seconds(v["seconds"]), v["lbfgs"]["rounds"], f"{v['lbfgs']['megabytes']:.0f} MB",
+             v["lbfgs"]["certified"])
             for name, v in results["cluster"].items()
             if name != "large"
         ),
