@@ -17,7 +17,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from synthetic import documents, responses, text_like
 
-from dfsdca import load_model
+from dfsdca import load_model, load_svmlight
 
 TEXTS, LABELS = documents(400, ["007", "7", "NA", "None"])
 
@@ -147,6 +147,8 @@ def test_svmlight_columns_line_up_and_labels_stay_as_typed(cli, first):
     assert cli("predict model narrow").out == "1.7\n"
     assert cli("predict model wide").out == "+3\n1.2\n"
     assert json.loads(cli("evaluate model wide --json").out)["accuracy"] == 1
+    X, _ = load_svmlight("wide", zero_based=first == 0)
+    assert load_model("model").predict(X).tolist() == ["+3", "1.2"]
 
 
 def test_a_test_file_that_counts_from_zero(cli):

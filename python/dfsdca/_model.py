@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from dfsdca import _decode
 from dfsdca._features import Indices, Texts, keep_columns
@@ -18,7 +19,8 @@ TASKS = ("ovr", "multinomial", "multilabel", "regression")
 class Model:
     """What ``load_model`` returns. It predicts as the estimator that was saved did.
 
-    A model of text takes a list of strings. Any other takes a matrix with the training columns.
+    A model of text takes a list of strings. Any other takes a matrix with the training columns;
+    after training on svmlight, a sparse one may be narrower or wider.
     Do not construct one yourself: only the attributes below and the methods are public.
 
     Attributes
@@ -82,8 +84,9 @@ class Model:
             raise ValueError("the columns of X are not those of the training data, in their order")
         if isinstance(self._recipe, Texts):
             X = self._recipe.transform(X)
-        elif self._recipe is not None and self._recipe.used is not None:
-            X = keep_columns(checked_csr(X), self._recipe.used - self._recipe.first)
+        elif self._recipe is not None and (self._recipe.used is not None or sp.issparse(X)):
+            columns = self._recipe.indices(self.coef_.shape[1]) - self._recipe.first
+            X = keep_columns(checked_csr(X), columns)
         return self._feature_scores(X)
 
     def _feature_scores(self, X: Any) -> Floats:
