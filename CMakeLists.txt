@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(dfsdca VERSION 0.1.0 LANGUAGES CXX)
 
-option(DFSDCA_PYTHON "Build the Python extension modules" ${SKBUILD})
+option(DFSDCA_PYTHON "Build the Python extension modules" OFF)
 option(DFSDCA_TESTS "Build the C++ tests" OFF)
 option(DFSDCA_WERROR "Treat the compiler's warnings as errors" OFF)
 
@@ -27,7 +27,7 @@ if(DFSDCA_WERROR AND NOT MSVC)
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror)
 endif()
 
-if(DFSDCA_PYTHON)
+if(DFSDCA_PYTHON OR SKBUILD)
   add_subdirectory(cpp/bindings)
 else()
   include(CMakePackageConfigHelpers)
