@@ -18,7 +18,7 @@ template <class Real>
 class SoftmaxStepper final : public Stepper<Real> {
   using T = Pack<Real>;
   using Base = Stepper<Real>;
-  using Lane = Base::template Lane<T>;
+  using Lane = typename Base::template Lane<T>;
   static constexpr Index s_line = Base::scratch_line;         // softmax(z)
   static constexpr Index beta_line = Base::scratch_line + 1;  // The step of each class.
   static constexpr Index p_line = Base::scratch_line + 2;

@@ -15,7 +15,7 @@ namespace packet = Eigen::internal;
 
 template <class Real>
 struct Pack {
-  using Native = packet::packet_traits<Real>::type;
+  using Native = typename packet::packet_traits<Real>::type;
   Native v;
 
   Pack() = default;
@@ -71,7 +71,7 @@ struct Lanes<Pack<R>> {
 };
 
 template <class T>
-using RealOf = Lanes<T>::Real;
+using RealOf = typename Lanes<T>::Real;
 
 template <class T>
 inline constexpr Index lanes_of = Lanes<T>::size;
