@@ -9,7 +9,7 @@ from itertools import chain
 
 from dfsdca._files.source import LONGEST_LINE, Source
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 NO_DELIMITER = "\x1f"  # For a file of one column.
 
 Lines = Iterable[tuple[int, str]]
@@ -20,13 +20,13 @@ class Malformed(Exception):
     """Its arguments are the cause and the line."""
 
 
-def guess_delimiter(lines: list[str], name: str, given: str | None = None) -> tuple[str, int]:
+def guess_delimiter(lines: list[str], given: str | None = None) -> tuple[str, int]:
     """The delimiter that gives the most rows the same width, and that width."""
     if declared := re.fullmatch(r"sep=(.)\s*", "".join(lines[:1])):
         given = declared[1]
     found = {delimiter: _evenness(lines, delimiter) for delimiter in given or DELIMITERS}
-    usual = "," if ".csv" in name.lower() else "\t"
-    best = max(found, key=lambda delimiter: (found[delimiter][0], delimiter == usual))
+    # Commas are the likeliest to be part of the text, so they come last among equals.
+    best = max(found, key=lambda delimiter: found[delimiter][0])
     share, width = found[best]
     return (best, max(width, 1)) if given or share >= 0.5 else (NO_DELIMITER, 1)
 

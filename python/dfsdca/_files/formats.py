@@ -40,7 +40,7 @@ def guess_format(source: Source, wishes: Wishes) -> str:
         or re.search(r"\.[ct]sv\b", source.name.lower())
     ):
         return "csv"
-    delimiter, width = guess_delimiter(lines, source.name)
+    delimiter, width = guess_delimiter(lines)
     rows = sample_rows(lines, delimiter, width)
     labelled = width > 1 and 2 * sum(bool(wishes.classes & {*row}) for row in rows) > len(rows)
     return "csv" if labelled or named_header(rows, wishes) is not None else "lines"

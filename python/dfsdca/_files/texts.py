@@ -54,7 +54,7 @@ class TextReader:
 
     def table(self, delimiter: str | None = None) -> Iterator[Text]:
         source = self._source
-        delimiter, width = guess_delimiter(source.preview(), source.name, delimiter)
+        delimiter, width = guess_delimiter(source.preview(), delimiter)
         sample, rows = self._peek(rows_of(source, delimiter, width))
         skipped, names = self._top(sample, width)
         body = [cells for _, cells in sample[skipped:] if not same_cells(cells, names or [])]
