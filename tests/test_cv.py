@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, StratifiedKFold
 from synthetic import responses, text_like
 
 from dfsdca import SDCAClassifier, SDCAClassifierCV, SDCARegressorCV
@@ -60,6 +61,17 @@ def test_a_class_of_one_row_keeps_its_column(multi_class):
     model = SDCAClassifierCV(Cs=[100], multi_class=multi_class).fit(X, y)
     assert model.predict(np.eye(4)).tolist() == ["a", "b", "c", "d"]
     assert np.sort(model.scores_[:, 0])[1:].tolist() == [1] * 4
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+def test_log_loss_with_a_class_that_some_folds_lack():
+    X, y = text_like(200, classes=3)
+    y[0] = 3
+    model = SDCAClassifierCV(Cs=[1], scoring="neg_log_loss", tol=1e-10).fit(X, y)
+    train, test = list(StratifiedKFold().split(X, y))[2]
+    chances = LogisticRegression(tol=1e-10).fit(X[train], y[train]).predict_proba(X[test])
+    assert 3 not in y[test]
+    assert model.scores_[2, 0] == pytest.approx(-log_loss(y[test], chances, labels=range(4)), 1e-4)
 
 
 @pytest.mark.parametrize("classes", [2, 12])

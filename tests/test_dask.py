@@ -79,10 +79,22 @@ def test_rows_sorted_by_label_reach_the_optimum(classes, settings):
 
 
 @pytest.mark.parametrize("name", ["breast_cancer", "wine"])
-def test_unscaled_dense_tables(name):
+def test_unscaled_tables(name):
     X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-    model = DaskSDCAClassifier(random_state=0).fit(da.from_array(X, chunks=(100, 7)), y)
-    assert_optimal(model, for_classes(X, y))
+    array = blocks(sp.csr_matrix(X)) if name == "wine" else da.from_array(X, chunks=(100, 7))
+    assert_optimal(DaskSDCAClassifier(random_state=0).fit(array, y), for_classes(X, y))
+
+
+@pytest.mark.parametrize("loss", ["sigmoid", "cauchy"])
+def test_non_convex_losses_on_a_table(loss):
+    X, y = table(1000)
+    kinds = DaskSDCAClassifier, SDCAClassifier
+    if loss == "cauchy":
+        kinds, y = (DaskSDCARegressor, SDCARegressor), 10 * responses(X)
+    ours, local = kinds[0](loss, random_state=0), kinds[1](loss, random_state=0)
+    assert ours.fit(blocks(X), y, 2.0).objective_ == pytest.approx(
+        local.fit(X, y, 2.0).objective_, 1e-4
+    )
 
 
 @pytest.mark.parametrize("loss", ["squared", "huber", "poisson"])
@@ -133,12 +145,13 @@ def test_predictions_are_lazy_and_to_local_is_ordinary():
 
 
 def test_warm_start_and_running_out_of_epochs():
-    X, y = sorted_text()
+    X, y = table(500)
     model = DaskSDCAClassifier(tol=1e-8, warm_start=True, random_state=0).fit(blocks(X), y)
     assert model.set_params(tol=1e-4).fit(blocks(X), y).n_iter_ == 0
     with pytest.warns(ConvergenceWarning, match="after 7 epochs"):
-        model.set_params(C=100, max_iter=7).fit(blocks(X), y)
+        model.set_params(C=100, tol=1e-9, max_iter=7).fit(blocks(X), y)
     assert for_classes(X, y, C=100).error(model) <= model.gap_
+    assert_optimal(model.set_params(max_iter=1000).fit(blocks(X), y), for_classes(X, y, C=100))
 
 
 def test_bad_input():
@@ -187,12 +200,14 @@ def test_a_cancelled_fit_frees_the_workers(client, monkeypatch):
     assert not any(held().values())
 
 
-@pytest.mark.parametrize(("task", "count"), [(_worker.step, 4), (_worker.measure, 2)])
-def test_a_worker_that_dies_costs_only_time(client, monkeypatch, task, count):
+@pytest.mark.parametrize(
+    ("task", "count", "data"), [(_worker.step, 4, sorted_text), (_worker.measure, 2, table)]
+)
+def test_a_worker_that_dies_costs_only_time(client, monkeypatch, task, count, data):
     client.wait_for_workers(2)
     before = client.run(os.getpid)
     at_request(monkeypatch, task, count, lambda: os.kill(max(before.values()), 9))
-    X, y = sorted_text()
+    X, y = data()
     model = DaskSDCAClassifier(tol=1e-8, random_state=0).fit(blocks(X), y)
     assert_optimal(model, for_classes(X, y))
     assert max(before.values()) not in client.run(os.getpid).values()

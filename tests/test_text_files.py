@@ -62,6 +62,15 @@ VARIANTS = {
     "header's case": (table(header=(" TEXT", "Label ")), "with a header"),
     "unknown header": (table(header=("Frage", "Art")), "with a header"),
     "title and unknown header": ("Fragen\n" + table(header=("Frage", "Art")), "with a header"),
+    "questions for a header": (
+        table(header=("What is it all about?", "Who is to see it?")),
+        "a header",
+    ),
+    "pandas' numbered header": (table(header=(0, 1)), "with a header"),
+    "names beside the text": (
+        table([(f"Ann B{k}", *row) for k, row in enumerate(ROWS)], ("name", "message", "label")),
+        "'message'",
+    ),
     "no header": (table(header=()), "with no header"),
     "label first": (table([row[::-1] for row in ROWS], (), delimiter="\t"), "text is column 2"),
     "row numbers": (table([(k, *row) for k, row in enumerate(ROWS)], ("", "body", "tag")), "'tag'"),
@@ -106,6 +115,33 @@ def test_a_class_named_like_a_column_is_not_a_header():
     assert read(table(rows, ()))[0] == rows
 
 
+def test_a_quote_that_swallows_rows_is_reported():
+    rows, notes = read('label,text\na,"one two\na,three four\nb,screen 5"\nb,five six\n')
+    assert len(rows) == 2
+    assert "from line 2 holds what look like rows" in notes
+
+
+def test_fasttexts_prefix_in_a_table():
+    rows = [("my card", "__label__a"), ("a refund", "__label__b"), ("lost card", "__label__a")]
+    assert read(table([row[::-1] for row in rows], ("label", "text")))[0] == rows
+
+
+@pytest.mark.parametrize(
+    "lines", [["my card", "by post", "text", "refund"], ["card, lost", "refund, now"], ["text"]]
+)
+def test_lines_to_predict_stay_whole(lines):
+    wishes = {
+        "needs_label": False,
+        "trained_text": "text",
+        "classes": frozenset(["card", "refund"]),
+    }
+    assert read("\n".join(lines), **wishes)[0] == [(line,) for line in lines]
+
+
+def test_an_empty_text_to_predict_keeps_its_place():
+    assert read('text\none\n""\n\ntwo\n', needs_label=False)[0] == [("one",), ("",), ("two",)]
+
+
 def test_fasttext_and_json_with_several_labels():
     rows = [("one, two", "a", "b"), ("three", "b"), ("four five",)]
     assert read("__label__a __label__b one, two\nthree __label__b\n\nfour five\n")[0] == rows
@@ -139,10 +175,12 @@ def test_ambiguous_columns_are_listed_and_can_be_named():
         (b"PK\x03\x04....", "save it as CSV"),
         ('{"text": "a b", "label": "x"}\n{"text": "cut', "line 2: is not JSON"),
         ('{"text": "a b", "label": "x"}\n{"label": "y"}', "line 2: has no string under 'text'"),
+        ('[{"text": "a b", "label": "x"}]', "line 1: starts a JSON array"),
+        ("a 1:1\nb 2:1\n", "line 1: 'a' is not a numeric label"),
         ('{"text": ' + "[" * 100_000, "line 1: is not JSON"),
         (table().encode() + b"x" * (2**26 + 1), "line 11: longer than the limit"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_errors_name_the_line_and_the_cause(content, cause):
     with pytest.raises(ValueError, match=cause):

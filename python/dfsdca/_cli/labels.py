@@ -54,13 +54,7 @@ def class_targets(
         if CONTROL.search(name):
             cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
             source.reject(cause, examples.line_of(code))
-    folded: dict[str, str] = {}
-    for name in names:
-        if (twin := folded.setdefault(name.casefold(), name)) != name:
-            source.note(
-                f"the labels {twin!r} and {name!r} differ only in case, and are two classes"
-            )
-            break
+    _note_oddities(examples, source)
     if len(names) < 2:
         source.reject(f"needs at least two classes, but has {len(names)}: {names}")
     if not multilabel and len(names) > max(20, 0.8 * len(examples)):
@@ -79,3 +73,14 @@ def class_targets(
     if balanced:
         targets.weights = (len(examples) / len(names) / np.bincount(examples.codes))[examples.codes]
     return task, targets
+
+
+def _note_oddities(examples: Examples, source: Source) -> None:
+    """Labels are taken as typed, even where that may not be what was meant."""
+    alike: dict[str, str] = {}
+    for name in examples.names:
+        if (twin := alike.setdefault(name.casefold().removesuffix(".0"), name)) != name:
+            source.note(f"the labels {twin!r} and {name!r} look alike, but are two classes")
+            break
+    if 2 * len(alike) > max(len(examples), 6) and all(map(NUMBER.fullmatch, examples.names)):
+        source.note("each number is a class of its own; for a regression use --loss squared")

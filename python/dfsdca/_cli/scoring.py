@@ -55,6 +55,8 @@ class _Lineup:
         self._columns = recipe.indices(model.coef_.shape[1]) + shift
         self._model, self._source = model, source
         self._doubtful = first is None and recipe.first == 1
+        if first is None and model._recipe is None:
+            source.note("taking index 1 for the model's first column; --first-index 0 changes that")
 
     def scores(self, examples: Examples) -> Floats:
         X = examples.inputs

@@ -43,7 +43,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 
     def _keep_classes(self, classes: Array, indicator_type: Any) -> None:
         self.classes_ = classes
-        self._indicator_type = indicator_type
+        self._indicator_type = int if indicator_type == np.dtype(object) else indicator_type
         loss = resolve_loss(self.loss).name
         self._task = _decode.class_task(
             loss, self.multi_class, len(classes), indicator_type is not None

@@ -27,6 +27,8 @@ from dfsdca._types import Array, Floats, Matrix, Seed
 class _CrossValidated(LinearEstimator):
     def _fit_path(self, X: Matrix, y: Any, sample_weight: Any, groups: Any) -> None:
         Cs, options = _grid(self.Cs), self._options()
+        if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
+            raise ValueError(f"scoring must be one name or callable, not {self.scoring!r}")
         objectives = [self._objective(C) for C in Cs]
         with self._all_or_nothing():
             rows, targets = self._data(X, y, sample_weight, options.threads)
@@ -62,19 +64,35 @@ class _CrossValidated(LinearEstimator):
     def _score_fold(
         self, fit: FoldFit, X: Matrix, y: Array, weights: Floats | None, test: Array
     ) -> float:
+        if weights is not None and not weights[test].any():
+            return np.nan
         scorer = check_scoring(self, self.scoring)
         fold = object.__new__(type(self))
         fold.__dict__.update(self.__dict__)
         fold._keep_model(fit.solution)
-        if callable(self.scoring) and not hasattr(self.scoring, "get_metadata_routing"):
-            inputs = _safe_indexing(X.tocsr() if sp.issparse(X) else X, test)
-        else:  # scikit-learn's scorers only hand X back, so the scores can stand in for it.
-            inputs = fit.scores[test]
+        # scikit-learn's scorers only hand X back, so the scores can stand in for it.
+        stand_in = not callable(self.scoring) or hasattr(self.scoring, "get_metadata_routing")
+        if stand_in:
             fold.__dict__["_scores"] = np.asarray
-        extra = {} if weights is None else {"sample_weight": weights[test]}
-        if weights is not None and not weights[test].any():
-            return np.nan
-        return float(scorer(fold, inputs, y[test], **extra))
+
+        def score(rows: Array, weighing: Floats | None) -> float:
+            inputs = (
+                fit.scores[rows]
+                if stand_in
+                else _safe_indexing(X.tocsr() if sp.issparse(X) else X, rows)
+            )
+            extra = {} if weighing is None else {"sample_weight": weighing}
+            return float(scorer(fold, inputs, y[rows], **extra))
+
+        try:
+            return score(test, None if weights is None else weights[test])
+        except ValueError:
+            if not is_classifier(self) or y.size != len(y):
+                raise
+        # Some metrics need every class in the fold. A row of each, with no weight, supplies it.
+        each = np.unique(y, return_index=True)[1]
+        counted = np.ones(len(test)) if weights is None else weights[test]
+        return score(np.r_[test, each], np.r_[counted, np.zeros(len(each))])
 
 
 def _grid(Cs: Any) -> Floats:
@@ -104,7 +122,7 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
     cv : int, splitter or iterable of (train, test), optional
         As in scikit-learn. The default is five stratified folds.
     scoring : str or callable, optional
-        As in scikit-learn. The default is accuracy. It receives any sample weights. X is never
+        As in scikit-learn. The default is accuracy. It must take any sample weights. X is never
         copied, except that a plain callable is given a copy of each fold's test rows.
     loss, l1_ratio, fit_intercept, multi_class, step, sampling, acceleration, tol, max_iter
         As in ``SDCAClassifier``.

@@ -9,12 +9,13 @@ from dfsdca._files.source import Source
 TEXT_NAMES = {"text", "texts"}
 LABEL_NAMES = {"label", "labels", "class", "category", "target"}
 ID_NAMES = {"id", "idx", "index", "row", "unnamed: 0"}
-# These mark a row as the header, but do not say what a column is for.
-OTHER_NAMES = {
-    "body", "comment", "content", "date", "description", "document", "intent", "message", "query",
-    "question", "rating", "review", "score", "sentence", "sentiment", "subject", "tag", "tags",
-    "title", "topic", "tweet", "utterance",
+# These settle a choice only if one column has such a name.
+PROSE_NAMES = {
+    "body", "comment", "content", "description", "document", "message", "query", "question",
+    "review", "sentence", "subject", "title", "tweet", "utterance",
 }  # fmt: skip
+# These mark a row as the header, but do not say what a column is for.
+OTHER_NAMES = {"date", "intent", "rating", "score", "sentiment", "tag", "tags", "topic"}
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -38,11 +39,19 @@ class Wishes:
 
 def named_header(rows: list[list[str]], wishes: Wishes) -> int | None:
     """The position of a row near the top that holds the names of columns."""
-    known = TEXT_NAMES | LABEL_NAMES | ID_NAMES | OTHER_NAMES | wishes.names()
+    known = TEXT_NAMES | LABEL_NAMES | ID_NAMES | PROSE_NAMES | OTHER_NAMES | wishes.names()
     for at, row in enumerate(rows[:20]):
         names = [cell.casefold() for cell in row]
         hits = [k for k, name in enumerate(names) if name in known]
-        if len(hits) > 1 or (wishes.names() & {*names} and len(row) == len(rows[-1])):
+        wished = (
+            wishes.names() & {*names} and len(row) == len(rows[-1]) and (len(row) > 1 or at < 3)
+        )
+        numbered = (
+            at == 0
+            and len(row) > 1
+            and row[not row[0] :] == [*map(str, range(len(row) - (not row[0])))]
+        )
+        if len(hits) > 1 or wished or numbered:  # pandas numbers columns that have no names.
             return at
         # A class may be called "question", but then it recurs, or stands beside a sentence.
         below = [other for other in rows[at + 1 :] if not same_cells(other, row)] if hits else []
@@ -69,7 +78,7 @@ def same_cells(a: list[str], b: list[str]) -> bool:
 
 def looks_like_header(first: list[str], body: list[list[str]], wishes: Wishes) -> bool:
     """Whether the first row is terse, and unlike the rest in a column of numbers or classes."""
-    if not _terse(first, wishes):
+    if not (_terse(first, wishes) or all(cell.endswith("?") for cell in first)):
         return False
     for cell, column in zip(first, zip(*body, strict=False), strict=False):
         numeric = all(NUMBER.fullmatch(value) for value in column if value)
@@ -97,9 +106,9 @@ class Columns:
         text = self._given(wishes.text, "--text-column")
         label = self._given(wishes.label, "--label-column")
         if text is None:
-            text = self._called(wishes.trained_text, TEXT_NAMES, label)
+            text = self._called(label, wishes.trained_text, TEXT_NAMES)
         if label is None:
-            label = self._called(wishes.trained_label, LABEL_NAMES, text)
+            label = self._called(text, wishes.trained_label, {"label"}, LABEL_NAMES)
         if text is None:
             text = self._find_text(label)
         if label is None and wishes.needs_label:
@@ -125,8 +134,8 @@ class Columns:
             else self._give_up(f"{flag} {wish!r} does not name one column")
         )
 
-    def _called(self, trained: str | None, usual: set[str], taken: int | None) -> int | None:
-        for names in ({trained.casefold()} if trained else set(), usual):
+    def _called(self, taken: int | None, trained: str | None, *usual: set[str]) -> int | None:
+        for names in ({trained.casefold()} if trained else set(), *usual):
             found = [
                 k for k, name in enumerate(self._names) if name.casefold() in names and k != taken
             ]
@@ -160,7 +169,10 @@ class Columns:
         classes = self._wishes.classes
         found = [k for k in found if words(k) > 0.2 and not set(columns[k]) <= classes] or found
         found = [k for k in found if not _repeats(columns[k])] or found
-        found = [k for k in found if words(k) >= 1.5] or found
+        named = [k for k in found if self._names[k].casefold() in PROSE_NAMES]
+        found = (
+            named if len(named) == 1 else [k for k in found if words(k) >= 1.5] or named or found
+        )
         return (
             found[0] if len(found) == 1 else self._give_up("cannot tell which column is the text")
         )

@@ -52,17 +52,27 @@ def _evenness(lines: list[str], delimiter: str) -> tuple[float, int]:
 
 def rows_of(source: Source, delimiter: str, width: int) -> Iterator[Row]:
     """Each row that is not empty, with the line that it starts on."""
-    empty = 0
+    empty = first_empty = 0
+    warned = width < 2
     try:
         for number, cells in _split(source.lines(), delimiter, width):
-            if any(cells):
-                yield number, cells
-            else:
-                empty += 1
+            if not (any(cells) or len(cells) == width == 1):  # In one column, "" is a text.
+                empty, first_empty = empty + 1, first_empty or number
+                continue
+            if not warned and any(_holds_rows(cell, delimiter, width) for cell in cells):
+                source.note(f"a quoted cell from line {number} holds what look like rows")
+                warned = True
+            yield number, cells
     except Malformed as error:
         source.reject(*error.args)
     if empty:
-        source.note(f"skipped {empty:,} empty row(s)")
+        source.note(f"skipped {empty:,} empty row(s), the first on line {first_empty}")
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    inner = cell.split("\n")[1:-1]
+    bare = (line.count(delimiter) == width - 1 and f"{delimiter} " not in line for line in inner)
+    return bool(inner) and all(bare)
 
 
 def _split(lines: Lines, delimiter: str, width: int) -> Iterator[Row]:
@@ -71,7 +81,7 @@ def _split(lines: Lines, delimiter: str, width: int) -> Iterator[Row]:
     returned: list[tuple[int, str]] = []
     while first := returned.pop(0) if returned else next(lines, None):
         number, line = first
-        cells = line.split(delimiter)
+        cells = line.split(delimiter) if line.strip() else []
         if '"' in line:
             waiting, returned = iter(returned), []
             cells, unused = _unquote(first, chain(waiting, lines), delimiter, width)

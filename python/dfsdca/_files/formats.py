@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from dfsdca._files.columns import Wishes, named_header
+from dfsdca._files.columns import TEXT_NAMES, Wishes, named_header
 from dfsdca._files.delimited import guess_delimiter, sample_rows
 from dfsdca._files.examples import Examples
 from dfsdca._files.source import Source
@@ -14,6 +14,8 @@ from dfsdca._files.texts import FASTTEXT_LABEL, Text, TextReader
 _SVMLIGHT = re.compile(
     r"\s*(?:[-+.\deE]+(?:\s*,\s*[-+.\deE]+)*\s+)?(?:qid|\d+):[-+.\w]*(?:\s+\S*:|\s*#|\s*$)"
 )
+_WORD_AND_PAIRS = re.compile(r"\w+(?: \d+:[-+.\deE]+)+\s*$")
+_LABEL_IN_A_CELL = re.compile(r"__label__[^\s,;]+[,;]\S")
 _BATCH_ROWS, _BATCH_BYTES = 2000, 2**21
 
 
@@ -28,10 +30,14 @@ def guess_format(source: Source, wishes: Wishes) -> str:
 
     if lines[0].lstrip().startswith(('{"', "{ ", "{}", "[{")) or lines[0].strip() in ("{", "["):
         return "jsonl"
-    if most(FASTTEXT_LABEL.search, lines):
+    if most(FASTTEXT_LABEL.search, lines) and not most(_LABEL_IN_A_CELL.search, lines):
+        source.note("read as fastText lines")
         return "fasttext"
     pairs = [line for line in lines if not re.fullmatch(r"[-+.,\d\s]*(#.*\n?)?", line[:2000])]
-    if most(_SVMLIGHT.match, pairs) and (wishes.needs_label or len(pairs) > 1):
+    svmlight = most(_SVMLIGHT.match, pairs) or (
+        wishes.needs_label and most(_WORD_AND_PAIRS.match, pairs)
+    )
+    if svmlight and (wishes.needs_label or len(pairs) > 1):
         return "svmlight"
     if (
         wishes.needs_label
@@ -40,10 +46,18 @@ def guess_format(source: Source, wishes: Wishes) -> str:
         or re.search(r"\.[ct]sv\b", source.name.lower())
     ):
         return "csv"
+    return "csv" if _is_table(lines, wishes) else "lines"
+
+
+def _is_table(lines: list[str], wishes: Wishes) -> bool:
+    """Whether a file to predict is more than lines, in which any word or comma may stand."""
     delimiter, width = guess_delimiter(lines)
     rows = sample_rows(lines, delimiter, width)
-    labelled = width > 1 and 2 * sum(bool(wishes.classes & {*row}) for row in rows) > len(rows)
-    return "csv" if labelled or named_header(rows, wishes) is not None else "lines"
+    if width == 1:
+        return len(rows) > 1 and "".join(rows[0]).casefold() in TEXT_NAMES | wishes.names()
+    prose = all(line.count(delimiter) == line.count(f"{delimiter} ") for line in lines)
+    labelled = 2 * sum(bool(wishes.classes & {*row}) for row in rows) > len(rows)
+    return (labelled and not prose) or named_header(rows, wishes) is not None
 
 
 class Reader:

@@ -59,6 +59,7 @@ class TextReader:
         skipped, names = self._top(sample, width)
         body = [cells for _, cells in sample[skipped:] if not same_cells(cells, names or [])]
         if not body:
+            source.note("has no rows" + " below its header" * bool(names))
             return
         width = len(names) if names else width
         cells = [tuple(row[k] if k < len(row) else "" for row in body) for k in range(width)]
@@ -134,6 +135,10 @@ class TextReader:
         for number, line in self._source.lines():
             if not line.strip():
                 continue
+            if line.lstrip().startswith("["):
+                self._source.reject(
+                    "starts a JSON array, but the file needs one object a line", number
+                )
             try:  # Numbers stay as they were typed.
                 record = json.loads(
                     line,

@@ -38,12 +38,19 @@ def aligned(array: Any, X: Any, name: str) -> Any:
         array = array.to_dask_array()
     if not isinstance(array, da.Array):
         array = np.asarray(array.toarray() if sp.issparse(array) else array)
-        array = da.from_array(array, chunks=-1, name=False) if array.ndim else array
+        array = array if array.ndim else np.full(X.shape[0], array)
+        array = da.from_array(array, chunks=-1, name=False)
+    elif sp.issparse(array._meta):
+        array = array.map_blocks(_dense, meta=np.empty((0, 0), array.dtype))
     array = _sized(array)
     if array.ndim not in (1, 2) or array.shape[0] != X.shape[0]:
         raise ValueError(f"X and {name} have inconsistent shapes: {X.shape} and {array.shape}")
     chunks = (X.chunks[0], *((size,) for size in array.shape[1:]))
     return array if array.chunks == chunks else array.rechunk(chunks, method="tasks")
+
+
+def _dense(block: Matrix) -> Any:
+    return block.toarray()
 
 
 def lazily(estimator: Any, method: str, X: Matrix) -> Any:

@@ -74,10 +74,11 @@ class Basis:
 
     @classmethod
     def suiting(cls, part: Part, centre: bool, rotate: bool) -> "Basis":
-        if sp.issparse(part.X):
+        rows, columns = part.X.shape
+        if sp.issparse(part.X) and columns > 64 and 4 * part.X.nnz < rows * columns:
             return cls()
-        basis = cls(part.X.mean(axis=0, dtype=float) if centre else None)
-        if rotate and part.X.shape[1] <= _WIDEST_ROTATION:
+        basis = cls(np.ravel(np.asarray(part.X.mean(axis=0, dtype=float))) if centre else None)
+        if rotate and columns <= _WIDEST_ROTATION:
             stride = 1 + len(part.y) // (20 * _WIDEST_ROTATION)
             sample = basis.apply(replace(part, X=part.X[::stride])).X.astype(float)
             basis.rotation = np.linalg.eigh(sample.T @ sample)[1]
@@ -88,7 +89,8 @@ class Basis:
         return self.mean is None and self.rotation is None
 
     def apply(self, part: Part) -> Part:
-        X = part.X if self.mean is None else part.X - self.mean
+        X = part.X.toarray() if sp.issparse(part.X) else part.X
+        X = X if self.mean is None else X - self.mean
         return replace(part, X=X if self.rotation is None else X @ self.rotation)
 
     def to_user(self, theta: Floats) -> Floats:

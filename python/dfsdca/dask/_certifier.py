@@ -23,7 +23,6 @@ class Certifier:
         self._first_gradient = None
         if outline.warm_up is not None:  # The loss is not convex, so there is no gap.
             self._first_gradient = self._bounds(null, warm=False)[2]
-            cluster.forget()
 
     def estimate(self, residual: Floats) -> float:
         """From each output's squared distance between the model and the shards' own."""
@@ -49,9 +48,9 @@ class Certifier:
         """The objective, gap and gradient of each group, from the user's own rows."""
         cluster = self._cluster
         z = cluster.basis.to_user(z)
-        shared = cluster.rows, self._shared_job, cluster.share(z)
+        shared = cluster.rows, self._shared_job, cluster.share(z), warm
         while True:
-            flows = cluster.ask(_worker.flows, *shared, warm)
+            flows = cluster.ask(_worker.flows, *shared)
             sums = cluster.ask(_worker.measure, *shared, flows)
             cluster.rounds += 1
             if np.array_equal(sums[-len(flows) :], flows, equal_nan=True):

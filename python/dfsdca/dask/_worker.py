@@ -67,8 +67,18 @@ def forget(keys: list[str]) -> None:
             _STATES.pop((address, key), None)
 
 
+def _first_duals(part: Part, job: Job, z: Floats, warm: bool) -> Floats:
+    """Zeros, or else those that would make z optimal: -l'(z), by steps that cannot move z."""
+    alpha = np.zeros((len(part.y), z.shape[1]))
+    if warm:
+        settings = {"max_iter": 1, "step": "curvature", "sampling": "shuffle"}
+        shard = job.shard(replace(job.problem(part), l1=0.0), **settings)
+        shard.step(z.copy(), np.full(z.shape, 1e-300), alpha, 1.0)
+    return alpha
+
+
 def _state(key: str, part: Part, job: Job, z: Floats, warm: bool) -> _State:
-    """A new state is cold, or else has the pseudo-duals that would make z optimal."""
+    """``part`` and z are in the basis of the steps."""
     worker = get_worker()
     if (worker.address, key) not in _STATES:
         # A client that was killed could not ask for its states to be forgotten.
@@ -79,14 +89,9 @@ def _state(key: str, part: Part, job: Job, z: Floats, warm: bool) -> _State:
                 if address == worker.address and k not in worker.state.tasks
             ]
         )
-        alpha, v = np.zeros((len(part.y), z.shape[1])), np.zeros_like(z)
+        alpha, v = _first_duals(part, job, z, warm), np.zeros_like(z)
         if warm:
-            problem = job.problem(part)
-            exact = job.shard(
-                replace(problem, l1=0.0), max_iter=1, step="curvature", sampling="shuffle"
-            )
-            exact.step(z.copy(), np.full_like(z, 1e-300), alpha, 1.0)
-            sums = _measure(job.shard(problem), z, alpha, None)
+            sums = _measure(job.shard(job.problem(part)), z, alpha, None)
             v = np.vstack([sums[: len(z) - 1], sums[len(z) + 1] * job.objective.intercept])
         _STATES[worker.address, key] = _State(alpha, v, z, np.empty(0), [], [])
     return _STATES[worker.address, key]
@@ -144,18 +149,28 @@ def propose(key: str, z: Floats, slot: int) -> Floats:
         return np.array([np.einsum("jk,jk->k", residual, past) for past in state.residuals])
 
 
-def flows(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
-    """The first part of a certificate."""
-    problem, state = job.problem(part), _state(key, part, job, z, warm)
-    found = np.empty((z.shape[1] if problem.coupled else 2, z.shape[1]))
+def _duals(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
+    """For a certificate, which has the user's basis and so must not make a state."""
+    state = _STATES.get((get_worker().address, key))
+    if state is None:
+        return _first_duals(part, job, z, warm)
     with state.lock:
-        job.shard(problem).flows(state.alpha, found)
+        return state.alpha.copy()
+
+
+def _flows(job: Job, problem: Problem, alpha: Floats) -> Floats:
+    found = np.empty((alpha.shape[1] if problem.coupled else 2, alpha.shape[1]))
+    job.shard(problem).flows(alpha, found)
     return found
 
 
-def measure(key: str, part: Part, job: Job, z: Floats, all_flows: Floats) -> Floats:
+def flows(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
+    """The first part of a certificate."""
+    return _flows(job, job.problem(part), _duals(key, part, job, z, warm))
+
+
+def measure(key: str, part: Part, job: Job, z: Floats, warm: bool, all_flows: Floats) -> Floats:
     """The second part, and below it the first again, to show that nothing was lost in between."""
-    own, state = flows(key, part, job, z, warm=True), _state(key, part, job, z, warm=True)
-    with state.lock:
-        balance = all_flows if job.objective.intercept else None
-        return np.vstack([_measure(job.shard(job.problem(part)), z, state.alpha, balance), own])
+    problem, alpha = job.problem(part), _duals(key, part, job, z, warm)
+    sums = _measure(job.shard(problem), z, alpha, all_flows if job.objective.intercept else None)
+    return np.vstack([sums, _flows(job, problem, alpha)])
