@@ -100,7 +100,9 @@ def larger_than_a_worker() -> dict[str, float]:
     first = zipf_rows(rows, width)[0]
     size = count * (first.data.nbytes + first.indices.nbytes + first.indptr.nbytes)
     with workers(4, memory_limit=limit):
-        return ours(X, y, 1e-4) | {"rows": count * rows, "data": size / 1e6, "limit": limit / 1e6}
+        found = ours(X, y, 1e-4)
+    del found["seconds"]  # Four workers that spill to one disk say nothing of a cluster's speed.
+    return found | {"rows": count * rows, "data": size / 1e6, "limit": limit / 1e6}
 
 
 def run(*_: object) -> Results:

@@ -18,12 +18,14 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def alternate(calls: dict[str, Callable[[], Any]], budget: float = 12.0) -> dict[str, float]:
-    """Median seconds of each call over 3 to 15 rounds, as ``budget`` seconds allow."""
+def alternate(
+    calls: dict[str, Callable[[], Any]], budget: float = 8, least: int = 3
+) -> dict[str, float]:
+    """Median seconds of each call over ``least`` to 15 rounds, as ``budget`` seconds allow."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     start = time.perf_counter()
     for finished in range(15):
-        if finished >= 3 and time.perf_counter() - start > budget:
+        if finished >= least and time.perf_counter() - start > budget:
             break
         for name, call in calls.items():
             times[name].append(timed(call)[0])

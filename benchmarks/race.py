@@ -71,15 +71,16 @@ def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
 
     # Only the contenders are timed in alternation. A peer far behind is timed once more.
     for name in [name for name in calls if name != "dfsdca"]:
-        if entries[name]["seconds"] > 1.3 * fastest:
+        if entries[name]["seconds"] > 1.2 * fastest:
             entries[name]["seconds"] = timed(calls.pop(name))[0]
-    calls["certified"] = partial(dfsdca(work), ACCURACY)
-    calls["intercept"] = partial(dfsdca(work, fit_intercept=True), ACCURACY)
     medians = alternate(calls)
     for name in medians.keys() & entries.keys():
         entries[name]["seconds"] = medians[name]
-    print(f"  {medians}", flush=True)
-    extras = {name: medians[name] for name in ("certified", "intercept")}
+    extras = {
+        "certified": partial(dfsdca(work), ACCURACY),
+        "intercept": partial(dfsdca(work, fit_intercept=True), ACCURACY),
+    }
+    extras = alternate(extras, budget=3, least=1)
     return {"target": work.target, "solvers": entries, **extras}
 
 

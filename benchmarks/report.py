@@ -188,9 +188,8 @@ def large(results: Found) -> str:
         f"{v['limit']:,.0f} MB",
         v["rounds"],
         f"{v['gap']:.1e}",
-        seconds(v["seconds"]),
     )
-    return table("Rows|Size of X|Each worker's limit|Rounds|Gap|Time", [row])
+    return table("Rows|Size of X|Each worker's limit|Rounds|Gap", [row])
 
 
 def draw_speedups(results: Found) -> None:

@@ -134,10 +134,10 @@ def cyanure(work: Workload) -> Fit | None:
 
 SOLVERS: dict[str, Callable[[Workload], Fit | None]] = {
     "dfsdca": dfsdca,
-    "LIBLINEAR dual": partial(liblinear, dual=True),
+    "Cyanure": cyanure,  # The first peer sets the time limit, and this one is never very slow.
     "LIBLINEAR primal": partial(liblinear, dual=False),
+    "LIBLINEAR dual": partial(liblinear, dual=True),
     "scikit-learn newton-cg": partial(scikit_learn, solver="newton-cg"),
-    "Cyanure": cyanure,
     "scikit-learn lbfgs": partial(scikit_learn, solver="lbfgs"),
     "Snap ML": snapml,
     "scikit-learn saga": partial(scikit_learn, solver="saga"),

@@ -12,7 +12,7 @@ int main() {
   CHECK(parsed.rows.labels == std::vector({1.0, 2.0, -1.0}));
   CHECK(Parsed("1 1:1\n1 2:", 3).error == "line 2: '2:' has no value");
 
-  for (const std::string_view number : {"0.1", "-2.5e3", "1e-320", "17"}) {
+  for (const std::string number : {"0.1", "-2.5e3", "1e-320", "17"}) {
     double fast = 0;
     double slow = 0;
     const char* end = number.data() + number.size();

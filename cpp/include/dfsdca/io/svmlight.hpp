@@ -181,7 +181,10 @@ class SvmlightParser {
       if (std::ssize(rows_.indices) == first || rows_.indices.back() != index) {
         rows_.indices.push_back(index);
         rows_.values.push_back(value);
-      } else if (!std::isfinite(rows_.values.back() += value)) {
+      } else {
+        rows_.values.back() += value;
+      }
+      if (!std::isfinite(rows_.values.back())) {
         reject("the values of index " + std::to_string(index) + " sum to infinity");
       }
     }
