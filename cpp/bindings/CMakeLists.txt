@@ -5,7 +5,9 @@ find_package(pybind11 CONFIG REQUIRED)
 # the one-definition rule.
 function(add_core name)
   # NO_EXTRAS turns off link-time optimisation, which would make the build serial.
-  pybind11_add_module(${name} NO_EXTRAS design.cpp linear.cpp losses.cpp module.cpp)
+  pybind11_add_module(${name} NO_EXTRAS design.cpp losses.cpp linear.cpp module.cpp)
+  # Compiled in pairs, the files share the cost of pybind11 and Eigen, yet still fill four cores.
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 2)
   target_link_libraries(${name} PRIVATE dfsdca::dfsdca)
   target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
   target_compile_options(${name} PRIVATE ${ARGN})
@@ -26,10 +28,6 @@ endfunction()
 add_core(_core_baseline)
 target_sources(_core_baseline PRIVATE sum.cpp svmlight.cpp)
 target_compile_definitions(_core_baseline PRIVATE DFSDCA_BASELINE)
-if(NOT MSVC)
-  set_source_files_properties(module.cpp PROPERTIES COMPILE_OPTIONS -O1)
-  set_source_files_properties(sum.cpp svmlight.cpp PROPERTIES COMPILE_OPTIONS -O2)
-endif()
 
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("
@@ -41,4 +39,6 @@ if(DFSDCA_X86_64 AND MSVC)
   add_core(_core_avx2 /arch:AVX2)
 elseif(DFSDCA_X86_64)
   add_core(_core_avx2 -mavx2 -mfma)
+  # Here the baseline's kernels serve only old processors, so a shorter install is worth more.
+  target_compile_options(_core_baseline PRIVATE -O2 $<$<CXX_COMPILER_ID:GNU>:-fpeel-loops>)
 endif()
