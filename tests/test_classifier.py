@@ -180,3 +180,12 @@ def test_verbose_shows_the_gap(capsys):
     shown = capsys.readouterr().err
     assert f"{model.n_iter_} epochs" in shown
     assert f"gap={model.gap_:.2e}" in shown
+
+
+@pytest.mark.parametrize("classes", [2, 3, 4, 5, 8, 9, 33, 48, 57])
+def test_scores_and_gap_at_every_width(classes):
+    X, y = text_like(classes=classes)
+    model = SDCAClassifier(tol=1e-7, random_state=0).fit(X, y)
+    scores = X @ model.coef_.T + model.intercept_
+    assert_allclose(model.decision_function(X), scores.squeeze(), atol=1e-12)
+    assert for_classes(X, y).error(model) <= model.gap_ <= 1e-7

@@ -133,3 +133,22 @@ def test_a_hopeless_fit_names_the_likely_cause():
 def test_nearly_separable_text_under_a_weak_penalty(classes, settings):
     X, y = text_like(3000, 3000, classes, per_row=6)  # Too wide for Newton's method to step in.
     assert SDCAClassifier(random_state=0, **settings).fit(X, y).gap_ <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings"),
+    [((20_000, 3000, 2), {"loss": "squared_hinge", "C": 100}), ((5000, 1500, 8), {"C": 1e4})],
+)
+def test_momentum_does_not_run_away_on_tall_noisy_text(shape, settings):
+    X, y = text_like(*shape, per_row=10)
+    assert SDCAClassifier(random_state=1, **settings).fit(X, y).n_iter_ <= 70
+
+
+@pytest.mark.parametrize(("n", "d", "per_row"), [(250_003, 500, 4), (300, 500_001, 40)])
+def test_very_tall_and_very_wide_rows_sorted_by_label(n, d, per_row):
+    X, y = text_like(n, d, per_row=per_row)
+    X, y = X[y.argsort()], np.sort(y)
+    model = SDCAClassifier(tol=1e-8, random_state=0).fit(X, y)
+    used = np.unique(X.indices)
+    reference = for_classes(X[:, used], y)
+    assert reference.at(model.coef_[:, used], model.intercept_) <= reference.optimum() * (1 + 1e-8)

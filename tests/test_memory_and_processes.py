@@ -171,6 +171,14 @@ def test_threads_repeat_their_bits_and_keep_the_optimum(large, scheme):
     assert_allclose(first.objective_, single.objective_, rtol=1e-7)
 
 
+def test_many_threads_keep_pace_on_unscaled_counts():
+    X, y = text_like(24_000, 30_000, per_row=200)
+    X.data = np.ceil(X.data * 30)
+    one, many = (SDCAClassifier(n_jobs=k, random_state=0).fit(X, y) for k in (1, 6))
+    assert many.n_iter_ <= 4 * one.n_iter_
+    assert_allclose(many.objective_, one.objective_, rtol=1e-4)
+
+
 def test_a_joblib_child_after_a_threaded_fit(large):
     model = SDCAClassifier(n_jobs=2, random_state=0).fit(*large)
     coef = model.coef_

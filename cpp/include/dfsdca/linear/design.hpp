@@ -99,19 +99,11 @@ class DesignOf final : public Design {
 
   void predict(Range rows, const double* w, Index outputs, double* z) const override {
     for (Index i = rows.first; i < rows.last; ++i, z += outputs) {
-      const auto row = x_[i];
-      double single = 0;
-      Eigen::Map<Eigen::VectorXd> scores(z, outputs);
-      scores.setZero();
-      for (Index k = 0; k < row.size; ++k) {
-        const double value = row.values[k];
-        if (outputs == 1) {
-          single += value * w[row.index(k)];
-        } else {
-          scores += value * Eigen::Map<const Eigen::VectorXd>(w + row.index(k) * outputs, outputs);
-        }
+      if (outputs >= lanes_of<Pack<double>>) {
+        predict_row<Pack<double>>(x_[i], w, outputs, z);
+      } else {
+        predict_row<double>(x_[i], w, outputs, z);
       }
-      z[0] += single;
     }
   }
 

@@ -20,8 +20,9 @@ struct Plan {
 inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
   // Below these sizes a thread costs more to start, or its copy of w more to merge, than it saves.
   threads = std::clamp<Index>((x.stored() + 8 * x.rows()) * outputs / 500'000, 1, threads);
-  const Index row_threads =
-      std::min(x.stored() * std::min<Index>(outputs, 4) / 500'000, x.stored() / (2 * x.columns()));
+  // Each thread that shares the rows shortens the steps, and beyond eight little is left to gain.
+  const Index row_threads = std::min({x.stored() * std::min<Index>(outputs, 4) / 500'000,
+                                      x.stored() / (2 * x.columns()), Index{8}});
 
   // A wide block reads X less often, and a narrow one keeps more of its weights in the cache.
   constexpr Index unit = 8;

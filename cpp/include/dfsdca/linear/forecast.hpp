@@ -29,7 +29,7 @@ class Forecast {
       for (Index k = block.lanes(g).first; k < block.lanes(g).last; ++k) {
         outer += 0.5 * std::pow(iterate.intercept.pull(k), 2) * iterate.intercept.reach()[k];
       }
-      estimate = worst(estimate, (3 * tallies[g].noise + outer) / size_[g]);
+      estimate = worst(estimate, (4 * tallies[g].noise + outer) / size_[g]);
     }
     // The stand-in for a missing gap is a gradient's norm, which goes with the square root.
     return block.problem.provable() ? estimate : std::sqrt(estimate);

@@ -11,12 +11,14 @@ namespace dfsdca {
 
 class Pacing {
  public:
-  /// `anchor_cost` is about how many plain epochs a solve with anchors takes as long as.
-  Pacing(double tol, double anchor_cost) : tol_(std::max(tol, 1e-12)), anchor_cost_(anchor_cost) {}
+  /// Anchors need doubles, so they cost more where they would replace `floats`. Rows of a `wide` X
+  /// are nearly independent, and often lose their stiffness within a few plain epochs.
+  Pacing(double tol, bool floats, bool wide)
+      : tol_(std::max(tol, 1e-12)), anchor_cost_(floats ? 40 : 14), hasty_(!(floats && wide)) {}
 
   /// `stiffness` is the mean of c h q over the rows, in the stiffest lane.
   bool wants_anchors(double epochs, double estimate, double stiffness) {
-    if (stiffness > 40) return true;
+    if (hasty_ && stiffness > 40) return true;
     if (epochs < marked_at_ + 1.5) return false;
     const double rate = std::log(marked_estimate_ / estimate) / (epochs - marked_at_);
     marked_at_ = epochs;
@@ -57,7 +59,8 @@ class Pacing {
 
  private:
   double tol_;
-  double anchor_cost_;
+  double anchor_cost_;  ///< About how many plain epochs a solve with anchors takes as long as.
+  bool hasty_;
   double marked_at_ = -1;
   double marked_estimate_ = infinity;
   double next_refresh_ = 0;

@@ -22,6 +22,7 @@ class SoftmaxStepper final : public Stepper<Real> {
   static constexpr Index s_line = Base::scratch_line;         // softmax(z)
   static constexpr Index beta_line = Base::scratch_line + 1;  // The step of each class.
   static constexpr Index p_line = Base::scratch_line + 2;
+  static constexpr Index half_q_line = Base::scratch_line + 3;
 
  public:
   using Base::Base;
@@ -31,17 +32,22 @@ class SoftmaxStepper final : public Stepper<Real> {
     const Index width = setup.alpha->width();
     setup.targets->load(i, width, this->line(Base::y_line, width), this->line(Base::c_line, width));
     Real* alpha = (*setup.alpha)[i];
+    Real* lines = this->line(0, width);
+    const StepRule* rule = setup.rule;
     const auto for_lanes = [&](const auto& body) {
-      for (Index k = 0; k < width; k += lanes_of<T>) body(Lane{this->line(0, width) + k, width}, k);
+      for (Index k = 0; k < width; k += lanes_of<T>) body(Lane{lines + k, width}, k);
     };
 
     T top = -1e30;
     T weight = 0;
+    const T half_caution = 0.5 * setup.caution;
     for_lanes([&](const Lane& lane, Index k) {
-      lane.set(s_line, if_less(0, lane[Base::c_line], lane.score(), -1e30));
-      lane.set(p_line, max(max(lane[Base::y_line], 0) - load<T>(alpha + k), 0));
-      top = max(top, lane[s_line]);
+      const T z = if_less(0, lane[Base::c_line], lane.score(), -1e30);
+      top = max(top, z);
       weight = max(weight, lane[Base::c_line]);
+      lane.set(half_q_line, lane.reach() * half_caution);
+      lane.set(p_line, max(max(lane[Base::y_line], 0) - load<T>(alpha + k), 0));
+      lane.set(s_line, z);
     });
     if (max_of(weight) == 0) {
       this->note_stiffness(i, 0, 0);
@@ -50,44 +56,49 @@ class SoftmaxStepper final : public Stepper<Real> {
     top = max_of(top);
     T total = 0;
     for_lanes([&](const Lane& lane, Index) {
-      lane.set(s_line, if_less(0, lane[Base::c_line], bounded_exp(lane[s_line] - top), 0));
-      total = total + lane[s_line];
+      const T s = if_less(0, lane[Base::c_line], bounded_exp(lane[s_line] - top), 0);
+      total = total + s;
+      lane.set(s_line, s);
     });
 
     // Class k moves the share beta_k = 1 / (1 + q h_k) of the way from p_k to nu s_k, where nu
     // keeps the sum at one. That is a Newton step with the Hessian diag(s) - s s', yet it stays in
     // the simplex. As in curvature_step, h_k is taken halfway and then refined once.
     T nu = 1 / sum_of(total);
-    for (int pass = 0; pass < (setup.rule == nullptr ? 2 : 1); ++pass) {
+    const auto choose = [&](const auto& beta_of) {
       T old_mass = 0;
       T new_mass = 0;
       for_lanes([&](const Lane& lane, Index) {
-        const T s = nu * lane[s_line];
-        const T p = lane[p_line];
-        const T q = lane.reach() * setup.caution;
-        const T reached = pass == 0 ? p : p + lane[beta_line] * (s - p);
-        const T beta = setup.rule == nullptr ? 1 / (1 + q * 0.5 * (s + reached))
-                                             : setup.rule->beta(q * smoothness);
-        lane.set(beta_line, beta);
-        old_mass = old_mass + beta * p;
+        const T beta = beta_of(lane, lane[half_q_line], lane[p_line], nu * lane[s_line]);
+        old_mass = old_mass + beta * lane[p_line];
         new_mass = new_mass + beta * lane[s_line];
+        lane.set(beta_line, beta);
       });
       nu = sum_of(old_mass) / sum_of(new_mass);
+    };
+    if (rule != nullptr) {
+      choose([&](const Lane&, T half_q, T, T) { return rule->beta(half_q * (2 * smoothness)); });
+    } else {
+      choose([](const Lane&, T half_q, T p, T s) { return 1 / (1 + half_q * (s + p)); });
+      choose([](const Lane& lane, T half_q, T p, T s) {
+        return 1 / (1 + half_q * (s + p + lane[beta_line] * (s - p)));
+      });
     }
 
     T wrong = 0;
     for_lanes([&](const Lane& lane, Index) {
-      const T p = lane[p_line];
-      lane.set(p_line, p + lane[beta_line] * (nu * lane[s_line] - p));
-      wrong = wrong + if_less(lane[Base::y_line], 0, lane[p_line], 0);
+      const T p = lane[p_line] + lane[beta_line] * (nu * lane[s_line] - lane[p_line]);
+      wrong = wrong + if_less(lane[Base::y_line], 0, p, 0);
+      lane.set(p_line, p);
     });
     wrong = sum_of(wrong);
     T stiffness = 0;
+    const T copies = setup.copies;
     for_lanes([&](const Lane& lane, Index k) {
       const T next = if_less(lane[Base::y_line], 0, -lane[p_line], wrong);
       const T p = min(0.5 * (lane[p_line] + nu * lane[s_line]), 1);
-      const T h = setup.rule == nullptr ? p * (1 - p) : smoothness;
-      stiffness = max(stiffness, lane.commit(next - load<T>(alpha + k), h, setup.copies));
+      const T h = rule == nullptr ? p * (1 - p) : smoothness;
+      stiffness = max(stiffness, lane.commit(next - load<T>(alpha + k), h, copies));
       store(alpha + k, next);
     });
     this->note_stiffness(i, max_of(stiffness), 1);

@@ -29,7 +29,7 @@ class LinearState {
         iterate_(block,
                  model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
         stepping_(block, options),
-        pacing_(options.tol, iterate_.u.is_narrow() ? 40 : 14),
+        pacing_(options.tol, iterate_.u.is_narrow(), block.columns() > block.rows()),
         momenta_(block.groups()) {
     for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
       iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
@@ -175,7 +175,8 @@ class LinearState {
   void move_centres() {
     PerLane theta(block_.groups(), 0);
     for (Index g = 0; g < block_.groups() && may_accelerate(); ++g) {
-      theta[g] = momenta_[g].next(strains_[g].motion, groups_[g].noise);
+      theta[g] =
+          momenta_[g].next(strains_[g].motion, groups_[g].noise, groups_[g].mean_stiffness());
     }
     iterate_.anchors.move_centres(iterate_.u.wide, theta);
     for (Index k = 0; k < block_.targets.range().size() && block_.problem.intercept; ++k) {

@@ -107,7 +107,7 @@ class Stepper {
     squares_line,
     stiffness_line,
     scratch_line,
-    line_count = scratch_line + 3,
+    line_count = scratch_line + 4,
   };
 
   const StepSetup<Real>& setup() const { return setup_; }
@@ -136,15 +136,18 @@ class Stepper {
     /// Books a change of alpha at curvature h, and returns the row's stiffness.
     DFSDCA_INLINE T commit(T change, T h, T copies) const {
       const Lane& s = *this;
+      // Read first, as the compiler must assume that any store changes any line.
       const T move = s[c_line] * change;
       const T weighted = s[c_line] * h;
+      const T q = s[q_line];
+      const T whole = reach();
       set(move_line, move * copies);
       add(moved_line, move * copies);
-      add(noise_line, move * change * reach());
+      add(noise_line, move * change * whole);
       add(curvature_line, weighted);
       add(squares_line, weighted * weighted);
-      add(stiffness_line, weighted * s[q_line]);
-      return h * reach();
+      add(stiffness_line, weighted * q);
+      return h * whole;
     }
   };
 
@@ -192,18 +195,21 @@ class SeparableStepper final : public Stepper<RealOf<T>> {
     const Index width = std::same_as<T, double> ? 1 : setup.alpha->width();
     setup.targets->load(i, width, this->line(Base::y_line, width), this->line(Base::c_line, width));
     Real* alpha = setup.alpha->data() + i * width;
+    Real* lines = this->line(0, width);
+    const T caution = setup.caution;
+    const T copies = setup.copies;
     T stiffness = 0;
     T weight = 0;
     T moved = 0;
     for (Index k = 0; k < width; k += lanes_of<T>) {
-      const typename Base::template Lane<T> lane{this->line(0, width) + k, width};
+      const typename Base::template Lane<T> lane{lines + k, width};
       const T a = load<T>(alpha + k);
       const T y = lane[Base::y_line];
-      const auto [next, h] = next_alpha(a, lane.score(), lane.reach() * setup.caution, y);
-      store(alpha + k, next);
-      stiffness = max(stiffness, lane.commit(next - a, h, setup.copies));
+      const auto [next, h] = next_alpha(a, lane.score(), lane.reach() * caution, y);
       weight = max(weight, lane[Base::c_line]);
-      moved = moved + abs(lane[Base::move_line]);
+      moved = moved + abs(lane[Base::c_line] * (next - a));
+      stiffness = max(stiffness, lane.commit(next - a, h, copies));
+      store(alpha + k, next);
     }
     this->note_stiffness(i, max_of(stiffness), max_of(weight));
     return sum_of(moved) != 0;

@@ -59,16 +59,19 @@ class Stepping {
     const bool distinct =
         options_.sampling == Sampling::shuffle || options_.sampling == Sampling::adaptive;
     const Index threads = distinct && !options_.paper_step() ? block_.threads : 1;
+    // Without anchors, only sweeps change the weights.
+    const bool undisturbed = !iterate.anchors.active();
     std::vector<Tally> tallies;
     if (iterate.u.is_narrow()) {
       const WeightsView<float> w{.u = iterate.u.narrow.data(),
                                  .width = block_.width(),
                                  .scale = static_cast<float>(1 / block_.problem.penalty.l2)};
-      tallies = narrow_(block_, order, w, setup(iterate, iterate.alpha.narrow), threads);
+      tallies =
+          narrow_(block_, order, w, setup(iterate, iterate.alpha.narrow), threads, undisturbed);
     } else {
       narrow_ = {};
       tallies = wide_(block_, order, iterate.anchors.view(iterate.u.wide),
-                      setup(iterate, iterate.alpha.wide), threads);
+                      setup(iterate, iterate.alpha.wide), threads, undisturbed);
     }
     for (Index k = 0; k < block_.width(); ++k) iterate.intercept.absorb(k, tallies[k]);
     return tallies;

@@ -16,28 +16,34 @@ namespace dfsdca {
 template <class Real>
 class Sweeper {
  public:
-  /// Steps the rows in `order`, which must be distinct if `threads` > 1.
+  /// Steps the rows in `order`, which must be distinct if `threads` > 1. `undisturbed` says that
+  /// nothing else has changed the weights since the last sweep, so the copies still match them.
   std::vector<Tally> operator()(const Block& block, Order order, const WeightsView<Real>& w,
-                                StepSetup<Real> setup, Index threads) {
+                                StepSetup<Real> setup, Index threads, bool undisturbed) {
     if (threads == 1) return sweep_part(block, order, w, setup);
 
     setup.copies = static_cast<double>(threads);
-    // The worst case, where all threads push the same way, would need a factor of 1.
-    setup.caution *= 0.8 * setup.copies;
-    const Index size = block.columns() * block.width();
-    copies_.resize(threads);
+    // If all threads push the same way, the exact step has a factor of 1, and any factor above 1/2
+    // still gains. The caution of the defaults, 0.8, brings this one just above that.
+    setup.caution *= 0.65 * setup.copies;
+    const auto over_weights = [&](const auto& task) {
+      const Range all{0, block.columns() * block.width()};
+      const Index parts = all.size() > 200'000 ? threads : 1;
+      in_parallel(parts, block.interrupt, [&](Index t) { task(all.share(t, parts)); });
+    };
+    if (copies_.empty() || !undisturbed) {
+      while (std::ssize(copies_) < threads - 1)
+        copies_.emplace_back(block.columns(), block.width());
+      over_weights([&](Range range) { spread(range, w.u); });
+    }
     std::vector<std::vector<Tally>> parts(threads);
     in_parallel(threads, block.interrupt, [&](Index t) {
-      if (copies_[t].empty()) copies_[t] = Table<Real>(block.columns(), block.width());
       WeightsView<Real> own = w;
-      own.u = copies_[t].data();
-      std::copy_n(w.u, size, own.u);
+      if (t > 0) own.u = copies_[t - 1].data();
       const Range part = Range{0, std::ssize(order)}.share(t, threads);
       parts[t] = sweep_part(block, order.subspan(part.first, part.size()), own, setup);
     });
-    const Index mergers = size > 200'000 ? threads : 1;
-    in_parallel(mergers, block.interrupt,
-                [&](Index t) { average(Range{0, size}.share(t, mergers), w.u); });
+    over_weights([&](Range range) { average(range, w.u); });
     for (Index t = 1; t < threads; ++t) {
       for (Index k = 0; k < block.width(); ++k) parts[0][k] += parts[t][k];
     }
@@ -58,19 +64,26 @@ class Sweeper {
     return stepper->tallies();
   }
 
-  void average(Range range, Real* u) const {
-    const Real share = Real{1} / static_cast<Real>(copies_.size());
-    for (Index first = range.first; first < range.last; first += 1024) {
-      const Index last = std::min(first + 1024, range.last);
-      std::array<Real, 1024> change{};
+  void spread(Range range, const Real* u) {
+    for (Table<Real>& copy : copies_)
+      std::copy(u + range.first, u + range.last, copy.data() + range.first);
+  }
+
+  /// Leaves the mean in every copy. An entry on which they agree keeps its exact value.
+  void average(Range range, Real* u) {
+    const Real share = Real{1} / static_cast<Real>(copies_.size() + 1);
+    for (Index first = range.first; first < range.last; first += 256) {
+      const Index last = std::min(first + 256, range.last);
+      std::array<Real, 256> change{};
       for (const Table<Real>& copy : copies_) {
         for (Index at = first; at < last; ++at) change[at - first] += copy.data()[at] - u[at];
       }
       for (Index at = first; at < last; ++at) u[at] += share * change[at - first];
+      spread({first, last}, u);
     }
   }
 
-  std::vector<Table<Real>> copies_;
+  std::vector<Table<Real>> copies_;  ///< For each thread but the first, which steps the original.
 };
 
 }  // namespace dfsdca

@@ -1,7 +1,7 @@
 // The two things ever done with a row x: a dot product with the weights, and an axpy into them.
 //
 // Weights are a table with a line per feature and a lane per output. T is double for one output
-// and a Pack for several. The fast paths of the library are all here.
+// and a Pack for several.
 #pragma once
 
 #include <algorithm>
@@ -9,6 +9,7 @@
 #include <concepts>
 #include <cstdint>
 
+#include "dfsdca/rows/lookahead.hpp"
 #include "dfsdca/support/memory.hpp"
 #include "dfsdca/support/pack.hpp"
 
@@ -30,27 +31,6 @@ struct WeightsView {
   Real scale = 1;
   const Real* m = nullptr;
   Real l1 = 0;
-};
-
-/// Prefetches a coming row a little at a time while the kernels work on the present one. One burst
-/// for a long row would fill the processor's queue of cache misses and stall it.
-template <class Row>
-class Lookahead {
- public:
-  explicit Lookahead(const Row& row) : row_(row) {}
-
-  DFSDCA_INLINE void step() {
-    row_.touch(std::min(done_, row_.size));
-    done_ += 8;
-  }
-
-  DFSDCA_INLINE void finish() {
-    while (done_ < row_.size + 8) step();
-  }
-
- private:
-  Row row_;
-  Index done_ = 0;
 };
 
 /// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal.
@@ -86,15 +66,18 @@ class RowOps {
     }
   }
 
+  const Real* table() const { return w_.u; }
+
   /// Prefetches the lines of the weights that x will read.
   template <class Row>
   DFSDCA_INLINE void prefetch_weights(const Row& x) const {
     constexpr Index per_line = cache_line / Index{sizeof(Real)};
     const Index width = single ? 1 : w_.width;
-    for (Index lane = 0; lane < width; lane += per_line) {
-      for (Index k = 0; k < x.size; ++k) {
-        prefetch(w_.u + x.index(k) * width + lane);
-        if constexpr (Kind != Metric::uniform) prefetch(w_.m + x.index(k) * width + lane);
+    for (Index k = 0; k < x.size; ++k) {
+      const Index first = x.index(k) * width;
+      for (Index at = first; at < first + width; at += per_line) {
+        prefetch(w_.u + at);
+        if constexpr (Kind != Metric::uniform) prefetch(w_.m + at);
       }
     }
   }
@@ -130,21 +113,22 @@ class RowOps {
 
   template <class U, class Row>
   DFSDCA_INLINE void dot_single(const Row& x, Lookahead<Row>& ahead, double* z, double* q) const {
-    std::array<U, 2> zs{0, 0};
-    std::array<U, 2> qs{0, 0};
+    std::array<U, 4> zs{0, 0, 0, 0};
+    std::array<U, 4> qs{0, 0, 0, 0};
     Index k = 0;
     for (; k + 16 <= x.size; k += 16) {
       ahead.step();
       for (Index e = 0; e < 16; e += lanes_of<U>) {
-        const Index turn = e / lanes_of<U> % 2;
+        const Index turn = e / lanes_of<U> % 4;
         accumulate(x.index(k + e), values<U>(x, k + e), zs[turn], qs[turn]);
       }
     }
     double z_sum = 0;
     double q_sum = 0;
     for (; k < x.size; ++k) accumulate(x.index(k), value(x, k), z_sum, q_sum);
-    *z = z_sum + sum_of(zs[0] + zs[1]);
-    *q = (q_sum + sum_of(qs[0] + qs[1])) * (Kind == Metric::uniform ? w_.scale : 1);
+    *z = z_sum + sum_of((zs[0] + zs[1]) + (zs[2] + zs[3]));
+    *q = (q_sum + sum_of((qs[0] + qs[1]) + (qs[2] + qs[3]))) *
+         (Kind == Metric::uniform ? w_.scale : 1);
   }
 
   template <class U, class Row>
@@ -167,12 +151,16 @@ class RowOps {
   template <class Body>
   DFSDCA_INLINE void for_lanes(const Body& body) const {
     constexpr Index size = lanes_of<T>;
+    constexpr Index most = Kind == Metric::uniform ? 6 : 4;
     Index lane = 0;
-    for (; lane + 4 * size <= w_.width; lane += 4 * size) body.template operator()<4>(lane);
+    for (; lane + most * size <= w_.width; lane += most * size)
+      body.template operator()<most>(lane);
     const Index left = (w_.width - lane) / size;
+    if (most > 4 && left == 4) body.template operator()<4>(lane);
     if (left == 2) body.template operator()<2>(lane);
     // A block is a whole number of float packs wide, and so an even number of double packs.
     if constexpr (size == lanes_of<Pack<float>>) {
+      if (left == 5) body.template operator()<5>(lane);
       if (left == 3) body.template operator()<3>(lane);
       if (left == 1) body.template operator()<1>(lane);
     }
@@ -216,5 +204,23 @@ class RowOps {
 
   WeightsView<Real> w_;
 };
+
+/// z = x . w for lines of w that are not padded, so the last packs may overlap.
+template <class T, class Row>
+void predict_row(const Row& x, const double* w, Index outputs, double* z) {
+  for (Index lane = 0; lane < outputs; lane += 2 * lanes_of<T>) {
+    const Index first = std::min(lane, outputs - lanes_of<T>);
+    const Index second = std::min(lane + lanes_of<T>, outputs - lanes_of<T>);
+    std::array<T, 2> sums{0, 0};
+    for (Index k = 0; k < x.size; ++k) {
+      const double* line = w + x.index(k) * outputs;
+      const T entry = x.values[k];
+      sums[0] = sums[0] + entry * load<T>(line + first);
+      sums[1] = sums[1] + entry * load<T>(line + second);
+    }
+    store(z + first, sums[0]);
+    store(z + second, sums[1]);
+  }
+}
 
 }  // namespace dfsdca

@@ -66,6 +66,7 @@ Report run(State& state, const Options& options) {
     if (certify) {
       record.certificate = state.certify();
       status = stopping.verdict(epochs, estimate, record.certificate);
+      if (stopping.error_is_hidden(record.certificate)) sampler.attend_to_flat_terms();
     }
     record.estimate = certify ? record.certificate.error : stopping.corrected(estimate);
     record.seconds = seconds();

@@ -1,6 +1,6 @@
 // The outer loop. The sweeps minimise P(w) + 1/2 sum_j kappa_j (w_j - c_j)^2, which is better
 // conditioned than P, and between sweeps the centre c moves to w + theta (w - w_previous).
-// This is Catalyst (Lin, Mairal and Harchaoui), with restarts and a brake.
+// This is Catalyst (Lin, Mairal and Harchaoui), with restarts and brakes.
 #pragma once
 
 #include <algorithm>
@@ -24,11 +24,16 @@ class Momentum {
  public:
   /// theta. `noise` is the summed squared length of the sweep's steps: where it is large beside
   /// the net motion the inner problem is far from solved, and extrapolating would amplify error.
-  double next(const Motion& motion, double noise) {
+  /// Terms of high `stiffness` answer a move of the centre only after many sweeps. Until their
+  /// steps have died down, momentum would build on that lag and run away.
+  double next(const Motion& motion, double noise, double stiffness = 0) {
     if (motion.uphill > 0) restart();
     ++streak_;
-    return std::min(streak_ / (streak_ + 3),
-                    motion.distance / (motion.distance + brake * noise + 1e-300));
+    loudest_ = std::max(loudest_, noise);
+    const double lag = noise >= 1e-3 * loudest_ ? stiffness : 0;
+    return std::min({streak_ / (streak_ + 3),
+                     motion.distance / (motion.distance + brake * noise + 1e-300),
+                     0.8 / (lag + 1e-300)});
   }
 
   void restart() { streak_ = 0; }
@@ -36,6 +41,7 @@ class Momentum {
  private:
   static constexpr double brake = 0.3;
   double streak_ = 0;
+  double loudest_ = 0;
 };
 
 }  // namespace dfsdca

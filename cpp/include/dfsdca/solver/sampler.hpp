@@ -48,7 +48,11 @@ class Sampler {
           std::iota(order_.begin(), order_.end(), Term{0});
           count = n_;
         }
-        for (Index k = count - 1; k > 0; --k) std::swap(order_[k], order_[random_.below(k + 1)]);
+        if (mode_ == Sampling::adaptive && n_ > 250'000) {
+          shuffle_in_runs(count);
+        } else {
+          shuffle(std::span(order_).first(count));
+        }
       }
       order = Order(order_).first(std::min(count, budget_ - steps_));
     }
@@ -56,7 +60,33 @@ class Sampler {
     return order;
   }
 
+  /// From now on, adaptive sampling visits even the flattest term in every other sweep.
+  void attend_to_flat_terms() { lowest_rate_ = 128; }
+
  private:
+  void shuffle(std::span<Term> terms) {
+    for (Index k = std::ssize(terms) - 1; k > 0; --k) {
+      std::swap(terms[k], terms[random_.below(k + 1)]);
+    }
+  }
+
+  /// With so many terms that their own tables miss the cache, neighbours are best visited at about
+  /// the same time. Short runs of them are shuffled, and then the terms within each window. On rows
+  /// sorted by label that costs a few epochs in a hundred, and each is a fifth cheaper.
+  void shuffle_in_runs(Index count) {
+    constexpr Index run = 8;
+    constexpr Index window = 2048;
+    const Index runs = count / run;
+    for (Index k = runs - 1; k > 0; --k) {
+      const Index other = random_.below(k + 1);
+      if (other != k)
+        std::swap_ranges(&order_[k * run], &order_[k * run] + run, &order_[other * run]);
+    }
+    for (Index first = 0; first < count; first += window) {
+      shuffle(std::span(order_).subspan(first, std::min(window, count - first)));
+    }
+  }
+
   /// p_i = (L_i + mean L) / (2 n mean L).
   void draw_by_importance(std::span<const float> stiffness) {
     const double mean =
@@ -87,9 +117,9 @@ class Sampler {
       total += merit(stiffness[i]);
       ++counted;
     }
-    // A term of average merit is visited in one sweep of three, and the flattest in one of eight.
+    // A term of average merit is visited in one sweep of three.
     const auto unit = static_cast<float>(256 / (3 * std::clamp(total / counted, 1e-20, 1.0)));
-    constexpr float lowest_rate = 32;
+    const float lowest_rate = lowest_rate_;
 
     Index count = 0;
     for (Index i = 0; i < n_; ++i) {
@@ -111,6 +141,7 @@ class Sampler {
   std::vector<Term> order_;
   std::vector<double> cumulative_;
   std::vector<std::uint8_t> credit_;
+  float lowest_rate_ = 32;  ///< One sweep in eight.
 };
 
 }  // namespace dfsdca

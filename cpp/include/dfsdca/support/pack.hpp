@@ -3,8 +3,12 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
+#include <bit>
 #include <cmath>
 #include <concepts>
+#include <cstdint>
+#include <numbers>
 #include <type_traits>
 
 #include "dfsdca/support/types.hpp"
@@ -100,8 +104,24 @@ DFSDCA_INLINE T clamp(T x, std::type_identity_t<T> low, std::type_identity_t<T> 
 /// exp of an argument held where neither the result nor its square overflows or turns denormal.
 template <class T>
 DFSDCA_INLINE T bounded_exp(T x) {
-  constexpr double limit = std::same_as<RealOf<T>, float> ? 30 : 300;
-  return exp(clamp(x, -limit, limit));
+  return exp(clamp(x, -300, 300));
+}
+
+/// The same to a few millionths, in under half the time of Eigen's, which serves any argument.
+/// Only steps use floats; no certificate does.
+DFSDCA_INLINE Pack<float> bounded_exp(Pack<float> x) {
+  using T = Pack<float>;
+  // exp(x) = 2^n 2^f for a whole n and |f| <= 1/2. Adding `shift` rounds to n, and leaves the
+  // exponent field of 2^n in the lowest bits.
+  constexpr float shift = 0x1.8p23F + 127;
+  const T power = clamp(x, -30, 30) * std::numbers::log2e;
+  const T rounded = power + shift;
+  const T f = power - (rounded - shift);
+  auto bits = std::bit_cast<std::array<std::uint32_t, lanes_of<T>>>(rounded);
+  for (std::uint32_t& lane : bits) lane <<= 23U;
+  const T square = f * f;
+  const T high = (0.24022242 + 0.055507337 * f) + square * (0.0096715131 + 0.0013264727 * f);
+  return ((1 + 0.69314698 * f) + square * high) * std::bit_cast<T>(bits);
 }
 
 /// log(1 + x) for x >= -1, accurate for tiny x and finite at -1.
