@@ -35,7 +35,7 @@ def dfsdca(work: Workload, **settings: Any) -> Fit:
 
         class Recording(SDCAClassifierCV):
             def _score_fold(self, fit: Any, *rest: Any) -> float:
-                weights.append((fit.fold, fit.solution.weights[:, 0]))
+                weights.append(((fit.fold, fit.at), fit.solution.weights[:, 0]))
                 return super()._score_fold(fit, *rest)
 
         defaults = {"fit_intercept": False, "random_state": 0}

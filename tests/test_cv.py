@@ -87,3 +87,19 @@ def test_the_default_grid_converges(classes):
 def test_bad_settings(settings, cause):
     with pytest.raises(ValueError, match=cause):
         SDCAClassifierCV(**settings).fit(*text_like())
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.5])
+def test_values_of_C_that_share_a_fit_score_as_they_do_alone(l1_ratio):
+    X, y = text_like()
+    Cs, weights = [3, 1e-9, 0.3, 30, 3, 0.1], np.random.default_rng(0).random(len(y))
+    settings = {"l1_ratio": l1_ratio, "scoring": "neg_log_loss", "cv": 3, "tol": 1e-11}
+    together = SDCAClassifierCV(Cs=Cs, **settings).fit(X, y, weights).scores_
+    alone = [SDCAClassifierCV(Cs=[C], **settings).fit(X, y, weights).scores_ for C in Cs]
+    assert_allclose(together, np.hstack(alone), atol=1e-4)
+
+
+def test_a_scorer_that_takes_no_weights_is_named():
+    X, y = text_like()
+    with pytest.raises(TypeError, match=r"scoring=.*mean_margin.* does not take it"):
+        SDCAClassifierCV(Cs=[1], scoring=mean_margin).fit(X, y, np.arange(len(y)))

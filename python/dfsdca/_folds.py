@@ -1,11 +1,13 @@
 """Cross-validation's fits, all on the one X.
 
-A fold is the whole data with weight zero on the rows it leaves out. Each fit starts cold, which
-keeps it in float lanes and is faster than starting from the last C.
+A fold is the whole data with weight zero on the rows it leaves out, and a lower C is lower weights,
+so both can share a pass over X. Each fit starts cold, which keeps it in float lanes and is faster
+than starting from the last C.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,11 +17,13 @@ from dfsdca._report import Report
 from dfsdca._rows import Rows
 from dfsdca._types import Array, Floats
 
-_FOLDS_AT_ONCE = 16
+_LANES = 16
+_WIDEST_RATIO = 100  # Between values of C that share a fit, where all wait for the slowest.
 
 
 @dataclass
 class FoldFit:
+    at: int  # The position of its C.
     fold: int
     solution: Solution
     scores: Floats  # Of every row.
@@ -27,24 +31,46 @@ class FoldFit:
 
 
 def fit_folds(
-    objective: Objective, rows: Rows, targets: Targets, trains: Sequence[Array], options: Options
+    objective: Objective,
+    Cs: Sequence[float],
+    rows: Rows,
+    targets: Targets,
+    trains: Sequence[Array],
+    options: Options,
 ) -> Iterator[FoldFit]:
-    """With one output the folds run side by side in lanes. Otherwise the outputs do."""
-    at_once = _FOLDS_AT_ONCE if targets.outputs == 1 else 1
-    for first in range(0, len(trains), at_once):
-        group = trains[first : first + at_once]
-        problem = objective.problem(rows, _mask(targets, group, rows.shape[0]))
+    """With one output the fits run side by side in lanes. Otherwise the outputs do."""
+    shared = targets.outputs == 1
+    for batch in _batches(Cs, len(trains), _LANES if shared else 1):
+        top = Cs[batch[0][0]]
+        masks = [
+            np.bincount(trains[k], minlength=rows.shape[0]) * (Cs[at] / top) for at, k in batch
+        ]
+        problem = replace(objective, C=top).problem(rows, _mask(targets, np.column_stack(masks)))
         solution = Solution.zeros(problem, options.threads)
         report = solve_finite(problem, solution, options)
         scores = rows.dot(solution.weights) + solution.intercepts
-        for k in range(len(group)):
+        for k, (at, fold) in enumerate(batch):
             lanes = slice(k * targets.outputs, (k + 1) * targets.outputs)
             own = Solution(solution.weights[:, lanes], solution.intercepts[lanes])
-            yield FoldFit(first + k, own, scores[:, lanes], report)
+            yield FoldFit(at, fold, own, scores[:, lanes], report)
 
 
-def _mask(targets: Targets, trains: Sequence[Array], n: int) -> Targets:
-    weights = np.column_stack([np.bincount(train, minlength=n) for train in trains]).astype(float)
+def _batches(Cs: Sequence[float], folds: int, lanes: int) -> Iterator[list[tuple[int, int]]]:
+    """Each (position of C, fold) once, from the largest C down."""
+    waiting = sorted(range(len(Cs)), key=lambda at: -Cs[at])
+    while waiting:
+        near = [
+            at
+            for at in waiting[: max(1, lanes // folds)]
+            if Cs[waiting[0]] <= _WIDEST_RATIO * Cs[at]
+        ]
+        del waiting[: len(near)]
+        fits = list(product(near, range(folds)))
+        yield from (fits[first : first + lanes] for first in range(0, len(fits), lanes))
+
+
+def _mask(targets: Targets, weights: Floats) -> Targets:
+    n, fits = weights.shape
     if targets.weights is not None:
         weights = weights * targets.weights.reshape(n, -1)
     if not weights.any(axis=0).all():
@@ -53,5 +79,5 @@ def _mask(targets: Targets, trains: Sequence[Array], n: int) -> Targets:
         return replace(targets, weights=weights)
     y = targets.values if targets.labels is None else 2.0 * targets.labels - 1
     assert y is not None
-    values = np.repeat(y.reshape(n, 1), len(trains), axis=1)
-    return Targets(len(trains), values=values, weights=weights, softmax=targets.softmax)
+    values = np.repeat(y.reshape(n, 1), fits, axis=1)
+    return Targets(fits, values=values, weights=weights, softmax=targets.softmax)

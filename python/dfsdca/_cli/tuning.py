@@ -64,7 +64,8 @@ class CrossValidation:
     def _merits(self, objective: Objective) -> Floats:
         if objective.C not in self._found:
             scores = np.empty((self._rows.shape[0], self._targets.outputs))
-            for fit in fit_folds(objective, self._rows, self._targets, self._trains, self._options):
+            data = self._rows, self._targets, self._trains
+            for fit in fit_folds(objective, [objective.C], *data, self._options):
                 scores[self._tests[fit.fold]] = fit.scores[self._tests[fit.fold]]
             self._found[objective.C] = self._measure(scores, objective.loss.name)
             if sys.stderr.isatty():

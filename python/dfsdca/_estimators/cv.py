@@ -29,7 +29,7 @@ class _CrossValidated(LinearEstimator):
         Cs, options = _grid(self.Cs), self._options()
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ValueError(f"scoring must be one name or callable, not {self.scoring!r}")
-        objectives = [self._objective(C) for C in Cs]
+        objective, *_ = (self._objective(C) for C in Cs)  # Each checks its C.
         with self._all_or_nothing():
             rows, targets = self._data(X, y, sample_weight, options.threads)
             y = y.toarray() if sp.issparse(y) else np.asarray(y)
@@ -38,11 +38,11 @@ class _CrossValidated(LinearEstimator):
             scores = np.empty((len(folds), len(Cs)))
             unfinished = None
             trains = [train for train, _ in folds]
-            for at in tqdm(range(len(Cs)), "cross-validation", disable=not self.verbose):
-                for fit in fit_folds(objectives[at], rows, targets, trains, options):
-                    scores[fit.fold, at] = self._score_fold(fit, X, y, weights, folds[fit.fold][1])
-                    if not fit.report.converged:
-                        unfinished = f"At C={Cs[at]:g}: {fit.report.advice(options)}"
+            fits = fit_folds(objective, Cs.tolist(), rows, targets, trains, options)
+            for fit in tqdm(fits, "cross-validation", scores.size, disable=not self.verbose):
+                scores[fit.fold, fit.at] = self._score_fold(fit, X, y, weights, folds[fit.fold][1])
+                if not fit.report.converged and not unfinished:
+                    unfinished = f"At C={Cs[fit.at]:g}: {fit.report.advice(options)}"
             if unfinished:
                 warnings.warn(unfinished, ConvergenceWarning, stacklevel=3)
 
@@ -82,7 +82,14 @@ class _CrossValidated(LinearEstimator):
                 else _safe_indexing(X.tocsr() if sp.issparse(X) else X, rows)
             )
             extra = {} if weighing is None else {"sample_weight": weighing}
-            return float(scorer(fold, inputs, y[rows], **extra))
+            try:
+                return float(scorer(fold, inputs, y[rows], **extra))
+            except TypeError as error:
+                if weights is not None and "sample_weight" in str(error):
+                    raise TypeError(
+                        f"sample_weight was given, but scoring={self.scoring!r} does not take it"
+                    ) from error
+                raise
 
         try:
             return score(test, None if weights is None else weights[test])
