@@ -93,7 +93,7 @@ def threads(results: Found) -> str:
                 seconds(one),
                 seconds(two),
                 f"{one / two:.2f}x",
-                against(round(one / two, 1), found["target"]),
+                against(round(one / two, 2), found["target"]),
                 same,
             )
         )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from dfsdca import _decode
-from dfsdca._cli.labels import numeric_targets
+from dfsdca._cli.labels import note_unlabelled, numeric_targets
 from dfsdca._cli.metrics import ClassCounts, Errors
 from dfsdca._cli.output import note, print_table
 from dfsdca._cli.scoring import class_names, scored_batches
@@ -46,7 +46,7 @@ def run(args: Namespace) -> None:
     if counts.rows + errors.rows == 0 or (counts.rows and not counts.true):
         source.reject("has no labelled rows")
     if skipped:
-        source.note(f"skipped {skipped:,} row(s) with no label, the first on line {first_skipped}")
+        note_unlabelled(source, skipped, first_skipped)
     if unknown := sorted(counts.true.keys() - {*names}):
         source.note(
             f"{len(unknown):,} label(s) not seen in training, such as {unknown[0][:40]!r}, "

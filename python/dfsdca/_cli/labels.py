@@ -18,8 +18,12 @@ def drop_unlabelled(examples: Examples, source: Source) -> Examples:
     missing = examples.lines[examples.counts == 0]
     if len(missing) == 0:
         return examples
-    source.note(f"skipped {len(missing):,} row(s) with no label, the first on line {missing[0]}")
+    note_unlabelled(source, len(missing), missing[0])
     return examples.labelled()
+
+
+def note_unlabelled(source: Source, count: int, first_line: int) -> None:
+    source.note(f"skipped {count:,} row(s) with no label, the first on line {first_line}")
 
 
 def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:

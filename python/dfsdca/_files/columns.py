@@ -1,4 +1,4 @@
-"""Finds a table's header, and which of its columns hold the text and the label."""
+"""Finds which of a table's columns hold the text and the label."""
 
 import re
 from dataclasses import dataclass
@@ -14,8 +14,6 @@ PROSE_NAMES = {
     "body", "comment", "content", "description", "document", "message", "query", "question",
     "review", "sentence", "subject", "title", "tweet", "utterance",
 }  # fmt: skip
-# These mark a row as the header, but do not say what a column is for.
-OTHER_NAMES = {"date", "intent", "rating", "score", "sentiment", "tag", "tags", "topic"}
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -37,57 +35,7 @@ class Wishes:
         return {name.casefold() for name in given if name and not name.isdecimal()}
 
 
-def named_header(rows: list[list[str]], wishes: Wishes) -> int | None:
-    """The position of a row near the top that holds the names of columns."""
-    known = TEXT_NAMES | LABEL_NAMES | ID_NAMES | PROSE_NAMES | OTHER_NAMES | wishes.names()
-    for at, row in enumerate(rows[:20]):
-        names = [cell.casefold() for cell in row]
-        hits = [k for k, name in enumerate(names) if name in known]
-        wished = (
-            wishes.names() & {*names} and len(row) == len(rows[-1]) and (len(row) > 1 or at < 3)
-        )
-        numbered = (
-            at == 0
-            and len(row) > 1
-            and row[not row[0] :] == [*map(str, range(len(row) - (not row[0])))]
-        )
-        if len(hits) > 1 or wished or numbered:  # pandas numbers columns that have no names.
-            return at
-        # A class may be called "question", but then it recurs, or stands beside a sentence.
-        below = [other for other in rows[at + 1 :] if not same_cells(other, row)] if hits else []
-        recurs = any(other[k : k + 1] == [row[k]] for k in hits for other in below)
-        titles_above = all(sum(map(bool, other)) < 2 <= len(row) for other in rows[:at])
-        if (
-            hits
-            and titles_above
-            and _terse(row, wishes)
-            and not recurs
-            and len(row) == len(rows[-1])
-        ):
-            return at
-    return None
-
-
-def _terse(row: list[str], wishes: Wishes) -> bool:
-    return not any(len(c.split()) > 3 or NUMBER.fullmatch(c) or c in wishes.classes for c in row)
-
-
-def same_cells(a: list[str], b: list[str]) -> bool:
-    return [cell.casefold() for cell in a] == [cell.casefold() for cell in b]
-
-
-def looks_like_header(first: list[str], body: list[list[str]], wishes: Wishes) -> bool:
-    """Whether the first row is terse, and unlike the rest in a column of numbers or classes."""
-    if not (_terse(first, wishes) or all(cell.endswith("?") for cell in first)):
-        return False
-    for cell, column in zip(first, zip(*body, strict=False), strict=False):
-        numeric = all(NUMBER.fullmatch(value) for value in column if value)
-        if cell and any(column) and cell not in column and (numeric or _repeats(column)):
-            return True
-    return False
-
-
-def _repeats(column: tuple[str, ...]) -> bool:
+def repeats(column: tuple[str, ...]) -> bool:
     filled = [cell for cell in column if cell]
     return 0 < len(set(filled)) <= len(filled) / 2
 
@@ -168,7 +116,7 @@ class Columns:
         columns, found = self._columns, self._open(label)
         classes = self._wishes.classes
         found = [k for k in found if words(k) > 0.2 and not set(columns[k]) <= classes] or found
-        found = [k for k in found if not _repeats(columns[k])] or found
+        found = [k for k in found if not repeats(columns[k])] or found
         named = [k for k in found if self._names[k].casefold() in PROSE_NAMES]
         found = (
             named if len(named) == 1 else [k for k in found if words(k) >= 1.5] or named or found
@@ -184,7 +132,7 @@ class Columns:
                 return all(map(NUMBER.fullmatch, cells))
             if self._wishes.classes:
                 return 2 * sum(cell in self._wishes.classes for cell in cells) > len(cells)
-            return _repeats(self._columns[k])
+            return repeats(self._columns[k])
 
         found = self._open(text)
         found = found if len(found) == 1 else [k for k in found if suits(k)]

@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from dfsdca._files.columns import TEXT_NAMES, Wishes, named_header
+from dfsdca._files.columns import TEXT_NAMES, Wishes
 from dfsdca._files.delimited import guess_delimiter, sample_rows
 from dfsdca._files.examples import Examples
+from dfsdca._files.header import named_header
 from dfsdca._files.source import Source
 from dfsdca._files.svmlight import read_svmlight
 from dfsdca._files.texts import FASTTEXT_LABEL, Text, TextReader

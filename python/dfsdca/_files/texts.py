@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any, TypeVar
 
-from dfsdca._files.columns import Columns, Wishes, looks_like_header, named_header, same_cells
+from dfsdca._files.columns import Columns, Wishes
 from dfsdca._files.delimited import DELIMITERS, Row, guess_delimiter, rows_of
+from dfsdca._files.header import looks_like_header, named_header, same_cells
 from dfsdca._files.source import Source
 
 FASTTEXT_LABEL = re.compile(r"(?<!\S)__label__(\S+)")
