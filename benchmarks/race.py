@@ -47,18 +47,19 @@ def climb(work: Workload, make: Maker, limit: float) -> list[dict[str, float]]:
     return sorted(runs, key=lambda run: -run["tol"])
 
 
-def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
-    """``earlier`` results, if given, supply the peers' ladders. The timing is always new."""
+def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[str, Any]:
+    """``earlier`` has each solver's last results. The fastest goes first, to set the time limit."""
     _ = work.optima, work.Xy, work.folds  # Made before any fork.
     entries: dict[str, dict[str, Any]] = {}
     calls = {}
     fastest = math.inf
-    for name, make in SOLVERS.items():
+    for name in sorted(SOLVERS, key=lambda name: earlier.get(name, {}).get("seconds", math.inf)):
+        make = SOLVERS[name]
         fit = make(work)
         if fit is None:
             continue
-        if earlier and name != "dfsdca":
-            entry = {key: earlier["solvers"][name][key] for key in ("limit", "runs")}
+        if reuse_ladders and name in earlier and name != "dfsdca":
+            entry = {key: earlier[name][key] for key in ("limit", "runs")}
         else:
             limit = min(max(PATIENCE * fastest, 2.0), 300.0)
             entry = {"limit": limit, "runs": climb(work, make, limit)}
@@ -81,10 +82,15 @@ def race(work: Workload, earlier: dict[str, Any] | None) -> dict[str, Any]:
         "intercept": partial(dfsdca(work, fit_intercept=True), ACCURACY),
     }
     extras = alternate(extras, budget=3, least=1)
-    return {"target": work.target, "solvers": entries, **extras}
+    return {
+        "target": work.target,
+        "solvers": {k: entries[k] for k in SOLVERS if k in entries},
+        **extras,
+    }
 
 
 def run(args: Namespace, earlier: dict[str, Any]) -> Results:
     for work in WORKLOADS:
         if args.only in work.name:
-            yield work.name, race(work, earlier.get(work.name) if args.reuse_ladders else None)
+            last = earlier.get(work.name, {}).get("solvers", {})
+            yield work.name, race(work, last, args.reuse_ladders)

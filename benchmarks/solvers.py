@@ -134,7 +134,7 @@ def cyanure(work: Workload) -> Fit | None:
 
 SOLVERS: dict[str, Callable[[Workload], Fit | None]] = {
     "dfsdca": dfsdca,
-    "Cyanure": cyanure,  # The first peer sets the time limit, and this one always finishes.
+    "Cyanure": cyanure,
     "LIBLINEAR primal": partial(liblinear, dual=False),
     "LIBLINEAR dual": partial(liblinear, dual=True),
     "scikit-learn newton-cg": partial(scikit_learn, solver="newton-cg"),

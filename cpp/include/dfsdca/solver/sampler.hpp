@@ -121,13 +121,21 @@ class Sampler {
     const auto unit = static_cast<float>(256 / (3 * std::clamp(total / counted, 1e-20, 1.0)));
     const float lowest_rate = lowest_rate_;
 
-    Index count = 0;
-    for (Index i = 0; i < n_; ++i) {
+    // Two loops, so that the first can be vectorised. It marks the terms that are due.
+    std::uint8_t* __restrict credits = credit_.data();
+    Term* __restrict order = order_.data();
+    const Index n = n_;
+    for (Index i = 0; i < n; ++i) {
       const float rate = std::min(256.F, std::max(lowest_rate, merit(stiffness[i]) * unit));
-      const int credit = credit_[i] + (stiffness[i] < 0 ? 0 : static_cast<int>(rate));
-      credit_[i] = static_cast<std::uint8_t>(credit);
-      order_[count] = static_cast<Term>(i);
-      count += credit / 256;
+      const int credit = credits[i] + static_cast<int>(stiffness[i] < 0 ? 0 : rate);
+      credits[i] = static_cast<std::uint8_t>(credit);
+      order[i] = static_cast<Term>(credit >= 256);
+    }
+    Index count = 0;
+    for (Index i = 0; i < n; ++i) {
+      const Term due = order[i];
+      order[count] = static_cast<Term>(i);
+      count += due;
     }
     return count;
   }
