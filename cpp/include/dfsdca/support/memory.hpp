@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <new>
 #include <utility>
@@ -37,25 +38,49 @@ DFSDCA_INLINE void prefetch(const T* first, Index count) {
   if (size > 0) prefetch(bytes + size - 1);
 }
 
-/// A row-major matrix that starts as zeros on a cache line. A large one asks for huge pages,
-/// because the solver reads its rows in random order.
+/// Frees what allocate_zeros gave.
+struct Release {
+  static constexpr auto alignment = static_cast<std::align_val_t>(cache_line);
+  void* mapping = nullptr;
+  std::size_t mapped = 0;
+
+  void operator()(void* memory) const {
+#ifdef MADV_HUGEPAGE
+    if (mapped > 0) munmap(mapping, mapped);
+#endif
+    if (mapped == 0) ::operator delete(memory, alignment);
+  }
+};
+
+/// Zeros that start on a cache line. The solver reads its large tables in random order, so on Linux
+/// they get fresh huge pages. Memory reused from the heap would stay in small ones.
+inline std::unique_ptr<void, Release> allocate_zeros(Index bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr Index huge_page = Index{1} << 21;
+  if (bytes >= huge_page / 4) {
+    const auto used = static_cast<std::size_t>(round_up(bytes + 1, huge_page));
+    std::size_t room = used + huge_page;
+    void* start = mmap(nullptr, room, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED) throw std::bad_alloc();
+    const Release release{start, room};
+    std::align(huge_page, used, start, room);
+    madvise(start, used, MADV_HUGEPAGE);
+    return {start, release};
+  }
+#endif
+  const auto size = static_cast<std::size_t>(round_up(bytes + 1, cache_line));
+  return {std::memset(::operator new(size, Release::alignment), 0, size), Release{}};
+}
+
+/// A row-major matrix of numbers that starts as zeros.
 template <class T>
 class Table {
  public:
   Table() = default;
 
   Table(Index rows, Index width) : rows_(rows), width_(width) {
-    constexpr Index huge_page = Index{1} << 21;
     if (width > 0 && rows > (Index{1} << 56) / width) throw std::bad_alloc();
-    const Index bytes = size() * Index{sizeof(T)};
-    const Index unit = bytes >= huge_page / 4 ? huge_page : cache_line;
-    const auto capacity = static_cast<std::size_t>(round_up(bytes + 1, unit));
-    const Release release{static_cast<std::align_val_t>(unit)};
-    data_ = {static_cast<T*>(::operator new(capacity, release.alignment)), release};
-#ifdef MADV_HUGEPAGE
-    if (unit == huge_page) madvise(data(), capacity, MADV_HUGEPAGE);
-#endif
-    fill(T{});
+    data_ = allocate_zeros(size() * Index{sizeof(T)});
   }
 
   template <class Other>
@@ -70,19 +95,14 @@ class Table {
   Index width() const { return width_; }
   Index size() const { return rows_ * width_; }
   bool empty() const { return data_ == nullptr; }
-  T* data() { return data_.get(); }
-  const T* data() const { return data_.get(); }
+  T* data() { return static_cast<T*>(data_.get()); }
+  const T* data() const { return static_cast<const T*>(data_.get()); }
   T* operator[](Index row) { return data() + row * width_; }
   const T* operator[](Index row) const { return data() + row * width_; }
   void fill(T value) { std::fill_n(data(), size(), value); }
 
  private:
-  struct Release {
-    std::align_val_t alignment;
-    void operator()(T* memory) const { ::operator delete(memory, alignment); }
-  };
-
-  std::unique_ptr<T, Release> data_{nullptr, Release{}};
+  std::unique_ptr<void, Release> data_;
   Index rows_ = 0;
   Index width_ = 0;
 };
