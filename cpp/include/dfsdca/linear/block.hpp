@@ -46,6 +46,7 @@ enum class Scatter : std::uint8_t { nothing, rows, squared_rows };
 struct Pass {
   const MixedTable* alpha = nullptr;    ///< Fills a().
   WeightsView<double> w{};              ///< If it has a table, fills z() and q().
+  WeightsView<float> narrow_w{};        ///< The same for weights that are floats.
   std::span<const double> intercept{};  ///< Added to z().
   Scatter scatter = Scatter::nothing;
   Index totals = 0;     ///< Lines of lanes that the body adds to.
@@ -151,6 +152,8 @@ struct Block {
     if (pass.alpha != nullptr) pass.alpha->read(batch.rows, batch.a());
     if (pass.w.u != nullptr) {
       problem.x.multiply(batch.rows, pass.w, batch.z(), batch.q());
+    } else if (pass.narrow_w.u != nullptr) {
+      problem.x.multiply(batch.rows, pass.narrow_w, batch.z(), batch.q());
     } else if (!pass.intercept.empty()) {
       std::fill_n(batch.z(), batch.size(), 0);
     }

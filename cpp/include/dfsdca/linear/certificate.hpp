@@ -33,9 +33,12 @@ struct Point {
   Table<double>& w;
   std::span<const double> b;
   const MixedTable& alpha;
+  float* narrow_w = nullptr;  ///< If not null, the weights, and w is empty.
   /// If positive, the sweeps have kept v = l2 w, to within this relative effect on the bound, and
   /// half of the pass can be saved.
   double drift = 0;
+
+  double weight(Index at) const { return narrow_w != nullptr ? narrow_w[at] : w.data()[at]; }
 };
 
 /// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
@@ -74,6 +77,7 @@ inline PassResult measure(const Block& block, const Point& point, const Table<do
   };
   const Pass pass{.alpha = &point.alpha,
                   .w = {.u = point.w.data(), .width = block.width()},
+                  .narrow_w = {.u = point.narrow_w, .width = block.width()},
                   .intercept = point.b,
                   .scatter = point.drift > 0 ? Scatter::nothing : Scatter::rows,
                   .totals = total_count};
@@ -98,9 +102,9 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
     double* __restrict values = lines[value];
     double* __restrict square_sums = lines[squares];
     double* __restrict maxima = lines[largest];
-    for (Index at = 0; at < point.w.size(); at += lanes) {
+    for (Index at = 0; at < block.columns() * lanes; at += lanes) {
       for (Index k = 0; k < lanes; ++k) {
-        const double w = point.w.data()[at + k];
+        const double w = point.weight(at + k);
         const double v = point.drift > 0 ? penalty.l2 * w : sums.scattered.data()[at + k];
         const double x = provable ? shrink(v, penalty.l1) : v - penalty.slope(w, v);
         values[k] += penalty.value(w);

@@ -28,6 +28,8 @@ class Design {
 
   /// The scores z and the reaches q of a range of rows, each a line of w.width lanes.
   virtual void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const = 0;
+  /// In doubles too, and only for several lanes and the uniform metric.
+  virtual void multiply(Range rows, const WeightsView<float>& w, double* z, double* q) const = 0;
 
   /// sum += X' factors over a range of rows, or the same with the entries of X squared.
   virtual void scatter(Range rows, const double* factors, bool squared,
@@ -70,16 +72,11 @@ class DesignOf final : public Design {
   }
 
   void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const override {
-    with_ops(w, [&](const auto ops) {
-      const Index last = x_.rows() - 1;
-      for (Index i = rows.first; i < rows.last; ++i) {
-        if (w.width > 1 && !Rows::Row::dense) ops.prefetch_weights(x_[std::min(i + 1, last)]);
-        const Index at = (i - rows.first) * w.width;
-        Lookahead coming(x_[std::min(i + 4, last)]);
-        ops.dot(x_[i], coming, z + at, q + at);
-        coming.finish();
-      }
-    });
+    with_ops(w, [&](const auto& ops) { dot_rows(rows, ops, w.width, z, q); });
+  }
+
+  void multiply(Range rows, const WeightsView<float>& w, double* z, double* q) const override {
+    dot_rows(rows, RowOps<Pack<double>, Metric::uniform, false, float>(w), w.width, z, q);
   }
 
   void scatter(Range rows, const double* factors, bool squared, Table<double>& sum) const override {
@@ -127,13 +124,23 @@ class DesignOf final : public Design {
                  : by_metric.template operator()<Pack<double>>();
   }
 
+  template <class Ops>
+  void dot_rows(Range rows, const Ops w, Index width, double* z, double* q) const {
+    const auto ahead = [&](Index i) { return x_[std::min(i, x_.rows() - 1)]; };
+    for (Index i = rows.first; i < rows.last; ++i, z += width, q += width) {
+      Lookahead coming(ahead(i + 4));
+      w.prefetch_weights(ahead(i + 1), x_.columns, coming);
+      w.dot(x_[i], coming, z, q);
+      coming.finish();
+    }
+  }
+
   template <class T, bool Squared>
   void add_rows(Range rows, const double* factors, Table<double>& sum) const {
     const RowOps<T, Metric::uniform, Squared> ops({.u = sum.data(), .width = sum.width()});
     for (Index i = rows.first; i < rows.last; ++i, factors += sum.width()) {
-      if (!ops.single && !Rows::Row::dense)
-        ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)]);
       Lookahead coming(x_[std::min(i + rows.size(), x_.rows() - 1)]);
+      ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)], x_.columns, coming);
       if (!ops.single || *factors != 0) ops.axpy(x_[i], coming, factors);
     }
   }

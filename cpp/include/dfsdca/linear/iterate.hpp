@@ -43,16 +43,20 @@ struct Iterate {
     if (of.problem.penalty.l1 > 0 || of.problem.penalty.l2 == 0) anchors.prepare();
   }
 
-  /// Returns body(point) for the present weights, in doubles.
+  Table<double> weights() const {
+    if (u.is_narrow()) return Table<double>::copy_of(u.narrow);
+    Table<double> w(block.columns(), block.width());
+    for (Index at = 0; at < w.size(); ++at) w.data()[at] = anchors.weight(u.wide, at);
+    return w;
+  }
+
+  /// Returns body(point) for the present weights.
   template <class Body>
   auto at_point(const Body& body) {
-    if (!u.is_narrow() && block.problem.penalty.l1 == 0) {
-      return body(Point{u.wide, intercept.values(), alpha});
+    if (block.problem.penalty.l1 == 0) {
+      return body(Point{u.wide, intercept.values(), alpha, u.narrow.data()});
     }
-    Table<double> w =
-        u.is_narrow() ? Table<double>::copy_of(u.narrow) : Table<double>::copy_of(u.wide);
-    for (Index at = 0; anchors.active() && at < w.size(); ++at)
-      w.data()[at] = anchors.weight(w, at);
+    Table<double> w = weights();
     return body(Point{w, intercept.values(), alpha});
   }
 
@@ -76,8 +80,8 @@ struct Iterate {
       intercept.place(k, intercept.values()[k], sums.totals[0][k]);
   }
 
-  Snapshot snapshot() {
-    Snapshot copy{at_point([](const Point& point) { return Table<double>::copy_of(point.w); }),
+  Snapshot snapshot() const {
+    Snapshot copy{weights(),
                   {intercept.values().begin(), intercept.values().end()},
                   MixedTable(block.rows(), block.width(), false)};
     alpha.read({0, block.rows()}, copy.alpha.wide.data());

@@ -21,18 +21,14 @@ void sweep_rows(const Rows x, const Ops w, Order order, Stepper<Real>& alpha) {
   const Index last = std::ssize(order) - 1;
   const auto ahead = [&](Index t, Index distance) { return order[std::min(t + distance, last)]; };
   const Index data_distance = x.stored() > 64 * x.rows() ? 2 : 6;
-  const bool weights_miss_cache = x.columns > 500'000;
 
   for (Index t = 0; t <= last; ++t) {
     x.prefetch_header(ahead(t, 12));
     alpha.prefetch_row(ahead(t, 6));
-    if (!Rows::Row::dense && !Ops::single) w.prefetch_weights(x[ahead(t, 1)]);
+    Lookahead coming(x[ahead(t, data_distance)]);
+    w.prefetch_weights(x[ahead(t, 1)], x.columns, coming);
 
     const Index i = order[t];
-    Lookahead coming(x[ahead(t, data_distance)]);
-    if constexpr (Ops::single) {
-      if (weights_miss_cache) coming.add_weights(x[ahead(t, 1)], w.table());
-    }
     w.dot(x[i], coming, alpha.z(), alpha.q());
     if (alpha.step(i)) w.axpy(x[i], coming, alpha.move());
     coming.finish();

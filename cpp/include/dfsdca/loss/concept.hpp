@@ -21,7 +21,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "dfsdca/support/pack.hpp"
+#include "dfsdca/support/exp_log.hpp"
 
 namespace dfsdca {
 

@@ -33,24 +33,23 @@ struct WeightsView {
   Real l1 = 0;
 };
 
-/// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal.
-template <class T, Metric Kind, bool Squared = false>
+/// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal. Lanes that
+/// are only read may be `Stored` as floats and summed in doubles.
+template <class T, Metric Kind, bool Squared = false, class Stored = RealOf<T>>
 class RowOps {
  public:
   using Real = RealOf<T>;
   static constexpr bool single = std::same_as<T, double>;
 
-  explicit RowOps(const WeightsView<Real>& w) : w_(w) {}
+  explicit RowOps(const WeightsView<Stored>& w) : w_(w) {}
 
   /// z = x . w and q = sum_j m_j x_j^2 in each lane.
   template <class Row>
   DFSDCA_INLINE void dot(const Row& x, Lookahead<Row>& ahead, Real* z, Real* q) const {
     if constexpr (!single) {
       for_lanes([&]<Index Packs>(Index lane) { dot_lanes<Packs>(x, lane, z, q); });
-    } else if constexpr (Row::dense) {
-      dot_single<Pack<double>>(x, ahead, z, q);
     } else {
-      dot_single<double>(x, ahead, z, q);
+      dot_single(x, ahead, z, q);
     }
   }
 
@@ -66,18 +65,24 @@ class RowOps {
     }
   }
 
-  const Real* table() const { return w_.u; }
-
-  /// Prefetches the lines of the weights that x will read.
+  /// Prefetches the weights that x will read, or has `ahead` do so. A long row's reads overlap by
+  /// themselves, so for a single output it needs help only among very many `columns`.
   template <class Row>
-  DFSDCA_INLINE void prefetch_weights(const Row& x) const {
-    constexpr Index per_line = cache_line / Index{sizeof(Real)};
-    const Index width = single ? 1 : w_.width;
-    for (Index k = 0; k < x.size; ++k) {
-      const Index first = x.index(k) * width;
-      for (Index at = first; at < first + width; at += per_line) {
-        prefetch(w_.u + at);
-        if constexpr (Kind != Metric::uniform) prefetch(w_.m + at);
+  DFSDCA_INLINE void prefetch_weights(const Row& x, Index columns, Lookahead<Row>& ahead) const {
+    if constexpr (single) {
+      if (!Row::dense && x.size < 64) {
+        for (Index k = 0; k < x.size; ++k) prefetch(w_.u + x.index(k));
+      } else if (columns > 500'000) {
+        ahead.add_weights(x, w_.u);
+      }
+    } else if constexpr (!Row::dense) {
+      constexpr Index per_line = cache_line / Index{sizeof(Stored)};
+      for (Index k = 0; k < x.size; ++k) {
+        const Index first = x.index(k) * w_.width;
+        for (Index at = first; at < first + w_.width; at += per_line) {
+          prefetch(w_.u + at);
+          if constexpr (Kind != Metric::uniform) prefetch(w_.m + at);
+        }
       }
     }
   }
@@ -89,43 +94,46 @@ class RowOps {
     return Squared ? entry * entry : entry;
   }
 
-  /// Adds the share of table entries `at`, ... to z and q.
-  template <class U>
-  DFSDCA_INLINE void accumulate(Index at, U x, U& z, U& q) const {
-    U w = load<U>(w_.u + at);
+  /// Adds to z and q the share of entries x, whose weights `read` takes from a table.
+  template <class U, class Read>
+  DFSDCA_INLINE void accumulate(U x, const Read& read, U& z, U& q) const {
+    U w = read(w_.u);
     if constexpr (Kind == Metric::uniform) {
       q = q + x * x;
     } else {
-      const U m = load<U>(w_.m + at);
+      const U m = read(w_.m);
       if constexpr (Kind == Metric::shrinking) w = shrink<U>(w, m * w_.l1);
       q = q + x * x * m;
     }
     z = z + x * w;
   }
 
-  /// Entries k, ... of x. U is a Pack over adjacent features where the row is dense.
+  /// Entries k, ... of x.
   template <class U, class Row>
   DFSDCA_INLINE static U values(const Row& x, Index k) {
-    std::array<double, lanes_of<U>> entries;
-    for (Index s = 0; s < lanes_of<U>; ++s) entries[s] = value(x, k + s);
-    return load<U>(entries.data());
+    return pack_of<U>([&](Index s) { return value(x, k + s); });
   }
 
-  template <class U, class Row>
+  template <class Row>
   DFSDCA_INLINE void dot_single(const Row& x, Lookahead<Row>& ahead, double* z, double* q) const {
+    const auto add = [&]<class U>(Index k, U& z_sum, U& q_sum) {
+      const auto read = [&](const double* table) {
+        return pack_of<U>([&](Index s) { return table[x.index(k + s)]; });
+      };
+      accumulate(values<U>(x, k), read, z_sum, q_sum);
+    };
+    using U = Pack<double>;
     std::array<U, 4> zs{0, 0, 0, 0};
     std::array<U, 4> qs{0, 0, 0, 0};
     Index k = 0;
     for (; k + 16 <= x.size; k += 16) {
       ahead.step();
-      for (Index e = 0; e < 16; e += lanes_of<U>) {
-        const Index turn = e / lanes_of<U> % 4;
-        accumulate(x.index(k + e), values<U>(x, k + e), zs[turn], qs[turn]);
-      }
+      for (Index e = 0; e < 16 / lanes_of<U>; ++e) add(k + e * lanes_of<U>, zs[e % 4], qs[e % 4]);
     }
+    for (; k + lanes_of<U> <= x.size; k += lanes_of<U>) add(k, zs[0], qs[0]);
     double z_sum = 0;
     double q_sum = 0;
-    for (; k < x.size; ++k) accumulate(x.index(k), value(x, k), z_sum, q_sum);
+    for (; k < x.size; ++k) add(k, z_sum, q_sum);
     *z = z_sum + sum_of((zs[0] + zs[1]) + (zs[2] + zs[3]));
     *q = (q_sum + sum_of((qs[0] + qs[1]) + (qs[2] + qs[3]))) *
          (Kind == Metric::uniform ? w_.scale : 1);
@@ -176,7 +184,12 @@ class RowOps {
     for (Index k = 0; k < x.size; ++k) {
       const Index at = x.index(k) * w_.width + lane;
       const T entry = value(x, k);
-      for (Index p = 0; p < Packs; ++p) accumulate(at + p * lanes_of<T>, entry, zs[p], qs[p]);
+      for (Index p = 0; p < Packs; ++p) {
+        const auto read = [&](const Stored* table) {
+          return load<T>(table + at + p * lanes_of<T>);
+        };
+        accumulate(entry, read, zs[p], qs[p]);
+      }
     }
     for (Index p = 0; p < Packs; ++p) {
       store(z + lane + p * lanes_of<T>, zs[p]);
@@ -202,7 +215,7 @@ class RowOps {
     }
   }
 
-  WeightsView<Real> w_;
+  WeightsView<Stored> w_;
 };
 
 /// z = x . w for lines of w that are not padded, so the last packs may overlap.

@@ -4,11 +4,8 @@
 
 #include <Eigen/Core>
 #include <array>
-#include <bit>
 #include <cmath>
 #include <concepts>
-#include <cstdint>
-#include <numbers>
 #include <type_traits>
 
 #include "dfsdca/support/types.hpp"
@@ -89,6 +86,19 @@ DFSDCA_INLINE T load(const RealOf<T>* from) {
   }
 }
 
+/// entry(0), entry(1), ... in the lanes of a T.
+template <class T, class Entry>
+DFSDCA_INLINE T pack_of(const Entry& entry) {
+  std::array<RealOf<T>, lanes_of<T>> entries;
+  for (Index s = 0; s < lanes_of<T>; ++s) entries[s] = entry(s);
+  return load<T>(entries.data());
+}
+
+template <std::same_as<Pack<double>> T>
+DFSDCA_INLINE T load(const float* from) {
+  return pack_of<T>([&](Index s) { return from[s]; });
+}
+
 DFSDCA_INLINE void store(double* to, double value) { *to = value; }
 
 template <class Real>
@@ -99,42 +109,6 @@ DFSDCA_INLINE void store(Real* to, Pack<Real> value) {
 template <class T>
 DFSDCA_INLINE T clamp(T x, std::type_identity_t<T> low, std::type_identity_t<T> high) {
   return min(max(x, low), high);
-}
-
-/// exp of an argument held where neither the result nor its square overflows or turns denormal.
-template <class T>
-DFSDCA_INLINE T bounded_exp(T x) {
-  return exp(clamp(x, -300, 300));
-}
-
-/// The same to a few millionths, in under half the time of Eigen's, which serves any argument.
-/// Only steps use floats; no certificate does.
-DFSDCA_INLINE Pack<float> bounded_exp(Pack<float> x) {
-  using T = Pack<float>;
-  // exp(x) = 2^n 2^f for a whole n and |f| <= 1/2. Adding `shift` rounds to n, and leaves the
-  // exponent field of 2^n in the lowest bits.
-  constexpr float shift = 0x1.8p23F + 127;
-  const T power = clamp(x, -30, 30) * std::numbers::log2e;
-  const T rounded = power + shift;
-  const T f = power - (rounded - shift);
-  auto bits = std::bit_cast<std::array<std::uint32_t, lanes_of<T>>>(rounded);
-  for (std::uint32_t& lane : bits) lane <<= 23U;
-  const T square = f * f;
-  const T high = (0.24022242 + 0.055507337 * f) + square * (0.0096715131 + 0.0013264727 * f);
-  return ((1 + 0.69314698 * f) + square * high) * std::bit_cast<T>(bits);
-}
-
-/// log(1 + x) for x >= -1, accurate for tiny x and finite at -1.
-template <class T>
-T log_one_plus(T x) {
-  const T rounded = max(1 + x, 1e-300);
-  return log(rounded) + if_less(x, -0.5, T(0), (x - (rounded - 1)) / rounded);
-}
-
-/// x log x, with 0 log 0 = 0.
-template <class T>
-T x_log_x(T x) {
-  return x * log(max(x, 1e-300));
 }
 
 /// x moved toward zero by `amount`, and exactly zero if it would cross.

@@ -1,0 +1,114 @@
+// Exponentials and logarithms of arguments in a known range. Eigen's serve any argument, and take
+// about twice as long.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <numbers>
+
+#include "dfsdca/support/pack.hpp"
+
+namespace dfsdca {
+
+namespace detail {
+
+/// x with `change` applied to the bits of each lane.
+template <class Bits, class T, class Change>
+DFSDCA_INLINE T with_bits(T x, const Change& change) {
+  auto lanes = std::bit_cast<std::array<Bits, lanes_of<T>>>(x);
+  for (Bits& lane : lanes) lane = change(lane);
+  return std::bit_cast<T>(lanes);
+}
+
+/// c[0] + c[1] x + ..., with the odd and the even terms apart, so that they overlap in time.
+template <class T, std::size_t Terms>
+DFSDCA_INLINE T polynomial(T x, const std::array<double, Terms>& c) {
+  static_assert(Terms % 2 == 0);
+  const T square = x * x;
+  T even = c[Terms - 2];
+  T odd = c[Terms - 1];
+  for (std::size_t k = Terms - 2; k > 0; k -= 2) {
+    even = even * square + c[k - 2];
+    odd = odd * square + c[k - 1];
+  }
+  return even + x * odd;
+}
+
+}  // namespace detail
+
+/// exp of an argument held where neither the result nor its square overflows or turns denormal.
+DFSDCA_INLINE double bounded_exp(double x) { return std::exp(clamp(x, -300, 300)); }
+
+/// exp(x) = 2^n exp(r) for a whole n and |r| <= log(2) / 2. Adding `shift` rounds to n, and leaves
+/// the exponent field of 2^n in the lowest bits.
+DFSDCA_INLINE Pack<double> bounded_exp(Pack<double> x) {
+  using T = Pack<double>;
+  constexpr double shift = 0x1.8p52 + 1023;
+  constexpr double ln2_head = 0x1.62e42feep-1;  // Short enough that n times it is exact.
+  constexpr double ln2_tail = 0x1.a39ef35793c76p-33;
+  constexpr auto taylor = [] {
+    std::array<double, 12> c{0.5};
+    for (std::size_t k = 1; k < c.size(); ++k) c[k] = c[k - 1] / static_cast<double>(k + 2);
+    return c;
+  }();
+  x = clamp(x, -300, 300);
+  const T rounded = x * std::numbers::log2e + shift;
+  const T n = rounded - shift;
+  const T r = (x - n * ln2_head) - n * ln2_tail;
+  return (1 + (r + r * r * detail::polynomial(r, taylor))) *
+         detail::with_bits<std::uint64_t>(rounded, [](auto bits) { return bits << 52U; });
+}
+
+/// The same to a few millionths. Only steps use floats; no certificate does.
+DFSDCA_INLINE Pack<float> bounded_exp(Pack<float> x) {
+  using T = Pack<float>;
+  constexpr float shift = 0x1.8p23F + 127;
+  const T power = clamp(x, -30, 30) * std::numbers::log2e;
+  const T rounded = power + shift;
+  const T f = power - (rounded - shift);
+  const T square = f * f;
+  const T high = (0.24022242 + 0.055507337 * f) + square * (0.0096715131 + 0.0013264727 * f);
+  return ((1 + 0.69314698 * f) + square * high) *
+         detail::with_bits<std::uint32_t>(rounded, [](auto bits) { return bits << 23U; });
+}
+
+/// log of a finite argument that is held at 1e-300 or above.
+DFSDCA_INLINE double bounded_log(double x) { return std::log(max(x, 1e-300)); }
+
+/// x = 2^n m for m within a factor of sqrt(2) of 1, and log(m) = 2 atanh((m - 1) / (m + 1)).
+DFSDCA_INLINE Pack<double> bounded_log(Pack<double> x) {
+  using T = Pack<double>;
+  using Bits = std::uint64_t;
+  constexpr Bits one = std::bit_cast<Bits>(1.0);
+  constexpr Bits lowest_m = std::bit_cast<Bits>(std::numbers::sqrt2 / 2);
+  constexpr auto taylor = [] {
+    std::array<double, 10> c{};
+    for (std::size_t k = 0; k < c.size(); ++k) c[k] = 2 / static_cast<double>(2 * k + 1);
+    return c;
+  }();
+  const auto field = [](Bits bits) { return (bits + (one - lowest_m)) >> 52U; };  // Of 2^n.
+  x = max(x, 1e-300);
+  const T m =
+      detail::with_bits<Bits>(x, [&](Bits bits) { return bits + one - (field(bits) << 52U); });
+  const T shifted_n = detail::with_bits<Bits>(
+      x, [&](Bits bits) { return field(bits) | std::bit_cast<Bits>(0x1p52); });
+  const T s = (m - 1) / (m + 1);
+  return (shifted_n - (0x1p52 + 1023)) * std::numbers::ln2 + s * detail::polynomial(s * s, taylor);
+}
+
+/// log(1 + x) for x >= -1, accurate for tiny x and finite at -1.
+template <class T>
+T log_one_plus(T x) {
+  const T rounded = max(1 + x, 1e-300);
+  return bounded_log(rounded) + if_less(x, -0.5, T(0), (x - (rounded - 1)) / rounded);
+}
+
+/// x log x, with 0 log 0 = 0.
+template <class T>
+DFSDCA_INLINE T x_log_x(T x) {
+  return x * bounded_log(x);
+}
+
+}  // namespace dfsdca
