@@ -125,6 +125,17 @@ def test_automatic_acceleration_helps_hard_problems_and_spares_easy_ones():
     assert epochs(1000, "auto") <= 0.5 * epochs(1000, False)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("classes", [2, 5])
+def test_the_default_opening_leaves_less_error_than_a_plain_one(classes):
+    rng = np.random.default_rng(0)
+    y = rng.integers(classes, size=4000)
+    X = (rng.normal(size=(4000, 200)) + 0.3 * rng.normal(size=(classes, 200))[y]) / 15
+    model = tight(C=0.1, fit_intercept=False, tol=1e-8, max_iter=2)
+    default, plain = (model.set_params(sampling=s).fit(X, y).gap_ for s in ("auto", "shuffle"))
+    assert default < 0.1 * plain
+
+
 @pytest.mark.parametrize("l1_ratio", [0.3, 1.0])
 @pytest.mark.parametrize("classes", [2, 3])
 def test_elastic_net(classes, l1_ratio):

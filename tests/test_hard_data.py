@@ -144,6 +144,14 @@ def test_momentum_does_not_run_away_on_tall_noisy_text(shape, settings):
     assert SDCAClassifier(random_state=1, **settings).fit(X, y).n_iter_ <= 70
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_of_equal_stiffness_agree_on_the_intercept(seed):
+    X, y = text_like(20_000, 3000, per_row=10)
+    model = SDCAClassifier(C=0.01, tol=1e-11, random_state=seed).fit(X, y)
+    assert model.n_iter_ <= 25
+    assert abs(for_classes(X, y, C=0.01).error(model)) <= 1e-10
+
+
 @pytest.mark.parametrize(("n", "d", "per_row"), [(250_003, 500, 4), (300, 500_001, 40)])
 def test_very_tall_and_very_wide_rows_sorted_by_label(n, d, per_row):
     X, y = text_like(n, d, per_row=per_row)

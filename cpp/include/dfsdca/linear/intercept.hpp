@@ -39,7 +39,7 @@ class Intercept {
     if (!(tally.squares > 0)) return;
     const double steps = tally.curved_rows();
     const double share =
-        std::max(0.05 * std::max(steps, tally.stiffness), std::min(10.0, steps / 2));
+        std::max({0.02 * steps, 0.05 * tally.stiffness, std::min(10.0, steps / 2)});
     const double wanted = share / tally.curvature;
     double& reach = reach_[k];
     // A metric that never stops changing could keep the outer loop from converging.

@@ -40,7 +40,7 @@ class Shard {
     Snapshot m = read(metric);
     iterate.anchors.impose(std::move(m.w));
     iterate.intercept.impose(std::move(m.b));
-    Stepping stepping(block_, options_);
+    Stepping stepping(block_, options_, /*cold=*/false);
     stepping.size_steps(iterate, mean_weight * static_cast<double>(block_.rows()));
     for (Sampler sampler(block_.rows(), options_); !sampler.exhausted();) {
       stepping.sweep(iterate, sampler.next(stepping.stiffness()));

@@ -40,9 +40,10 @@ class SoftmaxStepper final : public Stepper<Real> {
 
     T top = -1e30;
     T weight = 0;
-    const T half_caution = 0.5 * setup.caution;
+    const T gain = this->gain();
+    const T half_caution = 0.5 * this->caution();
     for_lanes([&](const Lane& lane, Index k) {
-      const T z = if_less(0, lane[Base::c_line], lane.score(), -1e30);
+      const T z = if_less(0, lane[Base::c_line], lane.score(gain), -1e30);
       top = max(top, z);
       weight = max(weight, lane[Base::c_line]);
       lane.set(half_q_line, lane.reach() * half_caution);
@@ -63,7 +64,7 @@ class SoftmaxStepper final : public Stepper<Real> {
 
     // Class k moves the share beta_k = 1 / (1 + q h_k) of the way from p_k to nu s_k, where nu
     // keeps the sum at one. That is a Newton step with the Hessian diag(s) - s s', yet it stays in
-    // the simplex. As in curvature_step, h_k is taken halfway and then refined once.
+    // the simplex. As in curvature_step, h_k is taken halfway and, if that matters, refined once.
     T nu = 1 / sum_of(total);
     const auto choose = [&](const auto& beta_of) {
       T old_mass = 0;
@@ -79,10 +80,16 @@ class SoftmaxStepper final : public Stepper<Real> {
     if (rule != nullptr) {
       choose([&](const Lane&, T half_q, T, T) { return rule->beta(half_q * (2 * smoothness)); });
     } else {
-      choose([](const Lane&, T half_q, T p, T s) { return 1 / (1 + half_q * (s + p)); });
-      choose([](const Lane& lane, T half_q, T p, T s) {
-        return 1 / (1 + half_q * (s + p + lane[beta_line] * (s - p)));
+      T doubt = 0;  // The most that refining could change a step, relative to it.
+      choose([&](const Lane&, T half_q, T p, T s) {
+        doubt = max(doubt, half_q * abs(s - p));
+        return 1 / (1 + half_q * (s + p));
       });
+      if (max_of(doubt) > 0.1) {
+        choose([](const Lane& lane, T half_q, T p, T s) {
+          return 1 / (1 + half_q * (s + p + lane[beta_line] * (s - p)));
+        });
+      }
     }
 
     T wrong = 0;
@@ -191,8 +198,8 @@ class Softmax final : public AnyLoss {
       lead = max(lead, row.others(k, load<T>(row.z + k) - own));
     }
     const double top = max_of(lead);
-    const double wrong =
-        row.set([&](Index k) { return row.others(k, exp(load<T>(row.z + k) - (own + top))); });
+    const double wrong = row.set(
+        [&](Index k) { return row.others(k, bounded_exp(load<T>(row.z + k) - (own + top))); });
     if (quantity == Quantity::value) {
       row.only(label, top + std::log1p(std::expm1(-top) + wrong));
     } else {

@@ -28,9 +28,9 @@ class LinearState {
         targets_(summarise_targets(block)),
         iterate_(block,
                  model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
-        stepping_(block, options),
+        stepping_(block, options, model.start == Start::cold),
         pacing_(options.tol, iterate_.u.is_narrow(), block.columns() > block.rows()),
-        momenta_(block.groups()) {
+        momenta_(block.groups(), Momentum(/*brake=*/2)) {
     for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
       iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
       // The intercept alone fits a constant target, at infinity if need be.
@@ -55,7 +55,7 @@ class LinearState {
       certificate = summarise(bounds());
       if (certificate->error <= options_.tol && options_.tol > 0) return certificate;
       survey(true);
-      anchored_ |= may_accelerate() && mean_stiffness() > 3;
+      anchored_ |= may_accelerate() && stiffest(lanes_) > 3;
       reconcile(iterate_, anchored_, stepping_.by_smoothness());
     } else {
       if (model_.start == Start::from_alpha) {
@@ -113,7 +113,7 @@ class LinearState {
     move_centres();
 
     const bool take_up = !anchored_ && may_accelerate() &&
-                         pacing_.wants_anchors(epochs, estimate_, mean_stiffness());
+                         pacing_.wants_anchors(epochs, estimate_, stiffest(lanes_));
     const bool out_of_digits = epochs > 100 || (failed && estimate_ < 1e-3 * failed->error);
     if (take_up || (anchored_ && pacing_.refresh_due(epochs))) {
       anchored_ = true;
@@ -156,11 +156,6 @@ class LinearState {
     if (block_.problem.provable()) return found.gap[at];
     if (!std::isfinite(found.objective[at])) return not_a_number;
     return found.gradient[at] / (first_gradient_[g] > 0 ? first_gradient_[g] : 1);
-  }
-
-  /// Of the stiffest lane.
-  double mean_stiffness() const {
-    return std::ranges::max(lanes_, {}, &Tally::mean_stiffness).mean_stiffness();
   }
 
   /// Stands in for a sweep's tallies before there has been one. At w = 0 it can do without X.

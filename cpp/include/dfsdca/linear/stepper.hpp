@@ -2,6 +2,7 @@
 // of its pseudo-duals. One virtual call a row keeps the loss out of the kernels' instantiations.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -35,6 +36,11 @@ struct Tally {
   }
 };
 
+/// The mean stiffness of the stiffest lane.
+inline double stiffest(const std::vector<Tally>& lanes) {
+  return std::ranges::max(lanes, {}, &Tally::mean_stiffness).mean_stiffness();
+}
+
 template <class Real>
 struct StepSetup {
   const TargetLanes* targets = nullptr;
@@ -46,7 +52,8 @@ struct StepSetup {
   /// With k copies of w stepping at once, each takes its own moves k times over, in place of the
   /// others' that it cannot see, so that the mean of the copies is the true w.
   double copies = 1;
-  double caution = 1;  ///< Steps are sized as if q were this many times larger.
+  double caution = 1;    ///< Steps are sized as if q were this many times larger.
+  bool opening = false;  ///< The sweep starts from w = 0 and calls Stepper::anticipate.
 };
 
 template <class Real>
@@ -90,6 +97,16 @@ class Stepper {
     }
   }
 
+  /// In an opening sweep, w is the work of only the `share` of the rows seen so far, and stepping
+  /// on its feeble scores would leave large errors in the early rows. So their scores are scaled up
+  /// as if those rows stood for all, as far as the rows stay soft, and their steps are shortened.
+  void anticipate(double share) {
+    const double growth = std::min(1 / share, 8.0);
+    const double stiffness = stiffest(tallies_);
+    gain_ = stiffness > 0 ? std::clamp(1 / stiffness, 1.0, growth) : 1;
+    caution_ = setup_.caution * std::sqrt(growth);
+  }
+
   const std::vector<Tally>& tallies() const { return tallies_; }
 
  protected:
@@ -111,6 +128,8 @@ class Stepper {
   };
 
   const StepSetup<Real>& setup() const { return setup_; }
+  double gain() const { return gain_; }
+  double caution() const { return caution_; }
   DFSDCA_INLINE Real* line(Index which, Index width) { return lanes_.data() + which * width; }
 
   /// A pack of lanes of the row in hand.
@@ -122,9 +141,9 @@ class Stepper {
     DFSDCA_INLINE void set(Index which, T x) const { store(at + which * width, x); }
     DFSDCA_INLINE void add(Index which, T x) const { set(which, (*this)[which] + x); }
 
-    DFSDCA_INLINE T score() const {
+    DFSDCA_INLINE T score(T gain) const {
       const Lane& s = *this;
-      return s[z_line] + (s[intercept_line] + s[reach_line] * s[moved_line]);
+      return gain * s[z_line] + (s[intercept_line] + s[reach_line] * s[moved_line]);
     }
 
     /// How far the score moves for each unit that alpha does.
@@ -159,6 +178,8 @@ class Stepper {
 
  private:
   StepSetup<Real> setup_;
+  double gain_ = 1;
+  double caution_ = setup_.caution;
   Table<Real> lanes_;
   std::vector<Tally> tallies_;
 };
@@ -196,7 +217,8 @@ class SeparableStepper final : public Stepper<RealOf<T>> {
     setup.targets->load(i, width, this->line(Base::y_line, width), this->line(Base::c_line, width));
     Real* alpha = setup.alpha->data() + i * width;
     Real* lines = this->line(0, width);
-    const T caution = setup.caution;
+    const T gain = this->gain();
+    const T caution = this->caution();
     const T copies = setup.copies;
     T stiffness = 0;
     T weight = 0;
@@ -205,7 +227,7 @@ class SeparableStepper final : public Stepper<RealOf<T>> {
       const typename Base::template Lane<T> lane{lines + k, width};
       const T a = load<T>(alpha + k);
       const T y = lane[Base::y_line];
-      const auto [next, h] = next_alpha(a, lane.score(), lane.reach() * caution, y);
+      const auto [next, h] = next_alpha(a, lane.score(gain), lane.reach() * caution, y);
       weight = max(weight, lane[Base::c_line]);
       moved = moved + abs(lane[Base::c_line] * (next - a));
       stiffness = max(stiffness, lane.commit(next - a, h, copies));

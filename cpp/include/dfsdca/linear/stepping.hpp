@@ -14,12 +14,14 @@ namespace dfsdca {
 
 class Stepping {
  public:
-  Stepping(const Block& block, const Options& options) : block_(block), options_(options) {
+  Stepping(const Block& block, const Options& options, bool cold)
+      : block_(block),
+        options_(options),
+        bold_(options.sampling == Sampling::adaptive && block.traits().convex),
+        opening_(bold_ && cold && std::isfinite(block.traits().smoothness)) {
     if (options.sampling == Sampling::adaptive || options.sampling == Sampling::importance) {
       stiffness_.resize(block.rows());
     }
-    // The defaults over-relax, as coordinate ascent on a concave dual may by up to a factor of 2.
-    if (options.sampling == Sampling::adaptive && block.traits().convex) caution_ = 0.8;
   }
 
   std::span<const float> stiffness() const { return stiffness_; }
@@ -74,10 +76,18 @@ class Stepping {
                       setup(iterate, iterate.alpha.wide), threads, undisturbed);
     }
     for (Index k = 0; k < block_.width(); ++k) iterate.intercept.absorb(k, tallies[k]);
+    opening_ = false;
     return tallies;
   }
 
  private:
+  /// The defaults over-relax, as coordinate ascent on a concave dual may by up to a factor of 2.
+  /// The outer loop's momentum amplifies the overshoot of stiff rows, so with anchors they do less.
+  double relaxation(const Iterate& iterate) const {
+    if (!bold_ || opening_) return 1;
+    return iterate.anchors.active() ? 0.85 : 0.7;
+  }
+
   template <class Real>
   StepSetup<Real> setup(const Iterate& iterate, Table<Real>& alpha) {
     return {.targets = &block_.targets,
@@ -86,11 +96,14 @@ class Stepping {
             .intercept_reach = iterate.intercept.reach(),
             .rule = options_.step == Step::curvature ? nullptr : &rule_,
             .stiffness = options_.sampling == Sampling::adaptive ? stiffness_.data() : nullptr,
-            .caution = caution_};
+            .caution = caution_ * relaxation(iterate),
+            .opening = opening_};
   }
 
   const Block& block_;
   const Options& options_;
+  bool bold_;     ///< The defaults on a convex loss, which take liberties with the length of steps.
+  bool opening_;  ///< The next sweep starts from zero, and can anticipate.
   StepRule rule_;
   std::vector<float> stiffness_;
   double caution_ = 1;

@@ -24,8 +24,8 @@ class Sweeper {
 
     setup.copies = static_cast<double>(threads);
     // If all threads push the same way, the exact step has a factor of 1, and any factor above 1/2
-    // still gains. The caution of the defaults, 0.8, brings this one just above that.
-    setup.caution *= 0.65 * setup.copies;
+    // still gains. The lowest caution of the defaults, 0.7, brings this one just above that.
+    setup.caution *= 0.75 * setup.copies;
     const auto over_weights = [&](const auto& task) {
       const Range all{0, block.columns() * block.width()};
       const Index parts = all.size() > 200'000 ? threads : 1;
@@ -54,11 +54,16 @@ class Sweeper {
   static std::vector<Tally> sweep_part(const Block& block, Order order, const WeightsView<Real>& w,
                                        const StepSetup<Real>& setup) {
     const auto stepper = block.problem.loss.stepper(setup);
-    const Index chunk = std::min<Index>(block.rows_for(Index{1} << 22), 4096);
-    for (Index first = 0; first < std::ssize(order); first += chunk) {
+    const Index count = std::ssize(order);
+    const Index longest = setup.opening ? std::clamp<Index>(count / 32, 16, 4096) : 4096;
+    const Index size = std::min(block.rows_for(Index{1} << 22), longest);
+    for (Index first = 0; first < count; first += size) {
       block.interrupt.check();
-      block.problem.x.sweep(order.subspan(first, std::min(chunk, std::ssize(order) - first)), w,
-                            *stepper);
+      const Order chunk = order.subspan(first, std::min(size, count - first));
+      const Index middle = first + divide_up(std::ssize(chunk), 2);
+      if (setup.opening)
+        stepper->anticipate(static_cast<double>(middle) / static_cast<double>(count));
+      block.problem.x.sweep(chunk, w, *stepper);
       stepper->drain();
     }
     return stepper->tallies();

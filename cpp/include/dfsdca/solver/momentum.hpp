@@ -22,6 +22,9 @@ struct Motion {
 
 class Momentum {
  public:
+  /// `brake` is the weight of noise against net motion.
+  explicit Momentum(double brake) : brake_(brake) {}
+
   /// theta. `noise` is the summed squared length of the sweep's steps: where it is large beside
   /// the net motion the inner problem is far from solved, and extrapolating would amplify error.
   /// Terms of high `stiffness` answer a move of the centre only after many sweeps. Until their
@@ -32,14 +35,14 @@ class Momentum {
     loudest_ = std::max(loudest_, noise);
     const double lag = noise >= 1e-3 * loudest_ ? stiffness : 0;
     return std::min({streak_ / (streak_ + 3),
-                     motion.distance / (motion.distance + brake * noise + 1e-300),
+                     motion.distance / (motion.distance + brake_ * noise + 1e-300),
                      0.8 / (lag + 1e-300)});
   }
 
   void restart() { streak_ = 0; }
 
  private:
-  static constexpr double brake = 0.3;
+  double brake_;
   double streak_ = 0;
   double loudest_ = 0;
 };

@@ -60,7 +60,7 @@ class Sampler {
     return order;
   }
 
-  /// From now on, adaptive sampling visits even the flattest term in every other sweep.
+  /// From now on, adaptive sampling visits even the flattest term in about every other sweep.
   void attend_to_flat_terms() { lowest_rate_ = 128; }
 
  private:
@@ -100,13 +100,26 @@ class Sampler {
     }
   }
 
+  /// Between -1/2 and 1/2, and unrelated from one odd salt to the next.
+  static float jitter(Term i, Term salt) {
+    return static_cast<float>(static_cast<std::int32_t>((i + 1) * salt)) * 0x1p-32F;
+  }
+
   /// A flat term's gradient hardly changes between sweeps, so it can sit some out. Each term earns
   /// credit at a rate that grows with its stiffness, and is visited when that overflows a byte.
-  /// The floor on the rate bounds how stale a term can get. Negative stiffness means never.
+  /// The lowest rate bounds how stale a term can get. Negative stiffness means never.
+  ///
+  /// Even waits leave less error than a shuffle's uneven ones. But terms of equal rate would stay
+  /// in fixed groups, which settle their differences over a shared feature, such as the intercept,
+  /// only very slowly. So each term's earnings are jittered.
   Index thin(std::span<const float> stiffness) {
-    if (credit_.empty()) {
+    if (credit_.empty()) {  // Those that came first in the first sweep are due first.
       credit_.resize(n_);
-      for (auto& credit : credit_) credit = static_cast<std::uint8_t>(random_.bits());
+      for (Index rank = 0; rank < 256; ++rank) {
+        for (Index t = n_ * rank / 256, last = n_ * (rank + 1) / 256; t < last; ++t) {
+          credit_[order_[t]] = static_cast<std::uint8_t>(255 - rank);
+        }
+      }
     }
     const auto merit = [](float s) { return std::sqrt(std::abs(s) * std::sqrt(std::abs(s))); };
     const Index stride = std::max<Index>(1, n_ / 2048) | 1;
@@ -117,17 +130,19 @@ class Sampler {
       total += merit(stiffness[i]);
       ++counted;
     }
-    // A term of average merit is visited in one sweep of three.
-    const auto unit = static_cast<float>(256 / (3 * std::clamp(total / counted, 1e-20, 1.0)));
+    // At the usual lowest rate, a term of average merit is visited in one sweep of three.
+    const auto unit = static_cast<float>(54 / std::clamp(total / counted, 1e-20, 1.0));
     const float lowest_rate = lowest_rate_;
+    const Term salt = static_cast<Term>(random_.bits()) | 1U;
 
     // Two loops, so that the first can be vectorised. It marks the terms that are due.
     std::uint8_t* __restrict credits = credit_.data();
     Term* __restrict order = order_.data();
     const Index n = n_;
     for (Index i = 0; i < n; ++i) {
-      const float rate = std::min(256.F, std::max(lowest_rate, merit(stiffness[i]) * unit));
-      const int credit = credits[i] + static_cast<int>(stiffness[i] < 0 ? 0 : rate);
+      const float rate = std::min(256.F, lowest_rate + merit(stiffness[i]) * unit);
+      const float earned = rate + std::min(rate, 256 - rate) * jitter(static_cast<Term>(i), salt);
+      const int credit = credits[i] + static_cast<int>(stiffness[i] < 0 ? 0 : earned);
       credits[i] = static_cast<std::uint8_t>(credit);
       order[i] = static_cast<Term>(credit >= 256);
     }

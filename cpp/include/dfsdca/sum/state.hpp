@@ -153,7 +153,7 @@ class SumState {
   std::vector<double> smoothness_;
   std::vector<float> stiffness_;
   StepRule rule_;
-  Momentum momentum_;
+  Momentum momentum_{0.3};
   double caution_ = 1;  ///< Multiplies the smoothness constants.
   double noise_ = 0;
 
