@@ -16,9 +16,10 @@ PATIENCE = 1.5  # A peer is given up on at this multiple of the fastest peer's t
 
 
 Maker = Callable[[Workload], Fit | None]
+Run = dict[str, float]
 
 
-def attempt(work: Workload, make: Maker, tol: float, tick: Callable[[], None]) -> dict[str, float]:
+def attempt(work: Workload, make: Maker, tol: float, tick: Callable[[], None]) -> Run:
     """The memory counts a solver's own copy of X, though the time does not."""
     added = watch_memory()
     fit = make(work)
@@ -28,14 +29,16 @@ def attempt(work: Workload, make: Maker, tol: float, tick: Callable[[], None]) -
     return {"tol": tol, "seconds": seconds, "megabytes": added(), "error": work.error(weights)}
 
 
-def climb(work: Workload, make: Maker, limit: float) -> list[dict[str, float]]:
+def climb(work: Workload, make: Maker, limit: float, known: list[Run]) -> list[Run]:
     """Runs rungs of the ladder until the loosest that is accurate enough is known.
 
     Rungs are skipped while the error is far off, and revisited once a tighter one has ended it.
+    The climb starts above the ``known`` runs that fell short, as errors hold on any machine.
     """
-    runs = []
-    missed, ended = -1, len(LADDER)  # The answer lies between these rungs.
-    rung = 0
+    runs = [run for run in known if run["error"] > ACCURACY]
+    missed = max((LADDER.index(run["tol"]) for run in runs), default=-1)
+    ended = len(LADDER)  # The answer lies between this rung and the one that missed.
+    rung = missed + 1
     while missed + 1 < ended:
         run = in_child(partial(attempt, work, make, LADDER[rung]), limit)
         runs += [run] if run else []
@@ -58,11 +61,9 @@ def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[s
         fit = make(work)
         if fit is None:
             continue
-        if reuse_ladders and name in earlier and name != "dfsdca":
-            entry = {key: earlier[name][key] for key in ("limit", "runs")}
-        else:
-            limit = min(max(PATIENCE * fastest, 2.0), 300.0)
-            entry = {"limit": limit, "runs": climb(work, make, limit)}
+        known = earlier.get(name, {}).get("runs", []) if reuse_ladders and name != "dfsdca" else []
+        limit = min(max(PATIENCE * fastest, 2.0), 300.0)
+        entry = {"limit": limit, "runs": climb(work, make, limit, known)}
         entries[name] = entry
         winner = next((run for run in entry["runs"] if run["error"] <= ACCURACY), None)
         if winner:

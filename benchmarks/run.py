@@ -39,7 +39,9 @@ def main() -> None:
     parser.add_argument(
         "--only", default="", help="race only the workloads with this in their name"
     )
-    parser.add_argument("--reuse-ladders", action="store_true", help="keep the peers' tolerances")
+    parser.add_argument(
+        "--reuse-ladders", action="store_true", help="skip tolerances too loose for a peer before"
+    )
     parser.add_argument("--banking77", type=Path, help="a folder with its train.csv and test.csv")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
