@@ -20,7 +20,10 @@ def is_multilabel(y: Any) -> bool:
 def distinct_labels(y: Array) -> Array:
     assert_all_finite(y, input_name="y")
     try:
-        classes: Array = np.unique(y)
+        # Asked for counts, NumPy sorts in place of hashing, which for numbers is much faster.
+        classes: Array = (
+            np.unique(y, return_counts=True)[0] if y.dtype.kind in "iuf" else np.unique(y)
+        )
     except TypeError:
         raise ValueError("y has missing labels, or labels of mixed types") from None
     # Only the kind of label matters, and this spares another sort of y.
