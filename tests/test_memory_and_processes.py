@@ -1,5 +1,6 @@
 """Buffers are used in place, memory is bounded, and fits live with threads, forks and signals."""
 
+import platform
 import threading
 
 import joblib
@@ -177,6 +178,35 @@ def test_many_threads_keep_pace_on_unscaled_counts():
     one, many = (SDCAClassifier(n_jobs=k, random_state=0).fit(X, y) for k in (1, 6))
     assert many.n_iter_ <= 4 * one.n_iter_
     assert_allclose(many.objective_, one.objective_, rtol=1e-4)
+
+
+def test_many_threads_keep_pace_on_a_tall_correlated_table():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(8000, 20)) @ rng.normal(size=(20, 400)) + rng.normal(size=(8000, 400))
+    y = X[:, :5].sum(axis=1) + rng.normal(size=8000) > 0
+    settings = {"C": 0.01, "tol": 1e-6, "random_state": 0}
+    one, many = (SDCAClassifier(n_jobs=k, **settings).fit(X, y) for k in (1, 6))
+    assert many.n_iter_ <= 2.5 * one.n_iter_
+    assert_allclose(many.objective_, one.objective_, rtol=1e-6)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="sets glibc's size of a stack")
+def test_a_fit_gives_the_same_bits_where_no_thread_can_start():
+    same = python("""
+        import ctypes, threading, pytest
+        from dfsdca import SDCAClassifier
+        from synthetic import text_like
+        data = text_like(40_000, 2000, per_row=40)
+        fit = lambda: SDCAClassifier(n_jobs=2, random_state=0).fit(*data).coef_
+        expected = fit()
+        libc, attributes = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+        libc.pthread_attr_init(attributes)
+        libc.pthread_attr_setstacksize(attributes, ctypes.c_size_t(2**60))
+        libc.pthread_setattr_default_np(attributes)
+        pytest.raises(RuntimeError, threading.Thread().start)
+        print((fit() == expected).all())
+    """)
+    assert same == "True"
 
 
 def test_a_joblib_child_after_a_threaded_fit(large):

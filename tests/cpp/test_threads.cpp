@@ -1,5 +1,8 @@
 // Threads over rows and over blocks of classes, and stopping them.
+#include <chrono>
 #include <stdexcept>
+#include <thread>
+#include <vector>
 
 #include "check.hpp"
 #include "dfsdca/loss/logistic.hpp"
@@ -7,7 +10,39 @@
 
 using namespace dfsdca;
 
+namespace {
+
+/// Jobs of every size, some after a pause in which the helpers fall asleep.
+void a_team_runs_each_part_once() {
+  Interrupt interrupt;
+  Team team(4, interrupt);
+  std::vector<Index> runs(4, 0);
+  for (Index job = 0; job < 400; ++job) {
+    if (job % 100 == 3) std::this_thread::sleep_for(std::chrono::milliseconds(10));
+    team.run(1 + job % 4, [&](Index part) {
+      std::this_thread::yield();
+      ++runs[part];
+    });
+  }
+  CHECK(runs == std::vector<Index>({400, 300, 200, 100}));
+}
+
+void a_failure_stops_the_other_parts() {
+  Interrupt interrupt;
+  Team team(3, interrupt);
+  const auto task = [&](Index part) {
+    if (part == 1) throw std::runtime_error("first");
+    while (true) interrupt.check();
+  };
+  CHECK(throws("first", [&] { team.run(3, task); }));
+}
+
+}  // namespace
+
 int main() {
+  a_team_runs_each_part_once();
+  a_failure_stops_the_other_parts();
+
   const LossOf<Logistic> loss;
   Options options;
   options.threads = 2;

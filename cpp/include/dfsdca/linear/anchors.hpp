@@ -22,11 +22,11 @@ namespace dfsdca {
 /// to sum_j H_j / (l2 + kappa_j), average about a half.
 ///
 /// The outer loop slows as t grows. Under a `ridge` penalty, stiff rows do little harm where there
-/// are more features than rows, so t is capped. Otherwise nothing would pull back a weight that
-/// overshoots while the sweeps lag, and the iterates would run away.
+/// are more features than rows, so t is capped at `ridge_cap`. Otherwise nothing would pull back
+/// a weight that overshoots while the sweeps lag, and the iterates would run away.
 inline double anchor_strength(const std::vector<double>& diagonal, double l2, bool ridge,
-                              double rows, double stiff_rows) {
-  double high = ridge ? 0.1 : 100;
+                              double ridge_cap, double rows, double stiff_rows) {
+  double high = ridge ? ridge_cap : 100;
   double low = l2 > 0 ? 1e-20 : 1e-10;
   for (int halvings = 0; halvings < 9; ++halvings) {
     const double t = std::sqrt(low * high);
@@ -208,7 +208,11 @@ class Anchors {
       }
     }
     const bool ridge = penalty_.l2 > 0 && penalty_.l1 == 0 && !tightened_;
-    t[0] = anchor_strength(waking, penalty_.l2, ridge, rows, stiff_rows);
+    // Threads that share the rows make each as many times stiffer, which hurts where X is tall.
+    // The root splits that cost between the sweeps and the outer loop.
+    const Index stiffer = block_.columns() < block_.rows() ? block_.threads() : 1;
+    const double ridge_cap = 0.1 * std::sqrt(static_cast<double>(stiffer));
+    t[0] = anchor_strength(waking, penalty_.l2, ridge, ridge_cap, rows, stiff_rows);
     // Dormant features do not move, so holding them hard costs nothing and spares the steps.
     t[1] = std::max(t[0], 4 * sleepers / rows);
   }

@@ -4,12 +4,13 @@
 #include <algorithm>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "dfsdca/linear/batch.hpp"
 #include "dfsdca/linear/problem.hpp"
-#include "dfsdca/support/threads.hpp"
+#include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
 
@@ -61,16 +62,17 @@ struct PassResult {
 struct Block {
   const LinearProblem& problem;
   TargetLanes targets;
-  Index threads;
   Interrupt& interrupt;
+  std::shared_ptr<Team> team;
 
-  Block(const LinearProblem& of, Range outputs, Index thread_count, Interrupt& stop)
+  Block(const LinearProblem& of, Range outputs, Index threads, Interrupt& stop)
       : problem(of),
         targets(of.targets, of.x.rows(), outputs,
                 outputs.size() == 1 ? 1 : round_up(outputs.size(), lanes_of<Pack<float>>)),
-        threads(thread_count),
-        interrupt(stop) {}
+        interrupt(stop),
+        team(std::make_shared<Team>(threads, stop)) {}
 
+  Index threads() const { return team->size(); }
   Index rows() const { return problem.x.rows(); }
   Index columns() const { return problem.x.columns(); }
   Index width() const { return targets.width(); }
@@ -95,27 +97,36 @@ struct Block {
     return std::max<Index>(1, work / ((problem.x.stored() / rows() + 8) * width()));
   }
 
+  /// Calls task(part, columns) on shares of a table of weights: one, or one for each thread.
+  void over_columns(const std::function<void(Index, Range)>& task) const {
+    const Index parts = columns() * width() > 20'000 ? threads() : 1;
+    team->run(parts, [&](Index part) { task(part, Range{0, columns()}.share(part, parts)); });
+  }
+
   using Body = std::function<void(Batch&, Table<double>& totals)>;
 
   /// Calls `body` on each batch of rows, from several threads.
   PassResult scan(const Pass& pass, const Body& body) const {
-    const Index parts = pass.sample ? 1 : threads;
+    const Index parts = pass.sample ? 1 : threads();
     std::vector<PassResult> results(parts);
-    in_parallel(parts, interrupt, [&](Index t) {
+    team->run(parts, [&](Index t) {
       results[t] = scan_range(pass, body, Range{0, rows()}.share(t, parts));
     });
-    for (Index t = 1; t < parts; ++t) {
-      add(results[t].totals, results[0].totals);
-      add(results[t].scattered, results[0].scattered);
+    const auto add_up = [&](Table<double> PassResult::* table, Range lines) {
+      for (Index t = 1; t < parts; ++t) {
+        const Table<double>& part = results[t].*table;
+        double* sum = (results[0].*table)[lines.first];
+        std::transform(part[lines.first], part[lines.last], sum, sum, std::plus());
+      }
+    };
+    add_up(&PassResult::totals, {0, pass.totals});
+    if (pass.scatter != Scatter::nothing) {
+      over_columns([&](Index /*part*/, Range lines) { add_up(&PassResult::scattered, lines); });
     }
     return std::move(results[0]);
   }
 
  private:
-  static void add(const Table<double>& part, Table<double>& sum) {
-    for (Index at = 0; at < part.size(); ++at) sum.data()[at] += part.data()[at];
-  }
-
   PassResult scan_range(const Pass& pass, const Body& body, Range range) const {
     const Index lanes = width();
     const Index size = pass.sample ? 16 : std::clamp<Index>(rows_for(4096), 8, 256);

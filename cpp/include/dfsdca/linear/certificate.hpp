@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <limits>
 #include <span>
+#include <vector>
 
 #include "dfsdca/linear/balance.hpp"
 #include "dfsdca/linear/block.hpp"
@@ -37,8 +38,6 @@ struct Point {
   /// If positive, the sweeps have kept v = l2 w, to within this relative effect on the bound, and
   /// half of the pass can be saved.
   double drift = 0;
-
-  double weight(Index at) const { return narrow_w != nullptr ? narrow_w[at] : w.data()[at]; }
 };
 
 /// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
@@ -92,34 +91,69 @@ struct Bounds {
   double moment = 0;
 };
 
-inline Bounds bounds_from(const Block& block, const Point& point, const PassResult& sums) {
-  const Penalty& penalty = block.problem.penalty;
-  const Index width = block.width();
+/// Lines of the totals over the features.
+enum FeatureTotal : std::uint8_t {
+  penalty_total,
+  square_total,  ///< Of shrink(v), or of the shortest subgradient where no gap exists.
+  largest_v,     ///< max |v|
+  feature_total_count,
+};
+
+/// `v` is null where it is l2 w.
+template <class Real>
+Table<double> measure_features(const Block& block, Range columns, const Real* weights,
+                               const double* v) {
+  const Penalty penalty = block.problem.penalty;
   const bool provable = block.problem.provable();
-  enum Line : std::uint8_t { value, squares, largest, line_count };
-  Table<double> lines(line_count, width);
+  Table<double> lines(feature_total_count, block.width());
   const auto add_features = [&](Index lanes) {
-    double* __restrict values = lines[value];
-    double* __restrict square_sums = lines[squares];
-    double* __restrict maxima = lines[largest];
-    for (Index at = 0; at < block.columns() * lanes; at += lanes) {
+    double* __restrict values = lines[penalty_total];
+    double* __restrict squares = lines[square_total];
+    double* __restrict maxima = lines[largest_v];
+    for (Index at = columns.first * lanes; at < columns.last * lanes; at += lanes) {
       for (Index k = 0; k < lanes; ++k) {
-        const double w = point.weight(at + k);
-        const double v = point.drift > 0 ? penalty.l2 * w : sums.scattered.data()[at + k];
-        const double x = provable ? shrink(v, penalty.l1) : v - penalty.slope(w, v);
+        const double w = weights[at + k];
+        const double sum = v == nullptr ? penalty.l2 * w : v[at + k];
+        const double x = provable ? shrink(sum, penalty.l1) : sum - penalty.slope(w, sum);
         values[k] += penalty.value(w);
-        square_sums[k] += x * x;
-        maxima[k] = max(maxima[k], std::abs(v));
+        squares[k] += x * x;
+        maxima[k] = max(maxima[k], std::abs(sum));
       }
     }
   };
-  width == 1 ? add_features(1) : add_features(width);
+  block.width() == 1 ? add_features(1) : add_features(block.width());
+  return lines;
+}
+
+inline Table<double> measure_features(const Block& block, const Point& point,
+                                      const Table<double>& v) {
+  std::vector<Table<double>> parts(block.threads());
+  block.over_columns([&](Index part, Range columns) {
+    parts[part] = point.narrow_w != nullptr
+                      ? measure_features(block, columns, point.narrow_w, v.data())
+                      : measure_features(block, columns, point.w.data(), v.data());
+  });
+  Table<double> lines = std::move(parts[0]);
+  for (const Table<double>& part : std::span(parts).subspan(1)) {
+    for (Index k = 0; k < part.width(); ++k) {
+      lines[penalty_total][k] += part[penalty_total][k];
+      lines[square_total][k] += part[square_total][k];
+      lines[largest_v][k] = max(lines[largest_v][k], part[largest_v][k]);
+    }
+  }
+  return lines;
+}
+
+inline Bounds bounds_from(const Block& block, const Point& point, const PassResult& sums) {
+  const Penalty& penalty = block.problem.penalty;
+  const bool provable = block.problem.provable();
+  const Table<double> lines = measure_features(block, point, sums.scattered);
 
   Bounds bounds;
   for (Index g = 0; g < block.groups(); ++g) {
     const auto total = [&](const double* line) { return block.total(g, line); };
-    const double objective = total(sums.totals[loss_total]) + total(lines[value]);
-    double largest_v = 0;
+    const double objective = total(sums.totals[loss_total]) + total(lines[penalty_total]);
+    double largest = 0;
     double leftover = 0;  // b . sum c a, which balancing leaves at rounding level.
     double intercept_slope = 0;
     for (Index k = block.lanes(g).first; k < block.lanes(g).last && block.problem.intercept; ++k) {
@@ -127,26 +161,26 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
       intercept_slope += sums.totals[alpha_total][k] * sums.totals[alpha_total][k];
     }
     for (Index k = block.lanes(g).first; k < block.lanes(g).last; ++k) {
-      largest_v = std::max(largest_v, lines[largest][k]);
+      largest = std::max(largest, lines[largest_v][k]);
     }
     double gap = not_a_number;
     if (provable) {
       const double gain = -total(sums.totals[conjugate_total]) - leftover;
       double lower = 0;  // No loss or penalty is negative.
-      if (penalty.l2 > 0) lower = max(lower, gain - total(lines[squares]) / (2 * penalty.l2));
+      if (penalty.l2 > 0) lower = max(lower, gain - total(lines[square_total]) / (2 * penalty.l2));
       // Scaled by s until |v| <= l1, a loses the last term, and l*(-s a) <= s l*(-a).
-      if (penalty.l1 > 0) lower = max(lower, gain * penalty.l1 / std::max(largest_v, penalty.l1));
+      if (penalty.l1 > 0) lower = max(lower, gain * penalty.l1 / std::max(largest, penalty.l1));
       const double rounding = 16 * std::numeric_limits<double>::epsilon() *
                                   (objective + total(sums.totals[size_total])) +
                               point.drift * objective;
       gap = objective == 0 ? 0 : min((max(objective - lower, 0) + rounding) / objective, 1);
       // A loss can overflow at finite weights, which further steps may mend.
-      if (std::isinf(objective) && std::isfinite(total(lines[value]))) gap = 1;
+      if (std::isinf(objective) && std::isfinite(total(lines[penalty_total]))) gap = 1;
     }
     bounds.objective.push_back(objective);
     bounds.gap.push_back(gap);
     bounds.gradient.push_back(provable ? not_a_number
-                                       : std::sqrt(total(lines[squares]) + intercept_slope));
+                                       : std::sqrt(total(lines[square_total]) + intercept_slope));
     bounds.moment += total(sums.totals[moment_total]);
   }
   return bounds;

@@ -8,6 +8,7 @@
 
 #include "dfsdca/linear/softmax.hpp"
 #include "dfsdca/linear/state.hpp"
+#include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
 
@@ -88,7 +89,7 @@ inline Report fit(const LinearProblem& problem, const LinearModel& model,
   Interrupt interrupt(options.poll);
   std::vector<Report> reports(plan.blocks.size());
   std::atomic<std::size_t> next = 0;
-  in_parallel(plan.workers, interrupt, [&](Index /*worker*/) {
+  Team(plan.workers, interrupt).run(plan.workers, [&](Index /*worker*/) {
     for (std::size_t b = next++; b < reports.size(); b = next++) {
       Block block(problem, plan.blocks[b], plan.row_threads, interrupt);
       LinearState state(block, model, options);

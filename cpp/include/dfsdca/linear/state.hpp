@@ -169,9 +169,11 @@ class LinearState {
 
   void move_centres() {
     PerLane theta(block_.groups(), 0);
+    // The more threads share the rows, the shorter their steps, and the more the sweeps lag.
+    const auto lag = static_cast<double>(std::max<Index>(block_.threads() - 1, 1));
     for (Index g = 0; g < block_.groups() && may_accelerate(); ++g) {
       theta[g] =
-          momenta_[g].next(strains_[g].motion, groups_[g].noise, groups_[g].mean_stiffness());
+          momenta_[g].next(strains_[g].motion, groups_[g].noise, lag * groups_[g].mean_stiffness());
     }
     iterate_.anchors.move_centres(iterate_.u.wide, theta);
     for (Index k = 0; k < block_.targets.range().size() && block_.problem.intercept; ++k) {

@@ -60,7 +60,7 @@ class Stepping {
   std::vector<Tally> sweep(Iterate& iterate, Order order) {
     const bool distinct =
         options_.sampling == Sampling::shuffle || options_.sampling == Sampling::adaptive;
-    const Index threads = distinct && !options_.paper_step() ? block_.threads : 1;
+    const Index threads = distinct && !options_.paper_step() ? block_.threads() : 1;
     // Without anchors, only sweeps change the weights.
     const bool undisturbed = !iterate.anchors.active();
     std::vector<Tally> tallies;

@@ -20,16 +20,16 @@ class Sweeper {
   /// nothing else has changed the weights since the last sweep, so the copies still match them.
   std::vector<Tally> operator()(const Block& block, Order order, const WeightsView<Real>& w,
                                 StepSetup<Real> setup, Index threads, bool undisturbed) {
-    if (threads == 1) return sweep_part(block, order, w, setup);
+    if (threads == 1) return sweep_share(block, order, 0, 1, w, setup);
 
     setup.copies = static_cast<double>(threads);
     // If all threads push the same way, the exact step has a factor of 1, and any factor above 1/2
     // still gains. The lowest caution of the defaults, 0.7, brings this one just above that.
     setup.caution *= 0.75 * setup.copies;
     const auto over_weights = [&](const auto& task) {
-      const Range all{0, block.columns() * block.width()};
-      const Index parts = all.size() > 200'000 ? threads : 1;
-      in_parallel(parts, block.interrupt, [&](Index t) { task(all.share(t, parts)); });
+      block.over_columns([&](Index /*part*/, Range columns) {
+        task(Range{columns.first * block.width(), columns.last * block.width()});
+      });
     };
     if (copies_.empty() || !undisturbed) {
       while (std::ssize(copies_) < threads - 1)
@@ -37,11 +37,10 @@ class Sweeper {
       over_weights([&](Range range) { spread(range, w.u); });
     }
     std::vector<std::vector<Tally>> parts(threads);
-    in_parallel(threads, block.interrupt, [&](Index t) {
+    block.team->run(threads, [&](Index t) {
       WeightsView<Real> own = w;
       if (t > 0) own.u = copies_[t - 1].data();
-      const Range part = Range{0, std::ssize(order)}.share(t, threads);
-      parts[t] = sweep_part(block, order.subspan(part.first, part.size()), own, setup);
+      parts[t] = sweep_share(block, order, t, threads, own, setup);
     });
     over_weights([&](Range range) { average(range, w.u); });
     for (Index t = 1; t < threads; ++t) {
@@ -51,19 +50,23 @@ class Sweeper {
   }
 
  private:
-  static std::vector<Tally> sweep_part(const Block& block, Order order, const WeightsView<Real>& w,
-                                       const StepSetup<Real>& setup) {
+  /// The threads go through `order` abreast, so that its early rows are early in time too, as the
+  /// sampler expects.
+  static std::vector<Tally> sweep_share(const Block& block, Order order, Index thread,
+                                        Index threads, const WeightsView<Real>& w,
+                                        const StepSetup<Real>& setup) {
     const auto stepper = block.problem.loss.stepper(setup);
     const Index count = std::ssize(order);
-    const Index longest = setup.opening ? std::clamp<Index>(count / 32, 16, 4096) : 4096;
-    const Index size = std::min(block.rows_for(Index{1} << 22), longest);
+    const Index longest = setup.opening ? std::clamp<Index>(count / threads / 32, 16, 4096) : 4096;
+    const Index size = threads * std::min(block.rows_for(Index{1} << 22), longest);
     for (Index first = 0; first < count; first += size) {
       block.interrupt.check();
       const Order chunk = order.subspan(first, std::min(size, count - first));
       const Index middle = first + divide_up(std::ssize(chunk), 2);
       if (setup.opening)
         stepper->anticipate(static_cast<double>(middle) / static_cast<double>(count));
-      block.problem.x.sweep(chunk, w, *stepper);
+      const Range own = Range{0, std::ssize(chunk)}.share(thread, threads);
+      block.problem.x.sweep(chunk.subspan(own.first, own.size()), w, *stepper);
       stepper->drain();
     }
     return stepper->tallies();

@@ -12,7 +12,7 @@
 
 #include "dfsdca/rows/csr.hpp"
 #include "dfsdca/rows/dense.hpp"
-#include "dfsdca/support/threads.hpp"
+#include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
 
@@ -141,7 +141,7 @@ Summary inspect(const Rows& x, Index threads, Interrupt& interrupt) {
   require(x.rows() <= Index{std::numeric_limits<Term>::max()}, "X has more than 2^32 - 1 rows");
   threads = std::clamp<Index>(x.stored() / 250'000, 1, std::max<Index>(threads, 1));
   std::vector<Summary> parts(threads);
-  in_parallel(threads, interrupt, [&](Index t) {
+  Team(threads, interrupt).run(threads, [&](Index t) {
     parts[t] = detail::inspect_range(x, Range{0, x.rows()}.share(t, threads), interrupt);
   });
   Summary total;

@@ -1,15 +1,12 @@
-// Threads that stop together, and the caller's chance to interrupt them.
+// The caller's chance to interrupt long work, and the ranges in which threads share it.
 #pragma once
 
 #include <atomic>
 #include <chrono>
-#include <condition_variable>
 #include <exception>
 #include <functional>
-#include <mutex>
 #include <thread>
 #include <utility>
-#include <vector>
 
 #include "dfsdca/support/types.hpp"
 
@@ -42,49 +39,6 @@ class Interrupt {
   Clock::time_point next_ = Clock::now() + period;
   std::atomic<bool> cancelled_ = false;
 };
-
-/// Runs task(0), ..., task(count - 1) at once, the first on this thread, and rethrows the first
-/// exception. No thread outlives the call, so a later fork is safe.
-inline void in_parallel(Index count, Interrupt& interrupt, const std::function<void(Index)>& task) {
-  if (count == 1) {
-    task(0);
-    return;
-  }
-  std::mutex mutex;
-  std::condition_variable finished;
-  std::exception_ptr failure;
-  std::size_t done = 0;
-  const auto guarded = [&](const auto& work) {
-    try {
-      work();
-    } catch (...) {
-      const std::scoped_lock lock(mutex);
-      if (!failure) failure = std::current_exception();
-      interrupt.cancel();
-    }
-  };
-
-  std::vector<std::thread> threads;
-  guarded([&] {
-    for (Index t = 1; t < count; ++t) {
-      threads.emplace_back([&, t] {
-        guarded([&] { task(t); });
-        const std::scoped_lock lock(mutex);
-        ++done;
-        finished.notify_one();
-      });
-    }
-    task(0);
-    std::unique_lock lock(mutex);
-    while (!finished.wait_for(lock, Interrupt::period, [&] { return done == threads.size(); })) {
-      lock.unlock();
-      interrupt.check();
-      lock.lock();
-    }
-  });
-  for (auto& thread : threads) thread.join();
-  if (failure) std::rethrow_exception(failure);
-}
 
 /// The half-open range first, ..., last - 1.
 struct Range {
