@@ -4,10 +4,11 @@ import ctypes
 import multiprocessing
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+Name = TypeVar("Name")
 Results = Iterator[tuple[str, Any]]
 """What each part's ``run`` yields: named results that JSON can hold."""
 
@@ -19,10 +20,10 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def alternate(
-    calls: dict[str, Callable[[], Any]], budget: float = 8, least: int = 3
-) -> dict[str, float]:
+    calls: Mapping[Name, Callable[[], Any]], budget: float = 8, least: int = 3
+) -> dict[Name, float]:
     """Median seconds of each call over ``least`` to 15 rounds, as ``budget`` seconds allow."""
-    times: dict[str, list[float]] = {name: [] for name in calls}
+    times: dict[Name, list[float]] = {name: [] for name in calls}
     start = time.perf_counter()
     for finished in range(15):
         if finished >= least and time.perf_counter() - start > budget:

@@ -94,10 +94,13 @@ def threads(results: Found) -> str:
                 seconds(two),
                 f"{one / two:.2f}x",
                 against(round(one / two, 2), found["target"]),
+                f"{2 * one / found['two fits']:.2f}x",
+                ", ".join(map(str, found["epochs"])),
                 same,
             )
         )
-    return table("Workload|One thread|Two|Speed-up|Target|Same bits twice", rows)
+    heads = "Workload|One thread|Two|Speed-up|Target|Ceiling|Epochs on 1, 2, 4, 8|Same bits twice"
+    return table(heads, rows)
 
 
 def scaling(results: Found) -> str:

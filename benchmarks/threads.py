@@ -1,6 +1,8 @@
 """Two threads against one, to a certified 1e-6."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import datasets
 from measure import Results, alternate
@@ -18,10 +20,23 @@ CASES = {  # The data, every how many rows to take, the settings and the target.
 }
 
 
+def at_once(models: list[SDCAClassifier], X: Any, y: Any) -> None:
+    with ThreadPoolExecutor(len(models)) as pool:
+        list(pool.map(lambda model: model.fit(X, y), models))
+
+
 def run(*_: object) -> Results:
+    calls, found = {}, {}
     for name, (data, stride, settings, target) in CASES.items():
         X, y = (part[::stride] for part in datasets.load(data))
         make = partial(SDCAClassifier, fit_intercept=False, tol=1e-6, random_state=0, **settings)
-        seconds = alternate({f"n_jobs={k}": partial(make(n_jobs=k).fit, X, y) for k in (1, 2)}, 8)
-        first, again = (make(n_jobs=2).fit(X, y).coef_ for _ in range(2))
-        yield name, seconds | {"target": target, "same_bits": bool((first == again).all())}
+        fits = {k: make(n_jobs=k).fit(X, y) for k in (1, 2, 4, 8)}
+        same = bool((fits[2].coef_ == make(n_jobs=2).fit(X, y).coef_).all())
+        epochs = [fit.n_iter_ for fit in fits.values()]
+        found[name] = {"target": target, "epochs": epochs, "same_bits": same}
+        calls[name, "two fits"] = partial(at_once, [make(), make()], X, y)
+        calls |= {(name, f"n_jobs={k}"): partial(make(n_jobs=k).fit, X, y) for k in (1, 2)}
+    # Each round takes in every case, so that a slow minute of the machine decides none of them.
+    for (name, call), seconds in alternate(calls, least=15).items():
+        found[name][call] = seconds
+    yield from found.items()
