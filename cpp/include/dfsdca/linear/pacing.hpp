@@ -13,8 +13,11 @@ class Pacing {
  public:
   /// Anchors need doubles, so they cost more where they would replace `floats`. Rows of a `wide` X
   /// are nearly independent, and often lose their stiffness within a few plain epochs.
-  Pacing(double tol, bool floats, bool wide)
-      : tol_(std::max(tol, 1e-12)), anchor_cost_(floats ? 40 : 14), hasty_(!(floats && wide)) {}
+  /// There, anchors win back few of the epochs that `threads` sharing the rows add.
+  Pacing(double tol, bool floats, bool wide, Index threads)
+      : tol_(std::max(tol, 1e-12)),
+        anchor_cost_((floats ? 40 : 14) * (wide ? std::sqrt(static_cast<double>(threads)) : 1)),
+        hasty_(!(floats && wide)) {}
 
   /// `stiffness` is the mean of c h q over the rows, in the stiffest lane.
   bool wants_anchors(double epochs, double estimate, double stiffness) {

@@ -29,7 +29,8 @@ class LinearState {
         iterate_(block,
                  model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
         stepping_(block, options, model.start == Start::cold),
-        pacing_(options.tol, iterate_.u.is_narrow(), block.columns() > block.rows()),
+        pacing_(options.tol, iterate_.u.is_narrow(), block.columns() > block.rows(),
+                block.threads()),
         momenta_(block.groups(), Momentum(/*brake=*/2)) {
     for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
       iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
