@@ -16,6 +16,8 @@ CASES = {  # The data, every how many rows to take, the settings and the target.
     "fashion, C = 1": ("fashion", 1, {}, 1.3),
     "wordnet-nouns, C = 10": ("wordnet-nouns", 1, {"C": 10}, 1.3),
     "imdb, C = 1": ("imdb", 1, {}, 1.3),
+    "imdb, C = 100": ("imdb", 1, {"C": 100}, 1.3),
+    "imdb-counts, C = 1": ("imdb-counts", 1, {}, 1.3),
     "1,000 rows of imdb, C = 1": ("imdb", 25, {}, 1.0),
 }
 
