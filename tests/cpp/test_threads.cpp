@@ -27,21 +27,26 @@ void a_team_runs_each_part_once() {
   CHECK(runs == std::vector<Index>({400, 300, 200, 100}));
 }
 
-void a_failure_stops_the_other_parts() {
+/// The cause lingers on its way out of an inner team, so the stopped part reports first.
+void a_failure_stops_the_other_parts_and_keeps_its_cause() {
   Interrupt interrupt;
-  Team team(3, interrupt);
   const auto task = [&](Index part) {
-    if (part == 1) throw std::runtime_error("first");
-    while (true) interrupt.check();
+    while (part != 1) interrupt.check();
+    try {
+      Team(2, interrupt).run(2, [](Index /*part*/) { throw std::runtime_error("first"); });
+    } catch (...) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(20));
+      throw;
+    }
   };
-  CHECK(throws("first", [&] { team.run(3, task); }));
+  CHECK(throws("first", [&] { Team(3, interrupt).run(3, task); }));
 }
 
 }  // namespace
 
 int main() {
   a_team_runs_each_part_once();
-  a_failure_stops_the_other_parts();
+  a_failure_stops_the_other_parts_and_keeps_its_cause();
 
   const LossOf<Logistic> loss;
   Options options;

@@ -7,9 +7,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
-#include <system_error>
 #include <thread>
-#include <utility>
 #include <vector>
 
 #include "dfsdca/support/threads.hpp"
@@ -49,14 +47,14 @@ class Team {
     wake();
     for (Index part = 0; part < parts; ++part) take(part);
     await([&] { return unfinished_ == 0; }, [&] { guard([&] { interrupt_.check(); }); });
-    if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+    interrupt_.rethrow();
   }
 
  private:
   /// Waking a sleeping core can take as long as a sweep, so a thread stays alert between jobs.
   static constexpr std::chrono::milliseconds alert_for{5};
 
-  /// False if the system has no thread to give, which costs only time.
+  /// False if the system has no thread or memory to give, which costs only time.
   bool hire(Index seat) {
     try {
       helpers_.emplace_back([this, seat] {
@@ -66,7 +64,7 @@ class Team {
         }
       });
       return true;
-    } catch (const std::system_error&) {
+    } catch (const std::exception&) {
       return false;
     }
   }
@@ -82,9 +80,7 @@ class Team {
     try {
       work();
     } catch (...) {
-      const std::scoped_lock lock(mutex_);
-      if (!failure_) failure_ = std::current_exception();
-      interrupt_.cancel();
+      interrupt_.cancel(std::current_exception());
     }
   }
 
@@ -113,7 +109,6 @@ class Team {
   std::atomic<bool> dismissed_ = false;
   std::mutex mutex_;
   std::condition_variable changed_;
-  std::exception_ptr failure_;
   std::vector<std::thread> helpers_;
 };
 

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <exception>
 #include <functional>
+#include <mutex>
 #include <thread>
 #include <utility>
 
@@ -25,19 +26,31 @@ class Interrupt {
   explicit Interrupt(std::function<void()> poll = {}) : poll_(std::move(poll)) {}
 
   void check() {
-    if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled();
+    if (cancelled_) throw Cancelled();
     if (!poll_ || std::this_thread::get_id() != owner_ || Clock::now() < next_) return;
     poll_();
     next_ = Clock::now() + period;
   }
 
-  void cancel() { cancelled_.store(true, std::memory_order_relaxed); }
+  /// Stops every thread at its next check. Only the first `cause` is kept.
+  void cancel(std::exception_ptr cause) {
+    const std::scoped_lock lock(mutex_);
+    if (!cause_) cause_ = std::move(cause);
+    cancelled_ = true;
+  }
+
+  /// Throws the first cause, if there is one.
+  void rethrow() const {
+    if (cancelled_) std::rethrow_exception(cause_);
+  }
 
  private:
   std::function<void()> poll_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point next_ = Clock::now() + period;
   std::atomic<bool> cancelled_ = false;
+  std::mutex mutex_;
+  std::exception_ptr cause_;
 };
 
 /// The half-open range first, ..., last - 1.
