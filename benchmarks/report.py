@@ -99,8 +99,8 @@ def threads(results: Found) -> str:
                 same,
             )
         )
-    heads = "Workload|One thread|Two|Speed-up|Target|Ceiling|Epochs on 1, 2, 4, 8|Same bits twice"
-    return table(heads, rows)
+    heads = "Workload|One thread|Two|Speed-up|Target|Ceiling|Epochs, `n_jobs` = 1, 2, 4, 8"
+    return table(f"{heads}|Same bits twice", rows)
 
 
 def scaling(results: Found) -> str:
