@@ -31,7 +31,9 @@ void a_team_runs_each_part_once() {
 void a_failure_stops_the_other_parts_and_keeps_its_cause() {
   Interrupt interrupt;
   const auto task = [&](Index part) {
-    while (part != 1) interrupt.check();
+    if (part != 1) {
+      while (true) interrupt.check();
+    }
     try {
       Team(2, interrupt).run(2, [](Index /*part*/) { throw std::runtime_error("first"); });
     } catch (...) {
