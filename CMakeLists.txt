@@ -6,9 +6,8 @@ option(DFSDCA_TESTS "Build the C++ tests" OFF)
 option(DFSDCA_WERROR "Treat the compiler's warnings as errors" OFF)
 
 # A system or conda Eigen first; otherwise the one in the build requirement cmeel-eigen.
-find_package(Eigen3 QUIET NO_MODULE)
-if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
-  unset(Eigen3_DIR CACHE)
+include(cpp/find_eigen.cmake)
+if(NOT Eigen3_FOUND)
   find_package(Eigen3 3.4 REQUIRED NO_MODULE PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 endif()
 message(STATUS "Eigen ${Eigen3_VERSION}: ${Eigen3_DIR}")
@@ -22,6 +21,8 @@ target_include_directories(dfsdca INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(dfsdca INTERFACE Eigen3::Eigen Threads::Threads)
+# From 17.10, MSVC's std::mutex crashes with the older msvcp140.dll that a process may have loaded.
+target_compile_definitions(dfsdca INTERFACE $<$<PLATFORM_ID:Windows>:_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR>)
 
 if(DFSDCA_WERROR AND NOT MSVC)
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror)
@@ -37,7 +38,8 @@ else()
   install(DIRECTORY cpp/include/ TYPE INCLUDE)
   install(TARGETS dfsdca EXPORT dfsdcaTargets)
   install(EXPORT dfsdcaTargets NAMESPACE dfsdca:: DESTINATION ${package_dir})
-  install(FILES cpp/dfsdcaConfig.cmake ${PROJECT_BINARY_DIR}/dfsdcaConfigVersion.cmake
+  install(FILES cpp/dfsdcaConfig.cmake cpp/find_eigen.cmake
+    ${PROJECT_BINARY_DIR}/dfsdcaConfigVersion.cmake
     DESTINATION ${package_dir})
 endif()
 

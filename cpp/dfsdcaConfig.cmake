@@ -1,4 +1,7 @@
 include(CMakeFindDependencyMacro)
-find_dependency(Eigen3 NO_MODULE)
+include("${CMAKE_CURRENT_LIST_DIR}/find_eigen.cmake")
+if(NOT Eigen3_FOUND)
+  find_dependency(Eigen3 3.4 NO_MODULE)
+endif()
 find_dependency(Threads)
 include("${CMAKE_CURRENT_LIST_DIR}/dfsdcaTargets.cmake")

@@ -63,7 +63,7 @@ def test_repeated_columns_are_summed_without_touching_X():
         (4, ["a", None, "b", "a"], None, "missing labels"),
         (4, [0.5, 1.5, 0.1, 1], None, "continuous"),
         (4, [0, 1, 0, 1], [1, -1, 1, 1], "not negative"),
-        (4, [0, 1, 0, 1], [1, 0, 1, 0], "at least two classes"),
+        (4, [0, 1, 0, 1], [0, 0, 0, 0], "at least one non-zero"),
         (4, [0, 1, 0, 1], [1, 1], "sample_weight has shape"),
     ],
 )

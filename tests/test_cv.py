@@ -103,3 +103,17 @@ def test_a_scorer_that_takes_no_weights_is_named():
     X, y = text_like()
     with pytest.raises(TypeError, match=r"scoring=.*mean_margin.* does not take it"):
         SDCAClassifierCV(Cs=[1], scoring=mean_margin).fit(X, y, np.arange(len(y)))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_tie_is_broken_by_the_held_out_loss(classes):
+    rng = np.random.default_rng(0)
+    y = rng.choice(classes, 300, p=[0.8, 0.2] if classes == 2 else None)
+    X = (y + rng.normal(0, 0.5, 300))[:, None]
+    scoring = "roc_auc" if classes == 2 else lambda *_: 0.0
+    model = SDCAClassifierCV(Cs=5, scoring=scoring, tol=1e-10).fit(X, y)
+    peer = LogisticRegression(tol=1e-10)
+    search = GridSearchCV(peer, {"C": model.Cs_}, scoring="neg_log_loss").fit(X, y)
+    assert (model.scores_ == model.scores_[:, :1]).all()
+    assert search.best_params_["C"] == model.C_
+    assert set(model.predict(X)) == set(y)

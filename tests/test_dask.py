@@ -9,8 +9,11 @@ from uuid import uuid4
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import dask_text_shards
+import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from distributed import Client, LocalCluster
@@ -18,10 +21,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import Objective, for_classes
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV
 from synthetic import documents, responses, table, text_like
 
 from dfsdca import SDCAClassifier, SDCARegressor
 from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
+from dfsdca.dask._blocks import checked_part, deal
 from dfsdca.dask._cluster import Cluster
 
 
@@ -165,6 +170,103 @@ def test_bad_input():
     X[150, 2] = np.nan
     with pytest.raises(ValueError, match="block 4: X contains NaN at row 44"):
         DaskSDCAClassifier().fit(blocks(sp.csr_matrix(X)), y)
+
+
+def shuffled_anew(block):
+    rows = np.random.default_rng().permutation(len(block))
+    return block.iloc[rows] if hasattr(block, "iloc") else block[rows]
+
+
+@pytest.mark.parametrize("kind", ["array", "unknown sizes", "frame", "shuffled frame"])
+def test_X_and_y_cut_from_a_source_that_reorders_its_rows(kind):
+    X, y = table(1200, 4)
+    weights = 1.0 + (X[:, 0] > 0)
+    whole = np.column_stack([X, y, weights])
+    if kind.endswith("frame"):
+        frame = dd.from_pandas(pd.DataFrame(whole, columns=list("abcdyw")), npartitions=3)
+        if kind == "frame":
+            frame = frame.map_partitions(shuffled_anew, meta=frame._meta)
+        else:
+            frame = frame.shuffle("a")
+        lazy = frame[list("abcd")], frame["y"], frame["w"]
+    else:
+        source = da.from_array(whole, (300, -1)).map_blocks(shuffled_anew)
+        source = source if kind == "array" else source[source[:, 5] > 0]
+        lazy = source[:, :4], source[:, 4], source[:, 5]
+    model = DaskSDCAClassifier(random_state=0).fit(*lazy)
+    assert_optimal(model, for_classes(X, y, weights=weights))
+    right = (X @ model.coef_[0] + model.intercept_ > 0) == y
+    assert model.score(*lazy) == pytest.approx(np.average(right, weights=weights))
+    if kind == "array":
+        assert np.equal(*dask.compute(model.predict(lazy[0]), lazy[1])).mean() == right.mean()
+
+
+def test_a_block_that_is_rebuilt_in_another_order_is_refused():
+    X, y = table()
+    token = checked_part(X, y, None, 0).token
+    assert len(deal(checked_part(X, y.copy(), None, 0), token, 0, 2, 0, 0).y) == 100
+    with pytest.raises(ValueError, match="in another order"):
+        deal(checked_part(X[::-1], y[::-1], None, 0), token, 0, 2, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "dtype", ["Int64", "boolean", "int64[pyarrow]", "bool[pyarrow]", "string[pyarrow]", "category"]
+)
+def test_a_data_frame_and_labels_of_pandas_types(dtype):
+    X, y = table(300, 3)
+    local = pd.DataFrame({"a": X[:, 0], "b": X[:, 1] > 0, "c": X[:, 2], "y": y, "row": range(300)})
+    local = local.astype({"a": "Float64", "y": bool if "bool" in dtype else int})
+    frame = dd.from_pandas(local.astype({"y": dtype}), npartitions=3)
+    frame = frame[frame["row"] >= 100]  # The first partition is then empty.
+    features, rows = frame[["a", "b", "c"]], local.iloc[100:, :3].to_numpy(float)
+    model = DaskSDCAClassifier(random_state=0).fit(features, frame["y"])
+    assert_optimal(model, for_classes(rows, y[100:]))
+    assert model.feature_names_in_.tolist() == ["a", "b", "c"]
+    lazy = model.predict(features)
+    assert isinstance(lazy, da.Array)
+    expected = model.classes_[(rows @ model.coef_[0] + model.intercept_ > 0).astype(int)]
+    assert_array_equal(lazy.compute(), expected)
+    assert model.score(features, frame["y"]) == np.mean(expected == model.classes_[y[100:]])
+    with pytest.raises(ValueError, match="not those of the training data"):
+        model.predict(frame[["c", "b", "a"]])
+
+
+def test_a_missing_label_in_a_series():
+    X, y = table()
+    labels = dd.from_pandas(pd.Series([None, *y[1:]], dtype="Int64"), npartitions=2)
+    with pytest.raises(ValueError, match=r"NaN|missing"):
+        DaskSDCAClassifier().fit(blocks(X), labels)
+
+
+def test_fits_inside_tasks_that_fill_every_thread(client):
+    X, y = table()
+
+    def fit(C):
+        lazy = da.from_array(X, (50, -1))
+        model = DaskSDCAClassifier(C=C).fit(lazy, y)
+        return model, model.score(lazy, y)
+
+    for future in client.map(fit, [0.1, 1, 10]):
+        model, score = future.result(timeout=120)
+        assert_optimal(model, for_classes(X, y, C=model.C))
+        assert score == model.score(X, y)
+
+
+def test_a_grid_search_on_the_dask_back_end_of_joblib():
+    X, y = table()
+    search = GridSearchCV(DaskSDCAClassifier(tol=1e-6), {"C": [1e-3, 1]}, cv=2, error_score="raise")
+    with joblib.parallel_config("dask"):
+        search.set_params(n_jobs=2).fit(da.from_array(X, (50, -1)), y)
+    local = GridSearchCV(SDCAClassifier(tol=1e-6), {"C": [1e-3, 1]}, cv=2).fit(X, y)
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (search, local)), atol=0.011)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_only_class_with_weight_is_always_predicted(classes):
+    X, y = table(classes=classes)
+    model = DaskSDCAClassifier().fit(blocks(X), y, y == 1)
+    assert (model.predict(X) == 1).all()
+    assert model.objective_ == 0
 
 
 def at_request(monkeypatch, task, count, action):

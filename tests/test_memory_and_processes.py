@@ -252,3 +252,60 @@ def test_the_solver_does_not_import_scikit_learn():
         print("sklearn" in sys.modules)
     """
     assert python(code) == "False"
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "SDCAClassifier(**endless).fit(X, y)",
+        "SDCAClassifier(n_jobs=2, multi_class='ovr', verbose=True, **endless).fit(X, y)",
+        "[SDCAClassifier(tol=1).fit(X, y > 9) for _ in range(10**6)]",
+        "minimize(FiniteSum(lambda i, w: w - i, 50, 3), 1.0, **endless)",
+        "minimize(LinearLoss(X, y > 9), 1e-3, callback=lambda _: time.sleep(0.01), **endless)",
+    ],
+)
+def test_python_exits_while_a_daemon_thread_is_fitting(work):
+    assert (
+        python(f"""
+        import io, threading, time
+        from dfsdca import FiniteSum, LinearLoss, SDCAClassifier, minimize
+        from synthetic import text_like
+        class Slow:  # Holds the exit open until the thread has asked for the GIL.
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)
+        sys.modules["slow"], sys.stderr = Slow(), io.StringIO()
+        X, y = text_like(10_000, 2000, 20)
+        endless = dict(tol=0, max_iter=10**8)
+        thread = threading.Thread(target=lambda: {work}, daemon=True)
+        thread.start()
+        thread.join(0.4)
+        print(thread.is_alive())
+    """)
+        == "True"
+    )
+
+
+@linux_only
+@pytest.mark.parametrize(
+    ("row", "rows", "activity"),
+    [
+        (" ".join(f"{j}:1" for j in range(1, 1000)), 9000, "out of memory while reading data.svm"),
+        ("400000:1", 64, "a model of 32 outputs x 400,000 features on 64 rows"),
+    ],
+    ids=["reading", "fitting"],
+)
+def test_running_out_of_memory_names_the_activity(tmp_path, row, rows, activity):
+    (tmp_path / "data.svm").write_text("".join(f"{k % 32} {row}\n" for k in range(rows)))
+    said = python(f"""
+        import os, resource
+        import dfsdca._cli.train
+        from dfsdca._cli.main import main
+        from processes import memory
+        os.chdir({str(tmp_path)!r})
+        limit, sys.stderr = memory("VmSize") + 2**26, sys.stdout
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+        assert main(["train", "data.svm", "model"]) == 1
+    """)
+    assert activity in said
+    assert "this process may use" in said
+    assert not (tmp_path / "model").exists()

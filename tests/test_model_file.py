@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
@@ -186,3 +188,16 @@ def test_a_wrong_header_with_a_right_checksum_is_refused_or_works(path, name):
         else:
             assert len(model.predict(inputs)) == len(inputs)
     assert 100 < refused < 500
+
+
+@pytest.mark.parametrize("kind", [pa.table, pa.record_batch, pl.DataFrame, pd.DataFrame])
+def test_a_model_predicts_on_the_table_that_it_was_trained_on(kind, tmp_path):
+    X, y = table(d=3)
+    columns = {"a": X[:, 0], "column_names": X[:, 1], "c": (X[:, 2] > 0).astype(int)}
+    fitted = SDCAClassifier().fit(kind(columns), y)
+    save_model(fitted, tmp_path / "model")
+    model = load_model(tmp_path / "model")
+    assert_array_equal(model.predict(kind(columns)), fitted.predict(kind(columns)))
+    if model.feature_names_in_ is not None:  # Older scikit-learn does not see Arrow's names.
+        with pytest.raises(ValueError, match="not those of the training data"):
+            model.predict(kind(dict(reversed(columns.items()))))

@@ -114,6 +114,33 @@ def test_a_cut_archive_is_an_error(compress):
         load(compress(CLEAN.encode() * 100)[:-12])
 
 
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("padding", [0, 4, 2**19])
+def test_every_stream_of_an_archive_is_read(compress, padding):
+    streams = [compress(part.encode()) for part in (CLEAN[:5], "", CLEAN[5:], CLEAN * 30_000)]
+    X, y = load(b"".join(stream + bytes(padding) for stream in streams))
+    assert X[:3].toarray().tolist() == MATRIX
+    assert y.tolist() == [1, -1, 1] * 30_001
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_damage_to_a_later_stream_is_an_error(compress):
+    stream = compress(CLEAN.encode() * 100)
+    flipped = [stream[:k] + bytes([stream[k] ^ 85]) + stream[k + 1 :] for k in (0, 20, -6)]
+    for later in [*flipped, stream[:1], stream[:30], b"1 1:1\n"]:
+        with pytest.raises(ValueError, match=r"cannot be decompressed: .*stream 2"):
+            load(stream + later)
+
+
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, lzma.compress])
+def test_a_stream_that_gives_one_byte_at_a_time(compress):
+    class Slow(io.BytesIO):
+        def read(self, size):
+            return super().read(1)
+
+    assert load_svmlight(Slow(compress(CLEAN.encode())))[0].toarray().tolist() == MATRIX
+
+
 @pytest.mark.parametrize(
     ("piece", "cause"),
     [(b" " * 2**20, "line 1: longer than"), (b"#" * (2**20 - 1) + b"\n", "expands more than")],

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 
+import pandas as pd
 import pytest
 
 from dfsdca._files.columns import Wishes
@@ -103,6 +104,15 @@ def test_a_named_encoding():
 def test_tsv_without_quoting():
     rows = [('"Great" film, they said', "a"), ('"it never ends', "b"), ('nor starts"', "a")] * 2
     assert read("".join(f"{label}\t{text}\n" for text, label in rows))[0] == rows
+
+
+@pytest.mark.parametrize("columns", [["label", "text"], ["text", "label"]])
+@pytest.mark.parametrize("filler", [1, 9000])
+def test_pandas_tsv_whose_cells_hold_what_look_like_rows(columns, filler):
+    rows = [("a plain text of several words", "a")] * filler
+    rows += [("Dear all,\nqty\tprice", "b"), ('x\ty\n"z"\t1\nend\t2', "a"), ("the last", "b")]
+    frame = pd.DataFrame(rows, columns=["text", "label"])[columns]
+    assert read(frame.to_csv(sep="\t", index=False))[0] == rows
 
 
 def test_a_class_named_like_a_column_is_not_a_header():

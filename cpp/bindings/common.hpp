@@ -9,6 +9,7 @@
 #include <string>
 
 #include "dfsdca/solver/options.hpp"
+#include "gil.hpp"
 
 namespace dfsdca::bindings {
 
@@ -38,9 +39,6 @@ std::span<T> view(const py::handle& object, const std::string& name) {
     return {static_cast<T*>(array.mutable_data()), size};
   }
 }
-
-/// Lets Ctrl-C through. Call it without the GIL.
-void poll_signals();
 
 /// Reads a dfsdca._options.Options, which must outlive the result.
 Options options_from(const py::handle& options);

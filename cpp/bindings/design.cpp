@@ -11,7 +11,7 @@ namespace {
 
 template <class Rows>
 std::unique_ptr<Design> checked(const Rows& rows, Index threads) {
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   return std::make_unique<DesignOf<Rows>>(rows, threads, poll_signals);
 }
 
@@ -47,7 +47,7 @@ py::array_t<double> predict(const Design& x, const py::object& weights) {
   py::array_t<double> scores({x.rows(), outputs});
   double* z = scores.mutable_data();
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     Interrupt interrupt(poll_signals);
     for (Index first = 0; first < x.rows(); first += 256) {
       interrupt.check();

@@ -32,7 +32,7 @@ py::dict fit_linear(const py::object& description, const py::object& weights,
   const Options options = options_from(settings);
   Report report;
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     report = fit(problem, model, options);
   }
   return to_python(report);
@@ -70,10 +70,10 @@ using Object = const py::object&;
 
 /// A method that takes arrays for its spans and runs without the GIL.
 template <class... Arguments, class Method>
-auto released(Method method) {
+auto without_gil(Method method) {
   return [method](OwnedShard& self, Object<Arguments>... objects) {
     [&](Arguments... arguments) {
-      const py::gil_scoped_release release;
+      const WithoutGil released;
       (self.shard.*method)(arguments...);
     }(argument<Arguments>(objects)...);
   };
@@ -96,10 +96,10 @@ void bind_linear(py::module_& module) {
   py::class_<OwnedShard>(module, "Shard", py::module_local())
       .def(py::init<const py::object&, const py::object&, const py::object&>(),
            py::keep_alive<1, 2>(), py::keep_alive<1, 4>())
-      .def("step", released<Out, In, Out, double>(&Shard::step))
-      .def("curvature", released<In, In, Out>(&Shard::curvature))
-      .def("flows", released<In, Out>(&Shard::flows))
-      .def("measure", released<In, In, In, Out>(&Shard::measure))
+      .def("step", without_gil<Out, In, Out, double>(&Shard::step))
+      .def("curvature", without_gil<In, In, Out>(&Shard::curvature))
+      .def("flows", without_gil<In, Out>(&Shard::flows))
+      .def("measure", without_gil<In, In, In, Out>(&Shard::measure))
       .def("bounds", &shard_bounds)
       .attr("totals") = int{total_count};
 }

@@ -30,11 +30,6 @@ py::dict to_python(const Record& record) {
 
 }  // namespace
 
-void poll_signals() {
-  const py::gil_scoped_acquire gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
-
 Options options_from(const py::handle& from) {
   Options options;
   options.step = choice<Step>(from, "step",
@@ -53,8 +48,8 @@ Options options_from(const py::handle& from) {
   if (!from.attr("on_epoch").is_none()) {
     // A handle, since options are copied without the GIL.
     options.on_epoch = [from](const Record& record) {
-      const py::gil_scoped_acquire gil;
-      return from.attr("on_epoch")(to_python(record)).cast<bool>();
+      const WithGil gil;
+      return call(from.attr("on_epoch"), to_python(record)).cast<bool>();
     };
   }
   return options;
@@ -72,6 +67,14 @@ py::dict to_python(const Report& report) {
 
 PYBIND11_MODULE(DFSDCA_MODULE, module) {
   using namespace dfsdca::bindings;
+  // As Python's own MemoryError has no message, callers can tell it from one that gives a size.
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(std::move(thrown));
+    } catch (const std::bad_alloc&) {
+      PyErr_NoMemory();
+    }
+  });
   bind_design(module);
   bind_losses(module);
   bind_linear(module);

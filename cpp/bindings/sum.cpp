@@ -36,7 +36,7 @@ class UserSum {
       compiled_grad_(i, w.data(), out.data());
       return;
     }
-    const py::object result = grad_(i, copy_of(w));
+    const py::object result = call(grad_, i, copy_of(w));
     const py::array found = py::array::ensure(result);
     const auto reject = [&](const std::string& why) {
       throw py::value_error("the gradient of term " + std::to_string(i) + " " + why);
@@ -55,8 +55,8 @@ class UserSum {
 
   double value(Index i, const VectorIn& w) const {
     if (compiled_value_ != nullptr) return compiled_value_(i, w.data());
-    const py::gil_scoped_acquire gil;
-    const py::object result = value_(i, copy_of(w));
+    const WithGil gil;
+    const py::object result = call(value_, i, copy_of(w));
     try {
       return result.cast<double>();
     } catch (const py::cast_error&) {
@@ -101,7 +101,7 @@ py::dict minimize_sum(const py::object& grad, const py::object& value, const py:
   const Options options = options_from(settings);
   Report report;
   {
-    std::optional<py::gil_scoped_release> release;
+    std::optional<WithoutGil> release;
     if (!sum.needs_gil()) release.emplace();
     report = minimize(sum, properties, weights, duals, options);
   }

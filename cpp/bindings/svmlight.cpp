@@ -22,7 +22,7 @@ py::array adopt(std::vector<T>& from) {
 
 void feed(SvmlightParser& parser, const py::bytes& piece) {
   const auto text = static_cast<std::string_view>(piece);
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   parser.feed(text);
 }
 

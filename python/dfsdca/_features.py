@@ -150,6 +150,8 @@ class Texts:
         return _beside([part.transform(cleaned) for part in self.parts])
 
     def _clean(self, texts: Iterable[str]) -> list[str]:
+        if hasattr(texts, "to_pylist"):  # Arrow's arrays iterate over scalars of their own.
+            texts = texts.to_pylist()
         listed = [None] if isinstance(texts, str) or getattr(texts, "ndim", 1) != 1 else list(texts)
         if not listed or not all(isinstance(text, str) for text in listed):
             raise ValueError("this model takes a list of one or more strings")

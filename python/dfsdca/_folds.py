@@ -11,7 +11,9 @@ from itertools import product
 
 import numpy as np
 
+from dfsdca._decode import log_probabilities
 from dfsdca._linear import Objective, Solution, Targets, solve_finite
+from dfsdca._losses import Loss
 from dfsdca._options import Options
 from dfsdca._report import Report
 from dfsdca._rows import Rows
@@ -55,6 +57,19 @@ def fit_folds(
             yield FoldFit(at, fold, own, scores[:, lanes], report)
 
 
+def total_loss(loss: Loss, targets: Targets, scores: Floats, rows: Array) -> float:
+    """The weighted sum of the losses of these rows. ``scores`` are of every row."""
+    z, y = scores[rows], targets.dense(rows)
+    if targets.softmax and targets.outputs > 1:
+        values = -log_probabilities(z, "multinomial") * (y > 0)
+    else:
+        values = loss._values(z, y)
+    if targets.weights is not None:
+        weights = targets.weights.reshape(len(scores), -1)[rows]
+        values = np.where(weights > 0, values, 0) * weights
+    return float(values.sum())
+
+
 def _batches(Cs: Sequence[float], folds: int, lanes: int) -> Iterator[list[tuple[int, int]]]:
     """Each (position of C, fold) once, from the largest C down."""
     waiting = sorted(range(len(Cs)), key=lambda at: -Cs[at])
@@ -77,7 +92,5 @@ def _mask(targets: Targets, weights: Floats) -> Targets:
         raise ValueError("a fold has no training row of positive weight")
     if targets.outputs > 1:
         return replace(targets, weights=weights)
-    y = targets.values if targets.labels is None else 2.0 * targets.labels - 1
-    assert y is not None
-    values = np.repeat(y.reshape(n, 1), fits, axis=1)
+    values = np.repeat(targets.dense(np.arange(n)), fits, axis=1)
     return Targets(fits, values=values, weights=weights, softmax=targets.softmax)

@@ -5,16 +5,17 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from dfsdca import _checks
 from dfsdca._extension import core
 from dfsdca._losses import Loss, convex_relative
-from dfsdca._memory import require_memory
+from dfsdca._memory import memory_for, require_memory
 from dfsdca._options import Options
 from dfsdca._report import Report
 from dfsdca._rows import Rows, to_csr
-from dfsdca._types import Floats, Matrix, plain
+from dfsdca._types import Array, Floats, Matrix, plain
 
 
 @dataclass
@@ -46,6 +47,19 @@ class Targets:
         marks.eliminate_zeros()
         offsets, lists = marks.indptr.astype(np.int64), marks.indices.astype(np.int32)
         return cls(marks.shape[1], label_offsets=offsets, label_lists=lists)
+
+    def dense(self, rows: Array) -> Floats:
+        """These rows' targets, with a column for each output. Classes are -1 and +1."""
+        if self.values is not None:
+            return self.values[rows].reshape(len(rows), self.outputs)
+        if self.labels is not None:
+            positive = np.arange(self.outputs) + (self.outputs == 1)
+            return np.where(self.labels[rows, None] == positive, 1.0, -1.0)
+        assert self.label_lists is not None
+        assert self.label_offsets is not None
+        marks = np.ones(len(self.label_lists)), self.label_lists, self.label_offsets
+        indicator = sp.csr_array(marks, (len(self.label_offsets) - 1, self.outputs))
+        return np.where(indicator[rows].toarray() > 0, 1.0, -1.0)
 
 
 @dataclass
@@ -87,6 +101,10 @@ class Problem:
     coupled: bool = False
     warm_up: Any = None  # A convex loss whose optimum is a good start for a non-convex one.
 
+    def __str__(self) -> str:
+        outputs, x = self.targets.outputs, self.design
+        return f"a model of {outputs:,} outputs x {x.columns:,} features on {x.rows:,} rows"
+
 
 class Start(IntEnum):
     """Which of a model's arrays a solve starts from."""
@@ -110,18 +128,18 @@ class Solution:
         outputs = problem.targets.outputs
         lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
         block = lanes * (rows + 2 * copies * features)
-        require_memory(
-            8 * (outputs * (features + keep_alpha * rows) + workers * block),
-            f"a model of {outputs:,} outputs x {features:,} features on {rows:,} rows",
-        )
-        alpha = np.zeros((rows, outputs)) if keep_alpha else None
-        return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
+        size = 8 * (outputs * (features + keep_alpha * rows) + workers * block)
+        require_memory(size, str(problem))
+        with memory_for(f"fitting {problem}"):
+            alpha = np.zeros((rows, outputs)) if keep_alpha else None
+            return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
 
 
 def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
     """Fits ``model`` in place."""
     arrays = model.weights, model.intercepts, model.alpha
-    return Report(**core.fit_linear(problem, *arrays, start, options))
+    with memory_for(f"fitting {problem}"):
+        return Report(**core.fit_linear(problem, *arrays, start, options))
 
 
 def solve_finite(

@@ -3,8 +3,11 @@
 from dataclasses import astuple, dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from dfsdca import _checks
 from dfsdca._extension import core
+from dfsdca._types import Floats
 
 _CATALOGUE = core.losses()
 
@@ -26,6 +29,11 @@ class Loss:
 
     def _compiled(self) -> Any:
         return core.Loss(self.name, self.parameter or 0.0)
+
+    def _values(self, scores: Floats, targets: Floats) -> Floats:
+        inputs = np.stack([np.zeros_like(scores), scores, targets]).reshape(3, -1)
+        values: Floats = self._compiled().evaluate(0, inputs)
+        return values.reshape(scores.shape)
 
 
 class _Named:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from dfsdca import _decode
 from dfsdca._features import Indices, Texts, keep_columns
 from dfsdca._losses import Loss
-from dfsdca._rows import Rows, checked_csr
+from dfsdca._rows import Rows, checked_csr, column_names
 from dfsdca._types import Array, Floats
 
 TASKS = ("ovr", "multinomial", "multilabel", "regression")
@@ -80,7 +80,7 @@ class Model:
 
     def _scores(self, X: Any) -> Floats:
         names = self.feature_names_in_
-        if names is not None and hasattr(X, "columns") and list(X.columns) != list(names):
+        if names is not None and column_names(X) not in (None, list(names)):
             raise ValueError("the columns of X are not those of the training data, in their order")
         if isinstance(self._recipe, Texts):
             X = self._recipe.transform(X)

@@ -43,6 +43,12 @@ class Rows:
         return self.design.predict(plain(weights))
 
 
+def column_names(X: Any) -> list[str] | None:
+    """Of a pandas, polars, Arrow or Dask table. As in scikit-learn, only strings count as names."""
+    names = getattr(X, "column_names" if hasattr(type(X), "column_names") else "columns", ())
+    return list(names) if len(names) and all(isinstance(name, str) for name in names) else None
+
+
 def to_csr(X: Matrix) -> Matrix:
     """SciPy's conversions trust the indices and would crash on bad ones, so they are checked."""
     if X.format == "csc":
@@ -66,7 +72,10 @@ def checked_csr(X: Matrix) -> Matrix:
 def _values(values: Array) -> Array:
     if values.dtype.kind == "c":
         raise ValueError("Complex data not supported")
-    return plain(values, np.float32 if values.dtype == np.float32 else np.float64)
+    try:
+        return plain(values, np.float32 if values.dtype == np.float32 else np.float64)
+    except TypeError as error:  # Such as pandas' NA.
+        raise ValueError(f"X has a missing value, or one that is not a number: {error}") from None
 
 
 def _compressed(X: Any, rows: int) -> tuple[Array, Array, Array]:

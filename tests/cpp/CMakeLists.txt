@@ -4,7 +4,7 @@ if(DFSDCA_SANITIZE)
   add_link_options(-fsanitize=${DFSDCA_SANITIZE})
 endif()
 
-foreach(name exp_log linear sum svmlight threads)
+foreach(name exp_log linear number pack sum svmlight threads)
   add_executable(test_${name} test_${name}.cpp)
   target_link_libraries(test_${name} PRIVATE dfsdca::dfsdca)
   add_test(NAME ${name} COMMAND test_${name})

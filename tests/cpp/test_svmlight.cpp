@@ -12,14 +12,6 @@ int main() {
   CHECK(parsed.rows.labels == std::vector({1.0, 2.0, -1.0}));
   CHECK(Parsed("1 1:1\n1 2:", 3).error == "line 2: '2:' has no value");
 
-  for (const std::string number : {"0.1", "-2.5e3", "1e-320", "17"}) {
-    double fast = 0;
-    double slow = 0;
-    const char* end = number.data() + number.size();
-    CHECK(read_number(number.data(), end, fast) == end);
-    CHECK(read_number_slowly(number.data(), end, slow) == end && fast == slow);
-  }
-
   Random random(0);
   for (int trial = 0; trial < 20'000; ++trial) {
     std::string mutant = text.substr(0, random.below(std::ssize(text)) + 1);

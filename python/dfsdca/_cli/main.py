@@ -8,6 +8,7 @@ from importlib import import_module
 
 from dfsdca._cli.arguments import parser
 from dfsdca._cli.output import note
+from dfsdca._memory import memory_for
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,7 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     args = parser().parse_args(argv)
     try:
-        import_module(f"dfsdca._cli.{args.command}").run(args)
+        with memory_for(f"running {args.command} on {getattr(args, 'data', args.model)}"):
+            import_module(f"dfsdca._cli.{args.command}").run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # The reader has all it wants. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -27,6 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
         return 1
     except (ValueError, MemoryError) as error:
-        note(f"error: {str(error) or 'out of memory'}")
+        note(f"error: {error}")
         return 1
     return 0

@@ -19,6 +19,7 @@ from dfsdca._files.model_file import save_model
 from dfsdca._files.source import Source, open_source
 from dfsdca._linear import Objective, Solution, Targets, solve_finite
 from dfsdca._losses import Loss, loss_names, resolve_loss
+from dfsdca._memory import memory_for
 from dfsdca._model import Model
 from dfsdca._options import parse_options
 from dfsdca._report import progress
@@ -45,7 +46,8 @@ def run(args: Namespace) -> None:
         examples, column_names = _read(source, args)
     task, targets = _targets(examples, source, args, loss)
     clock.append(time.perf_counter())
-    recipe, X = _features(examples, source, args, column_names)
+    with memory_for(f"making the features of {source.name}"):
+        recipe, X = _features(examples, source, args, column_names)
     clock.append(time.perf_counter())
 
     try:

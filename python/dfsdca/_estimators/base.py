@@ -20,6 +20,18 @@ from dfsdca._rows import Rows
 from dfsdca._types import Array, Floats, Matrix
 
 
+class _Penalty:
+    """The name by which ``SelectFromModel`` knows to keep every feature that L1 kept.
+
+    Unlike a property, it leaves a subclass free to set an attribute of this name.
+    """
+
+    def __get__(self, estimator: Any, _: type) -> Any:
+        if estimator is None:
+            return self
+        return {0: "l2", 1: "l1"}.get(estimator.l1_ratio, "elasticnet")
+
+
 class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     coef_: Floats
     intercept_: Any
@@ -29,6 +41,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     history_: dict[str, Array]
     _task: str  # One of dfsdca._model.TASKS.
     _fitted_loss: Loss
+    penalty = _Penalty()
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn requires."""

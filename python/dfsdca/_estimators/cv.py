@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,46 +15,59 @@ from sklearn.utils import _safe_indexing
 from tqdm.auto import tqdm
 
 from dfsdca import _checks
+from dfsdca._estimators import routing
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
-from dfsdca._folds import FoldFit, fit_folds
+from dfsdca._estimators.routing import Metadata
+from dfsdca._folds import FoldFit, fit_folds, total_loss
 from dfsdca._linear import Solution, Start
 from dfsdca._losses import AnyLoss
 from dfsdca._types import Array, Floats, Matrix, Seed
 
 
 class _CrossValidated(LinearEstimator):
-    def _fit_path(self, X: Matrix, y: Any, sample_weight: Any, groups: Any) -> None:
+    # The splitter asks for the groups, and not the estimator.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+
+    def get_metadata_routing(self) -> Any:
+        """The router that takes the metadata of ``fit`` to ``cv`` and ``scoring``."""
+        return routing.router(self)
+
+    def _fit_path(self, X: Matrix, y: Any, weights: Any, groups: Any, metadata: Metadata) -> None:
         Cs, options = _grid(self.Cs), self._options()
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ValueError(f"scoring must be one name or callable, not {self.scoring!r}")
         objective, *_ = (self._objective(C) for C in Cs)  # Each checks its C.
+        for_splitter, for_scorer = routing.route(self, weights, groups, metadata)
         with self._all_or_nothing():
-            rows, targets = self._data(X, y, sample_weight, options.threads)
+            rows, targets = self._data(X, y, weights, options.threads)
             y = y.toarray() if sp.issparse(y) else np.asarray(y)
-            folds = self._folds(X, y if targets.labels is None else y.ravel(), groups)
-            weights = _checks.sample_weights(sample_weight, len(y))
-            scores = np.empty((len(folds), len(Cs)))
+            folds = self._folds(X, y if targets.labels is None else y.ravel(), for_splitter)
+            scores, losses = np.empty((2, len(folds), len(Cs)))
             unfinished = None
             trains = [train for train, _ in folds]
             fits = fit_folds(objective, Cs.tolist(), rows, targets, trains, options)
             for fit in tqdm(fits, "cross-validation", scores.size, disable=not self.verbose):
-                scores[fit.fold, fit.at] = self._score_fold(fit, X, y, weights, folds[fit.fold][1])
+                test = folds[fit.fold][1]
+                scores[fit.fold, fit.at] = self._score_fold(fit, X, y, test, for_scorer)
+                losses[fit.fold, fit.at] = total_loss(objective.loss, targets, fit.scores, test)
                 if not fit.report.converged and not unfinished:
                     unfinished = f"At C={Cs[fit.at]:g}: {fit.report.advice(options)}"
             if unfinished:
                 warnings.warn(unfinished, ConvergenceWarning, stacklevel=3)
 
-            self.Cs_, self.scores_, self.C_ = Cs, scores, _best(Cs, scores)
+            self.Cs_, self.scores_, self.C_ = Cs, scores, _best(Cs, scores, losses.sum(axis=0))
             problem = self._objective(self.C_).problem(rows, targets)
             self._solve(problem, Solution.zeros(problem, options.threads), options, Start.COLD)
 
-    def _folds(self, X: Matrix, y: Array, groups: Any) -> list[tuple[Array, Array]]:
+    def _folds(self, X: Matrix, y: Array, metadata: Metadata) -> list[tuple[Array, Array]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         everything = np.arange(len(y))
         try:
-            folds = [(everything[a], everything[b]) for a, b in splitter.split(X, y, groups)]
+            others = {name: value for name, value in metadata.items() if name != "groups"}
+            splits = splitter.split(X, y, metadata["groups"], **others)
+            folds = [(everything[a], everything[b]) for a, b in splits]
         except IndexError as error:
             raise ValueError(f"cv names a row that does not exist: {error}") from None
         if not folds:
@@ -62,8 +75,9 @@ class _CrossValidated(LinearEstimator):
         return folds
 
     def _score_fold(
-        self, fit: FoldFit, X: Matrix, y: Array, weights: Floats | None, test: Array
+        self, fit: FoldFit, X: Matrix, y: Array, test: Array, metadata: Metadata
     ) -> float:
+        weights = _checks.sample_weights(metadata.get("sample_weight"), len(y))
         if weights is not None and not weights[test].any():
             return np.nan
         scorer = check_scoring(self, self.scoring)
@@ -81,7 +95,12 @@ class _CrossValidated(LinearEstimator):
                 if stand_in
                 else _safe_indexing(X.tocsr() if sp.issparse(X) else X, rows)
             )
-            extra = {} if weighing is None else {"sample_weight": weighing}
+            extra = {
+                name: _safe_indexing(value, rows) if np.shape(value)[:1] == (len(y),) else value
+                for name, value in metadata.items()
+                if name != "sample_weight"
+            }
+            extra |= {} if weighing is None else {"sample_weight": weighing}
             try:
                 return float(scorer(fold, inputs, y[rows], **extra))
             except TypeError as error:
@@ -110,13 +129,17 @@ def _grid(Cs: Any) -> Floats:
     return np.array([_checks.number("each of Cs", C, above=True) for C in Cs])
 
 
-def _best(Cs: Floats, scores: Floats) -> float:
-    """The smallest C with the best mean score over the folds that could be scored."""
+def _best(Cs: Floats, scores: Floats, losses: Floats) -> float:
+    """The C with the best mean score over the folds that could be scored.
+
+    A score of ranks or of counts often ties, and the held-out loss then decides.
+    """
     scored = scores[~np.isnan(scores).all(axis=1)]
     means = scored.mean(axis=0) if len(scored) else np.full(len(Cs), np.nan)
     if np.isnan(means).all():
         raise ValueError("scoring gave NaN for every value of C")
-    return float(Cs[np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)].min())
+    tied = np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)
+    return float(min(zip(losses[tied], Cs[tied], strict=True))[1])
 
 
 class SDCAClassifierCV(_CrossValidated, LinearClassifier):
@@ -139,7 +162,8 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
     Attributes
     ----------
     C_ : float
-        The smallest C with the best mean score. All classes share it.
+        The C with the best mean score, and among equals the lowest held-out loss. All classes
+        share it.
     Cs_ : array of shape (values,)
     scores_ : array of shape (folds, values)
     classes_, coef_, intercept_, objective_, gap_, n_iter_, history_
@@ -169,10 +193,15 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
         self._set_parameters(locals())
 
     def fit(
-        self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+        self,
+        X: Matrix,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+        **metadata: Any,
     ) -> "SDCAClassifierCV":
-        """Choose C and fit. ``groups`` goes to the splitter."""
-        self._fit_path(X, y, sample_weight, groups)
+        """Choose C and fit. ``groups`` goes to the splitter, and routing takes other metadata."""
+        self._fit_path(X, y, sample_weight, groups, metadata)
         return self
 
 
@@ -205,8 +234,13 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
         self._set_parameters(locals())
 
     def fit(
-        self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+        self,
+        X: Matrix,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+        **metadata: Any,
     ) -> "SDCARegressorCV":
-        """Choose C and fit. ``groups`` goes to the splitter."""
-        self._fit_path(X, y, sample_weight, groups)
+        """Choose C and fit. ``groups`` goes to the splitter, and routing takes other metadata."""
+        self._fit_path(X, y, sample_weight, groups, metadata)
         return self

@@ -45,14 +45,12 @@ def encode_classes(y: Any, weights: Floats | None, class_weight: Any) -> tuple[A
 
 
 def class_factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
-    """Each class's weight, given its total sample weight. Two classes must be left with some."""
+    """Each class's weight, given its total sample weight, which a resampling may leave at zero."""
+    if len(classes) < 2:
+        raise ValueError(f"y needs at least two classes, but has 1 class: {classes.tolist()}")
     factors = _factors(class_weight, classes, totals)
-    if np.count_nonzero(totals * factors) < 2:
-        found = classes[totals * factors > 0].tolist()
-        raise ValueError(
-            f"y needs at least two classes with positive weight, "
-            f"but has {len(found)} class: {found}"
-        )
+    if not (totals * factors).any():
+        raise ValueError("class_weight is zero for every class that has any sample weight")
     return factors
 
 

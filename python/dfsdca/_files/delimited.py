@@ -34,10 +34,10 @@ def guess_delimiter(lines: list[str], given: str | None = None) -> tuple[str, in
 def sample_rows(lines: list[str], delimiter: str, width: int = 0) -> list[list[str]]:
     """The first rows, with a malformed one as a row of no cells."""
     rows: list[list[str]] = []
-    numbered = enumerate(lines[:1000])
+    numbered, bare = enumerate(lines[:1000]), _has_bare_quotes(lines, delimiter)
     for _ in range(20):
         with suppress(Malformed):
-            rows.extend(cells for _, cells in _split(numbered, delimiter, width))
+            rows.extend(cells for _, cells in _split(numbered, delimiter, width, bare))
             break
         rows.append([])
     return rows
@@ -53,9 +53,9 @@ def _evenness(lines: list[str], delimiter: str) -> tuple[float, int]:
 def rows_of(source: Source, delimiter: str, width: int) -> Iterator[Row]:
     """Each row that is not empty, with the line that it starts on."""
     empty = first_empty = 0
-    warned = width < 2
+    warned, bare = width < 2, _has_bare_quotes(source.preview(), delimiter)
     try:
-        for number, cells in _split(source.lines(), delimiter, width):
+        for number, cells in _split(source.lines(), delimiter, width, bare):
             if not (any(cells) or len(cells) == width == 1):  # In one column, "" is a text.
                 empty, first_empty = empty + 1, first_empty or number
                 continue
@@ -70,12 +70,26 @@ def rows_of(source: Source, delimiter: str, width: int) -> Iterator[Row]:
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    inner = cell.split("\n")[1:-1]
+    inner = cell.split("\n")[1 : None if delimiter == "\t" else -1]
     bare = (line.count(delimiter) == width - 1 and f"{delimiter} " not in line for line in inner)
     return bool(inner) and all(bare)
 
 
-def _split(lines: Lines, delimiter: str, width: int) -> Iterator[Row]:
+def _has_bare_quotes(lines: list[str], delimiter: str) -> bool:
+    """Whether a TSV file shows that its writer knew no quoting, as many do not.
+
+    A writer that quotes puts every quote inside a quoted cell. Only a breach of that is evidence,
+    as a quoted cell may hold lines that look like whole rows.
+    """
+    if delimiter != "\t":
+        return False
+    opened = r'"[^"]*(?:""[^"]*)*'
+    cell, text = rf'(?:{opened}"|[^"\t\n]*)', "".join(lines)
+    rest = re.sub(rf"\A(?:{cell}[\t\n])*", "", text)
+    return re.fullmatch(f"{cell}|{opened}", rest) is None  # The sample may end within a cell.
+
+
+def _split(lines: Lines, delimiter: str, width: int, bare: bool) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     lines = iter(lines)
     returned: list[tuple[int, str]] = []
@@ -84,18 +98,21 @@ def _split(lines: Lines, delimiter: str, width: int) -> Iterator[Row]:
         cells = line.split(delimiter) if line.strip() else []
         if '"' in line:
             waiting, returned = iter(returned), []
-            cells, unused = _unquote(first, chain(waiting, lines), delimiter, width)
+            cells, unused = _unquote(first, chain(waiting, lines), delimiter, width, bare)
+            bare |= bool(unused)
             returned = [*unused, *waiting]
         yield number, [cell.strip() for cell in cells]
 
 
 def _unquote(
-    first: tuple[int, str], rest: Lines, delimiter: str, width: int
+    first: tuple[int, str], rest: Lines, delimiter: str, width: int, bare: bool
 ) -> tuple[list[str], list[tuple[int, str]]]:
-    """The cells of the row that starts at ``first``, and any lines read but not used."""
+    """The cells of the row that starts at ``first``, and any lines read but not used.
+
+    In a file of ``bare`` quotes, a quote never joins two lines that are whole rows.
+    """
     number, line = first
     taken = []
-    # Many TSV files know no quoting, so there a quote never joins two lines that are whole rows.
     may_be_bare = delimiter == NO_DELIMITER or (
         delimiter == "\t" and width in (0, line.count("\t") + 1)
     )
@@ -104,7 +121,7 @@ def _unquote(
         yield line
         for entry in rest:
             taken.append(entry)
-            if may_be_bare and width > 1 and entry[1].count("\t") + 1 == width:
+            if bare and may_be_bare and width > 1 and entry[1].count("\t") + 1 == width:
                 return
             yield entry[1]
 

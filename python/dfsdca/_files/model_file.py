@@ -12,6 +12,7 @@ from dfsdca._features import Grams, Indices, Texts, TfIdf
 from dfsdca._files import container
 from dfsdca._files.atomic import replacing
 from dfsdca._losses import Loss, resolve_loss
+from dfsdca._memory import memory_for
 from dfsdca._model import TASKS, Model
 from dfsdca._types import Array
 
@@ -32,7 +33,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file, from ``save_model`` or ``dfsdca train``. Raises ValueError if damaged."""
-    with open(path, "rb") as stream:
+    with open(path, "rb") as stream, memory_for(f"reading {os.fspath(path)}"):
         try:
             return _model(*container.read(stream))
         except ValueError as error:

@@ -1,55 +1,31 @@
 """An input file as bytes or lines, whatever its compression, encoding and line endings."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import os
 import sys
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain
-from typing import IO, Any, NoReturn
+from typing import IO, NoReturn
 
+from dfsdca._files.compression import Damaged, expanded
 from dfsdca._files.decoding import Decoder, Undecodable, detect_encoding
+from dfsdca._memory import memory_for
 
 LONGEST_LINE = 2**26
 FREE_EXPANSION = 2**28  # Decompressed bytes, beyond which the ratio below applies.
 LARGEST_RATIO = 200
 _PIECE = 2**18
 
-_OPENERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\x00": lzma.open,
-    **{
-        b"BZh%d%s" % (level, mark): bz2.open
-        for level in range(1, 10)
-        for mark in (b"1AY", b"\x17r")
-    },
-}
 _NOT_TEXT = {
     b"PK\x03\x04": "is a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
+    b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; decompress it first",
+    b"\x04\x22\x4d\x18": "is compressed with LZ4; decompress it first",
 }
 
 Location = str | os.PathLike[str] | IO[bytes]
-
-
-class _Counted:
-    """A stream whose first bytes have been looked at, and whose consumption is counted."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-        self.ahead = stream.read(16)
-        self.consumed = 0
-
-    def read(self, size: int) -> bytes:
-        data, self.ahead = self.ahead[:size], self.ahead[size:]
-        data += self._stream.read(size - len(data))
-        self.consumed += len(data)
-        return data
 
 
 class Source:
@@ -61,18 +37,13 @@ class Source:
         self.name = name
         self.size: int | None = None  # Of the file on disk, if it is one.
         self._note = note
-        self._raw = _Counted(stream)
-        if not isinstance(self._raw.ahead, bytes):
-            self.reject("must be opened in binary mode")
+        self._stream = stream
+        self.consumed = 0  # Bytes of the stream, before any decompression.
         pieces = self._decompressed()
-        self._head = next(pieces, b"")
+        self._head = _at_least(_PIECE, pieces)
         self.pieces = chain([self._head], pieces)
         self._guessing = encoding is None
         self.encoding = self._detect() if encoding is None else self._named(encoding)
-
-    @property
-    def consumed(self) -> int:
-        return self._raw.consumed
 
     def note(self, message: str) -> None:
         self._note(f"{self.name}: {message}")
@@ -85,7 +56,7 @@ class Source:
         """The first whole lines that are not blank, good enough to tell the format by."""
         text = self._head.decode(self.encoding, "replace").lstrip("\ufeff")
         lines = list(io.StringIO(text, newline=None))
-        whole = lines[:-1] if len(self._head) == _PIECE and len(lines) > 1 else lines
+        whole = lines[:-1] if len(self._head) >= _PIECE and len(lines) > 1 else lines
         return [line for line in whole if line.strip()]
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -121,12 +92,17 @@ class Source:
             line += text.count("\n")
             yield text
 
+    def _read(self) -> bytes:
+        data = self._stream.read(_PIECE)
+        if not isinstance(data, bytes):
+            self.reject("must be opened in binary mode")
+        self.consumed += len(data)
+        return data
+
     def _decompressed(self) -> Iterator[bytes]:
-        opener = next((f for mark, f in _OPENERS.items() if self._raw.ahead.startswith(mark)), None)
-        stream = opener(self._raw) if opener else self._raw
         total = 0
         try:
-            while piece := stream.read(_PIECE):
+            for piece in expanded(_at_least(16, iter(self._read, b"")), self._read, _PIECE):
                 total += len(piece)
                 if total > max(FREE_EXPANSION, LARGEST_RATIO * self.consumed):
                     self.reject(
@@ -134,8 +110,10 @@ class Source:
                         "if that is intended, decompress it first"
                     )
                 yield piece
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            self.reject(f"{'cannot be decompressed' if opener else 'cannot be read'}: {error}")
+        except Damaged as error:
+            self.reject(f"cannot be decompressed: {error}")
+        except (OSError, EOFError) as error:
+            self.reject(f"cannot be read: {error}")
 
     def _detect(self) -> str:
         for mark, cause in _NOT_TEXT.items():
@@ -154,19 +132,32 @@ class Source:
         return codecs.lookup(encoding).name
 
 
+def _at_least(size: int, pieces: Iterator[bytes]) -> bytes:
+    """The first pieces, joined. They are shorter than ``size`` only if there are no more."""
+    joined = bytearray()
+    while len(joined) < size and (piece := next(pieces, None)) is not None:
+        joined += piece
+    return bytes(joined)
+
+
 @contextmanager
 def open_source(
     location: Location, encoding: str | None = None, note: Callable[[str], None] = lambda _: None
 ) -> Iterator[Source]:
     """``location`` is a path, "-" for standard input, or a binary file."""
-    if location == "-":
-        yield Source(sys.stdin.buffer, "standard input", encoding, note)
-    elif isinstance(location, (str, os.PathLike)):
-        with open(location, "rb") as stream:
-            source = Source(stream, os.fspath(location), encoding, note)
-            source.size = os.fstat(stream.fileno()).st_size
-            yield source
-    elif hasattr(location, "read"):
-        yield Source(location, str(getattr(location, "name", "the file")), encoding, note)
-    else:
-        raise ValueError(f"expected a path or a binary file, not {location!r}")
+    with ExitStack() as stack:
+        size = None
+        stream: IO[bytes]
+        if location == "-":
+            stream, name = sys.stdin.buffer, "standard input"
+        elif isinstance(location, (str, os.PathLike)):
+            stream, name = stack.enter_context(open(location, "rb")), os.fspath(location)
+            size = os.fstat(stream.fileno()).st_size
+        elif hasattr(location, "read"):
+            stream, name = location, str(getattr(location, "name", "the file"))
+        else:
+            raise ValueError(f"expected a path or a binary file, not {location!r}")
+        stack.enter_context(memory_for(f"reading {name}"))
+        source = Source(stream, name, encoding, note)
+        source.size = size
+        yield source

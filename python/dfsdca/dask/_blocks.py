@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from dask.base import tokenize
 from dask.sizeof import sizeof
 
 from dfsdca._rows import Rows
@@ -20,6 +21,7 @@ class Part:
     X: Matrix
     y: Array
     weights: Floats
+    token: str = ""  # Of a block's y, to tell if computing it again has reordered its rows.
 
     def __sizeof__(self) -> int:  # Dask decides by this what to move and what to spill.
         return int(sizeof(self.X) + sizeof(self.y) + sizeof(self.weights))
@@ -28,22 +30,28 @@ class Part:
 def checked_part(X: Matrix, y: Any, weights: Any, position: int) -> Part:
     if not sp.issparse(X):
         X = np.asarray(X)
-    y = np.asarray(y.toarray() if sp.issparse(y) else y)
     weights = np.ones(X.shape[0]) if weights is None else np.asarray(weights, float)
     try:
         if X.shape[0] > 0:
             Rows(X)
+        if X.dtype == object:  # A data frame of mixed types.
+            X = X.astype(float)
         if len(y) != X.shape[0] or weights.shape != y.shape[:1]:
             raise ValueError("X, y and sample_weight have inconsistent numbers of samples")
         if not np.isfinite(weights).all() or (weights < 0).any():
             raise ValueError("sample_weight must be finite and not negative")
     except ValueError as error:
         raise ValueError(f"in block {position}: {error}") from None
-    return Part(sp.csr_matrix(X) if sp.issparse(X) else X, y, weights)
+    return Part(sp.csr_matrix(X) if sp.issparse(X) else X, y, weights, tokenize(y))
 
 
-def deal(part: Part, shard: int, shards: int, first_row: int, seed: int) -> Part:
+def deal(part: Part, token: str, shard: int, shards: int, first_row: int, seed: int) -> Part:
     """One shard's share of a block. Rows of no weight are dealt too, so that no shard is empty."""
+    if part.token != token:  # Some rows would then be in two shards, and others in none.
+        raise ValueError(
+            "a worker was lost, and Dask rebuilt its blocks with other rows or in another order; "
+            "seed whatever is random in the source of X and y, or write them to disk first"
+        )
     order = np.random.default_rng([seed, first_row]).permutation(len(part.y))
     own = np.sort(order[(shard - first_row) % shards :: shards])
     return Part(part.X[own], part.y[own], part.weights[own])

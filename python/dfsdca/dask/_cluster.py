@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from types import TracebackType
 from typing import Any
 from uuid import uuid4
@@ -12,11 +12,12 @@ from uuid import uuid4
 import dask
 import numpy as np
 from dask.sizeof import sizeof
-from distributed import Client, Future
+from distributed import Client, Future, get_client, get_worker, worker_client
 
 from dfsdca._types import Floats
 from dfsdca.dask import _worker
-from dfsdca.dask._blocks import Basis, deal, pool
+from dfsdca.dask._arrays import blocks_of
+from dfsdca.dask._blocks import Basis, Part, deal, pool
 
 _FAN_IN = 8
 
@@ -31,7 +32,7 @@ class Cluster:
         self.rows: list[Future] = []  # Each shard, as the user gave its rows.
         self.stepped: list[Future] = []  # The same in the basis.
         self._homes: list[str] = []
-        self._name = f"dfsdca-{uuid4().hex}"
+        self.name = f"dfsdca-{uuid4().hex}"
         self._keys: list[str] = []
         self._fetcher = futures.ThreadPoolExecutor()
 
@@ -46,7 +47,7 @@ class Cluster:
             own = [
                 Future(key, self.client)
                 for key in list(self.client.futures)
-                if str(key).endswith(self._name)
+                if self.name in str(key)
             ]
             self.client.cancel(own)
             self.forget()
@@ -67,7 +68,7 @@ class Cluster:
         blocks = [
             dask.delayed(_same)(block, dask_key_name=self._key(_same))
             for array in given
-            for block in array.to_delayed().ravel()
+            for block in blocks_of(array)
         ]
         found, count = iter(self.client.compute(blocks)), arrays[0].numblocks[0]
         columns = [
@@ -85,11 +86,9 @@ class Cluster:
 
     def shuffle(self, parts: list[Future], lengths: list[int], seed: int) -> None:
         """One shard for each worker, or more if one would take over a fifth of its memory."""
-        size = sum(self.each(_size, parts))
-        workers = self._workers()
-        limits = [
-            found["memory_limit"] for found in self.client.scheduler_info()["workers"].values()
-        ]
+        sizes, tokens = zip(*self.each(_survey, parts), strict=True)
+        size, workers = sum(sizes), self._workers()
+        limits = self.client.run(_memory_limit, on_error="ignore").values()
         room = min(filter(None, limits), default=math.inf) / 5
         shards = len(workers) * max(1, math.ceil(size / len(workers) / room))
         shards = min(shards, sum(lengths))
@@ -97,8 +96,8 @@ class Cluster:
         firsts = np.cumsum([0, *lengths]).tolist()
         for k in range(shards):
             hands = [
-                self.submit(deal, part, k, shards, first, seed)
-                for part, first in zip(parts, firsts, strict=False)
+                self.submit(deal, part, token, k, shards, first, seed)
+                for part, token, first in zip(parts, tokens, firsts, strict=False)
             ]
             self.rows.append(self._near(k, pool, *hands))
         self.stepped, self._keys = self.rows, [str(shard.key) for shard in self.rows]
@@ -138,7 +137,7 @@ class Cluster:
             self.client.cancel(replies)
 
     def _key(self, task: Callable[..., Any]) -> str:
-        return f"{task.__name__}-{uuid4().hex}-{self._name}"
+        return f"{task.__name__}-{uuid4().hex}-{self.name}"
 
     def _rehome(self) -> bool:
         """Gives the shards of workers that have gone to those with the fewest."""
@@ -157,12 +156,31 @@ class Cluster:
         return self.submit(task, *arguments, workers=[self._homes[k]], allow_other_workers=True)
 
 
+@contextmanager
+def current_cluster() -> Iterator[Cluster]:
+    """Within a task, the fit gives up its worker's thread, which its own tasks may need."""
+    try:
+        get_worker()
+        connection = worker_client()
+    except ValueError:
+        try:
+            connection = nullcontext(get_client())
+        except ValueError:
+            raise ValueError("start a distributed.Client before fitting") from None
+    with connection as client, Cluster(client) as cluster:
+        yield cluster
+
+
 def _same(value: Any) -> Any:
     return value
 
 
-def _size(value: Any) -> int:
-    return int(sizeof(value))
+def _survey(part: Part) -> tuple[int, str]:
+    return int(sizeof(part)), part.token
+
+
+def _memory_limit(dask_worker: Any) -> Any:
+    return dask_worker.memory_manager.memory_limit
 
 
 def _add(first: Floats, *rest: Floats) -> Floats:

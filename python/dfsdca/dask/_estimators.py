@@ -2,11 +2,12 @@
 
 from copy import deepcopy
 from typing import Any
+from uuid import uuid4
 
 import dask
 import dask.array as da
 import numpy as np
-from distributed import Future, get_client
+from distributed import Future
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,11 +19,12 @@ from dfsdca._estimators.regressor import SDCARegressor
 from dfsdca._linear import Solution, finish
 from dfsdca._memory import require_memory
 from dfsdca._report import progress
+from dfsdca._rows import column_names
 from dfsdca._types import Matrix
 from dfsdca.dask import _consensus, _targets
-from dfsdca.dask._arrays import aligned, lazily, row_blocks
+from dfsdca.dask._arrays import aligned, is_lazy, lazily, row_blocks
 from dfsdca.dask._blocks import checked_part
-from dfsdca.dask._cluster import Cluster
+from dfsdca.dask._cluster import Cluster, current_cluster
 from dfsdca.dask._worker import Job
 
 
@@ -35,36 +37,35 @@ class _OnDask(LinearEstimator):
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
         objective, options = self._objective(self.C), self._options()
         warm = _checks.flag("warm_start", self.warm_start)
-        X = row_blocks(X)
-        y, weights = (
-            aligned(y, X, "y"),
-            None if sample_weight is None else aligned(sample_weight, X, "sample_weight"),
-        )
-        try:
-            client = get_client()
-        except ValueError:
-            raise ValueError("start a distributed.Client before fitting") from None
-        with self._all_or_nothing() as before, Cluster(client) as cluster:
+        names, X = column_names(X), row_blocks(X)
+        with self._all_or_nothing() as before, current_cluster() as cluster:
+            X, y, weights = aligned(X, y, sample_weight, cluster.name)
             blocks = cluster.compute(X, y, weights)
+            (rows, features), lengths = X.shape, X.chunks[0]
+            y = np.empty((0, *y.shape[1:]), y.dtype)
+            del X, weights
             parts = [cluster.submit(checked_part, *block, k) for k, block in enumerate(blocks)]
             del blocks  # Dask frees each stage once the next has it.
-            job = Job(objective, self._code(cluster, parts, y), options, X.shape[0])
-            outputs, self.n_features_in_ = len(job.on), X.shape[1]
+            job = Job(objective, self._code(cluster, parts, y), options, rows)
+            outputs, self.n_features_in_ = len(job.on), features
+            self.__dict__.pop("feature_names_in_", None)
+            if names is not None:
+                self.feature_names_in_ = np.array(names, object)
             require_memory(
-                64 * outputs * X.shape[1],
-                f"a model of {outputs:,} outputs x {X.shape[1]:,} features",
+                64 * outputs * features,
+                f"a model of {outputs:,} outputs x {features:,} features",
             )
-            solution, start = Solution(np.zeros((X.shape[1], outputs)), np.zeros(outputs)), None
+            solution, start = Solution(np.zeros((features, outputs)), np.zeros(outputs)), None
             if warm and "coef_" in before:
                 self._resume(before, solution)
                 start = np.vstack([solution.weights, solution.intercepts])
-            cluster.shuffle(parts, X.chunks[0], options.seed)
+            cluster.shuffle(parts, lengths, options.seed)
             del parts
             cluster.change_basis(centre=objective.intercept, rotate=objective.l1_ratio == 0)
             with progress(options, bool(self.verbose)) as job.options:
-                theta, report = _consensus.solve(cluster, job, X.shape[1], start)
+                theta, report = _consensus.solve(cluster, job, features, start)
             solution = Solution(theta[:-1], theta[-1])
-            finish(_consensus.outline(job, X.shape[1]), solution, report, options)
+            finish(_consensus.outline(job, features), solution, report, options)
             self.n_rounds_ = cluster.rounds
             self._keep(solution, report, options)
 
@@ -78,10 +79,11 @@ class _OnDask(LinearEstimator):
 
 
 class DaskSDCAClassifier(_OnDask, SDCAClassifier):
-    """``SDCAClassifier`` for a Dask array of CSR or dense row blocks, on the current ``Client``.
+    """``SDCAClassifier`` for a Dask array or data frame, on the current ``Client``.
 
-    It reaches the same optimum, with the same proven ``gap_``. y and ``sample_weight`` may be
-    Dask arrays or NumPy arrays. For a Dask array, predictions are lazy Dask arrays.
+    An array's blocks may be CSR or dense. It reaches the same optimum, with the same proven
+    ``gap_``. y and ``sample_weight`` may be Dask arrays or series, or be in memory. For a Dask X,
+    predictions are lazy Dask arrays.
 
     The parameters and attributes are those of ``SDCAClassifier``. ``n_jobs`` counts the threads
     of each worker, ``history_`` has an entry for every five epochs, and ``n_rounds_`` counts the
@@ -126,7 +128,7 @@ class DaskSDCAClassifier(_OnDask, SDCAClassifier):
 
     def score(self, X: Matrix, y: Any, sample_weight: Any = None) -> float:
         """The accuracy, computed on the workers."""
-        if not isinstance(X, da.Array):
+        if not is_lazy(X):
             return float(self.to_local().score(X, y, sample_weight))
         predicted, y, weights = _scored(self, X, y, sample_weight)
         return float(da.average((predicted == y).all(axis=1), weights=weights))
@@ -152,7 +154,7 @@ class DaskSDCARegressor(_OnDask, SDCARegressor):
 
     def score(self, X: Matrix, y: Any, sample_weight: Any = None) -> float:
         """R^2 averaged over the targets, computed on the workers."""
-        if not isinstance(X, da.Array):
+        if not is_lazy(X):
             return float(self.to_local().score(X, y, sample_weight))
         predicted, y, weights = _scored(self, X, y, sample_weight)
         guesses = predicted, da.average(y, 0, weights)
@@ -166,10 +168,9 @@ class DaskSDCARegressor(_OnDask, SDCARegressor):
 
 def _scored(estimator: _OnDask, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
     """The predictions and y as columns, and the weights."""
-    X = row_blocks(X)
-    predicted, y = (
-        a if a.ndim == 2 else a[:, None] for a in (estimator.predict(X), aligned(y, X, "y"))
-    )
+    predicted = estimator.predict(X)
+    predicted, y, weights = aligned(predicted, y, weights, uuid4().hex)
+    predicted, y = (a if a.ndim == 2 else a[:, None] for a in (predicted, y))
     if predicted.shape != y.shape:
         raise ValueError(f"y has {y.shape[1]} columns, not {predicted.shape[1]}")
-    return predicted, y, None if weights is None else aligned(weights, X, "sample_weight")
+    return predicted, y, weights

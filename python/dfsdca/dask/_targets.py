@@ -60,7 +60,8 @@ def code_classes(summaries: list[tuple[Array, Floats]], class_weight: Any) -> Co
     totals = np.bincount(np.searchsorted(classes, found), np.concatenate([t for _, t in summaries]))
     factors = class_factors(class_weight, classes, totals)
     shares = (totals * factors / (totals @ factors))[len(classes) == 2 :]
-    return Coding(2 * shares - 1, shares > 0, float(totals @ factors), classes, factors=factors)
+    varies = (shares > 0) & (np.count_nonzero(totals * factors) > 1)
+    return Coding(2 * shares - 1, varies, float(totals @ factors), classes, factors=factors)
 
 
 def summarise_values(part: Part, indicator: bool) -> Floats:

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <new>
 #include <set>
 #include <stdexcept>
 #include <string>
@@ -65,8 +66,11 @@ class SvmlightParser {
   /// Makes room for `factor` times the entries so far, which spares copies as they grow.
   void expect(double factor) {
     const auto size = static_cast<std::size_t>(factor * static_cast<double>(rows_.values.size()));
-    rows_.values.reserve(size);
-    rows_.indices.reserve(size);
+    try {
+      rows_.values.reserve(size);
+      rows_.indices.reserve(size);
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the guess may be too high.
+    }
   }
 
   /// The distinct labels as they were typed.

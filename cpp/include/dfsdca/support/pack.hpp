@@ -10,6 +10,10 @@
 
 #include "dfsdca/support/types.hpp"
 
+#if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
+#error "dfsdca needs Eigen 3.4 or later"
+#endif
+
 namespace dfsdca {
 
 namespace packet = Eigen::internal;
