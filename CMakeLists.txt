@@ -25,7 +25,7 @@ target_link_libraries(dfsdca INTERFACE Eigen3::Eigen Threads::Threads)
 target_compile_definitions(dfsdca INTERFACE $<$<PLATFORM_ID:Windows>:_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR>)
 
 if(DFSDCA_WERROR AND NOT MSVC)
-  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror)
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi -Werror)
 endif()
 
 if(DFSDCA_PYTHON OR SKBUILD)

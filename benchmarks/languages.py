@@ -14,7 +14,7 @@ import numpy as np
 from measure import Results, timed
 
 from dfsdca import SDCAClassifier
-from dfsdca._extension import instruction_set
+from dfsdca._solver.extension import instruction_set
 
 C, EPOCHS = 100, 20
 

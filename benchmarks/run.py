@@ -20,7 +20,7 @@ PACKAGES = ("numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "c
 
 
 def machine() -> dict[str, Any]:
-    from dfsdca._extension import instruction_set
+    from dfsdca._solver.extension import instruction_set
 
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]

@@ -1,6 +1,11 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
+add_library(thread_exit OBJECT thread_exit.cpp)
+set_target_properties(thread_exit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_compile_features(thread_exit PRIVATE cxx_std_20)
+target_compile_options(thread_exit PRIVATE $<$<NOT:$<PLATFORM_ID:Windows>>:-fno-exceptions>)
+
 # One module per instruction set. Mixing -m flags in one binary would break Eigen's alignment and
 # the one-definition rule.
 function(add_core name)
@@ -8,7 +13,7 @@ function(add_core name)
   pybind11_add_module(${name} NO_EXTRAS design.cpp losses.cpp linear.cpp module.cpp)
   # Compiled in pairs, the files share the cost of pybind11 and Eigen, yet still fill four cores.
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 2)
-  target_link_libraries(${name} PRIVATE dfsdca::dfsdca)
+  target_link_libraries(${name} PRIVATE dfsdca::dfsdca thread_exit)
   target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
   target_compile_options(${name} PRIVATE ${ARGN})
   if(MSVC)

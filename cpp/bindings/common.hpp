@@ -40,7 +40,7 @@ std::span<T> view(const py::handle& object, const std::string& name) {
   }
 }
 
-/// Reads a dfsdca._options.Options, which must outlive the result.
+/// Reads a dfsdca._solver.options.Options, which must outlive the result.
 Options options_from(const py::handle& options);
 
 py::dict to_python(const Report& report);

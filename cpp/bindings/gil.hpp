@@ -8,27 +8,16 @@
 
 #include <pybind11/pybind11.h>
 
-#include <chrono>
-#include <thread>
+#include "thread_exit.hpp"
 
 namespace dfsdca::bindings {
 
-[[noreturn]] inline void sleep_for_good() {
-  while (true) std::this_thread::sleep_for(std::chrono::hours(1));
-}
-
-/// Makes a call of Python's C interface that may take the lock. C throws nothing, so any unwinding
-/// is the end of the thread. Never inlined, as a destructor's frame would stop that unwinding.
+/// Makes a call of Python's C interface that may take the lock, and returns its result.
 template <class Call>
-PYBIND11_NOINLINE auto outlasting_exit(const Call& call) {
-  struct Guard {
-    bool returned = false;
-    ~Guard() {
-      if (!returned) sleep_for_good();
-    }
-  } guard;
-  const auto result = call();
-  guard.returned = true;
+auto outlasting_exit(const Call& call) {
+  decltype(call()) result{};
+  auto work = [&] { result = call(); };
+  sleep_if_thread_exits([](void* from) { (*static_cast<decltype(work)*>(from))(); }, &work);
   return result;
 }
 

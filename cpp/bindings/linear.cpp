@@ -6,7 +6,7 @@ namespace dfsdca::bindings {
 
 namespace {
 
-/// Reads a dfsdca._linear.Problem, which must outlive the result.
+/// Reads a dfsdca._solver.linear.Problem, which must outlive the result.
 LinearProblem problem_from(const py::handle& problem) {
   const py::object y = problem.attr("targets");
   return {.x = problem.attr("design").cast<const Design&>(),

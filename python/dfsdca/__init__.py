@@ -3,16 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dfsdca import _moved
+
 if TYPE_CHECKING:
+    from dfsdca._data.svmlight import load_svmlight
     from dfsdca._estimators.classifier import SDCAClassifier
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
     from dfsdca._estimators.regressor import SDCARegressor
-    from dfsdca._files.model_file import load_model, save_model
-    from dfsdca._files.svmlight import load_svmlight
-    from dfsdca._losses import Cauchy, Huber, Loss, SmoothedHinge
-    from dfsdca._minimize import minimize
-    from dfsdca._model import Model
-    from dfsdca._problems import FiniteSum, LinearLoss
+    from dfsdca._model.file import load_model, save_model
+    from dfsdca._model.model import Model
+    from dfsdca._solver.losses import Cauchy, Huber, Loss, SmoothedHinge
+    from dfsdca._solver.minimize import minimize
+    from dfsdca._solver.problems import FiniteSum, LinearLoss
 
 __version__ = "0.1.0"
 
@@ -39,13 +41,15 @@ _MODULES = {
     "_estimators.classifier": ["SDCAClassifier"],
     "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],
     "_estimators.regressor": ["SDCARegressor"],
-    "_files.model_file": ["load_model", "save_model"],
-    "_files.svmlight": ["load_svmlight"],
-    "_model": ["Model"],
-    "_minimize": ["minimize"],
-    "_problems": ["FiniteSum", "LinearLoss"],
-    "_losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],
+    "_model.file": ["load_model", "save_model"],
+    "_data.svmlight": ["load_svmlight"],
+    "_model.model": ["Model"],
+    "_solver.minimize": ["minimize"],
+    "_solver.problems": ["FiniteSum", "LinearLoss"],
+    "_solver.losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],
 }
+
+_moved.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,9 +2,9 @@
 
 from typing import Any, ClassVar
 
-from dfsdca._linear import Problem
-from dfsdca._options import Options
-from dfsdca._types import Array, Floats
+from dfsdca._solver.linear import Problem
+from dfsdca._solver.options import Options
+from dfsdca._solver.types import Array, Floats
 
 class Design:
     rows: int

@@ -1,4 +1,4 @@
-// Fits on every kernel: sparse and dense, one lane and many, plain, anchored and shrinking.
+// Fits on every kernel: sparse and dense, one lane and many, plain, proximal and shrinking.
 #include "check.hpp"
 #include "dfsdca/loss/logistic.hpp"
 #include "sample.hpp"

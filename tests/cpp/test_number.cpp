@@ -49,8 +49,8 @@ int main() {
     std::string digits;
     for (Index k = random.below(25); k >= 0; --k)
       digits += static_cast<char>('0' + random.below(10));
-    digits.insert(random.below(std::ssize(digits) + 1), ".");
-    compare(digits + "e" + std::to_string(random.below(700) - 350));
+    digits.insert(random.below(std::ssize(digits) + 1), 1, '.');
+    compare(digits + 'e' + std::to_string(random.below(700) - 350));
     // Whole numbers above 2^53 include the exact ties, and their near neighbours.
     compare(std::to_string((random.bits() >> random.below(11)) & ~std::uint64_t{0x3FE}));
     const auto x = std::bit_cast<double>(random.bits() >> 1U);

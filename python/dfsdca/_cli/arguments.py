@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from dfsdca import __version__
 from dfsdca._cli.output import printable
-from dfsdca._decode import SCHEMES
-from dfsdca._losses import loss_names
+from dfsdca._solver.losses import loss_names
+from dfsdca._training.labels import SCHEMES
 
 FORMATS = ("svmlight", "csv", "tsv", "jsonl", "fasttext", "lines")
 _DATA = "svmlight, CSV, TSV, JSON Lines or fastText; may be compressed; - is standard input"

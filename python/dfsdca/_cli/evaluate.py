@@ -5,14 +5,14 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-from dfsdca import _decode
-from dfsdca._cli.labels import note_unlabelled, numeric_targets
 from dfsdca._cli.metrics import ClassCounts, Errors
 from dfsdca._cli.output import note, print_table
 from dfsdca._cli.scoring import class_names, scored_batches
-from dfsdca._files.examples import Examples
-from dfsdca._files.model_file import load_model
-from dfsdca._files.source import open_source
+from dfsdca._data.examples import Examples
+from dfsdca._data.labels import note_unlabelled, numeric_targets
+from dfsdca._data.source import open_source
+from dfsdca._model import decode
+from dfsdca._model.file import load_model
 
 
 def run(args: Namespace) -> None:
@@ -38,10 +38,10 @@ def run(args: Namespace) -> None:
             )
             examples, scores = examples.labelled(), scores[examples.counts > 0]
             if model.classes_ is None:
-                predicted = _decode.mean_response(scores[:, 0], model.loss.name)
+                predicted = decode.mean_response(scores[:, 0], model.loss.name)
                 errors.add(numeric_targets(examples, source), predicted)
             else:
-                found = [[names[k]] for k in _decode.class_codes(scores).tolist()]
+                found = [[names[k]] for k in decode.class_codes(scores).tolist()]
                 counts.add(_true_labels(examples, names), found)
     if counts.rows + errors.rows == 0 or (counts.rows and not counts.true):
         source.reject("has no labelled rows")

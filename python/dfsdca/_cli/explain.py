@@ -6,10 +6,10 @@ import numpy as np
 
 from dfsdca._cli.output import print_table, printable
 from dfsdca._cli.scoring import class_names
-from dfsdca._features import Indices, Texts
-from dfsdca._files.model_file import load_model
-from dfsdca._model import Model
-from dfsdca._types import Array, Floats
+from dfsdca._model.features import Indices, Texts
+from dfsdca._model.file import load_model
+from dfsdca._model.model import Model
+from dfsdca._solver.types import Array, Floats
 
 
 def run(args: Namespace) -> None:

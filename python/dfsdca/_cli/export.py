@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from dfsdca._cli.output import check_writable, note
-from dfsdca._features import Indices
-from dfsdca._files.atomic import replacing
-from dfsdca._files.liblinear import write_liblinear
-from dfsdca._files.model_file import load_model
+from dfsdca._model.atomic import replacing
+from dfsdca._model.features import Indices
+from dfsdca._model.file import load_model
+from dfsdca._model.liblinear import write_liblinear
 
 
 def run(args: Namespace) -> None:

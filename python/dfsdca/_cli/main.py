@@ -8,7 +8,7 @@ from importlib import import_module
 
 from dfsdca._cli.arguments import parser
 from dfsdca._cli.output import note
-from dfsdca._memory import memory_for
+from dfsdca._solver.memory import memory_for
 
 
 def main(argv: Sequence[str] | None = None) -> int:

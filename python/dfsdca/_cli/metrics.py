@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from dfsdca._types import Floats
+from dfsdca._solver.types import Floats
 
 
 def _share(part: float, whole: float) -> float:

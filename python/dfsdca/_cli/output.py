@@ -1,12 +1,12 @@
 """What the commands print. Users' text never reaches a terminal as a control sequence."""
 
 import os
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+from dfsdca._model.model import CONTROL
+
 _DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".svm", ".svmlight", ".gz", ".bz2", ".xz")
 
 

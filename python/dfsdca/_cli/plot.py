@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dfsdca._cli.output import check_writable, printable
-from dfsdca._files.atomic import replacing
-from dfsdca._report import Report
+from dfsdca._model.atomic import replacing
+from dfsdca._solver.report import Report
 
 
 def check(path: str, *others: str) -> None:

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dfsdca import _decode
 from dfsdca._cli.output import note, printable
 from dfsdca._cli.scoring import class_names, scored_batches
-from dfsdca._files.model_file import load_model
-from dfsdca._files.source import open_source
-from dfsdca._model import Model
-from dfsdca._types import Floats
+from dfsdca._data.source import open_source
+from dfsdca._model import decode
+from dfsdca._model.file import load_model
+from dfsdca._model.model import Model
+from dfsdca._solver.types import Floats
 
 
 def run(args: Namespace) -> None:
@@ -35,11 +35,11 @@ def _rows(
     model: Model, scores: Floats, names: list[str], args: Namespace
 ) -> Iterable[Iterable[str]]:
     if model.classes_ is None:
-        return (map(repr, row) for row in _decode.mean_response(scores, model.loss.name).tolist())
+        return (map(repr, row) for row in decode.mean_response(scores, model.loss.name).tolist())
     if not (args.top or args.probabilities):
         if model.task == "multilabel":
             return ([names[k] for k in np.flatnonzero(row > 0)] for row in scores)
-        return ([names[k]] for k in _decode.class_codes(scores).tolist())
+        return ([names[k]] for k in decode.class_codes(scores).tolist())
     both = np.hstack([-scores, scores]) if scores.shape[1] < len(names) else scores
     ranks = np.argsort(-both, axis=1, kind="stable")[:, : args.top]
     if not args.probabilities:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfsdca._features import Indices, Texts, keep_columns
-from dfsdca._files.columns import Wishes
-from dfsdca._files.examples import Examples
-from dfsdca._files.formats import Reader, guess_format
-from dfsdca._files.source import Source
-from dfsdca._model import Model
-from dfsdca._types import Floats
+from dfsdca._data.columns import Wishes
+from dfsdca._data.examples import Examples
+from dfsdca._data.formats import Reader, guess_format
+from dfsdca._data.source import Source
+from dfsdca._model.features import Indices, Texts, keep_columns
+from dfsdca._model.model import Model
+from dfsdca._solver.types import Floats
 
 _SCORES_AT_ONCE = 2**20
 

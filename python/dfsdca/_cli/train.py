@@ -8,23 +8,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from dfsdca._cli import labels, plot
+from dfsdca._cli import plot
 from dfsdca._cli.output import check_writable, note, print_table
-from dfsdca._cli.tuning import CrossValidation
-from dfsdca._features import Grams, Indices, Texts, TfIdf
-from dfsdca._files.columns import Wishes
-from dfsdca._files.examples import Examples
-from dfsdca._files.formats import Reader, guess_format
-from dfsdca._files.model_file import save_model
-from dfsdca._files.source import Source, open_source
-from dfsdca._linear import Objective, Solution, Targets, solve_finite
-from dfsdca._losses import Loss, loss_names, resolve_loss
-from dfsdca._memory import memory_for
-from dfsdca._model import Model
-from dfsdca._options import parse_options
-from dfsdca._report import progress
-from dfsdca._rows import Rows
-from dfsdca._types import Matrix
+from dfsdca._data.columns import Wishes
+from dfsdca._data.examples import Examples
+from dfsdca._data.formats import Reader, guess_format
+from dfsdca._data.labels import class_labels, drop_unlabelled, numeric_targets
+from dfsdca._data.source import Source, open_source
+from dfsdca._model.features import Grams, Indices, Texts, TfIdf
+from dfsdca._model.file import save_model
+from dfsdca._solver.linear import Objective
+from dfsdca._solver.losses import Loss, loss_names, resolve_loss
+from dfsdca._solver.memory import memory_for
+from dfsdca._solver.options import parse_options
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Matrix
+from dfsdca._training.fit import fit
+from dfsdca._training.folds import Folds
+from dfsdca._training.labels import Classification, Labels, regression
+from dfsdca._training.search import Climb
 
 # TF-IDF rows have length one, so they want a weaker penalty than features of unit variance do.
 TEXT_C = 10.0
@@ -44,7 +46,7 @@ def run(args: Namespace) -> None:
     clock = [time.perf_counter()]
     with open_source(args.data, args.encoding, note) as source:
         examples, column_names = _read(source, args)
-    task, targets = _targets(examples, source, args, loss)
+    labels = _labels(examples, source, args, loss)
     clock.append(time.perf_counter())
     with memory_for(f"making the features of {source.name}"):
         recipe, X = _features(examples, source, args, column_names)
@@ -59,24 +61,22 @@ def run(args: Namespace) -> None:
         objective = replace(objective, C=TEXT_C)
     scored = []
     if args.C == "auto" or args.cv:
-        folds = CrossValidation(rows, targets, args.cv or 5, options)
-        objective = folds.best(objective) if args.C == "auto" else objective
-        scored = [("cross-validated", folds.describe(objective))]
-    problem = objective.problem(rows, targets)
-    solution = Solution.zeros(problem, options.threads)
-    with progress(options, sys.stderr.isatty()) as watched:
-        report = solve_finite(problem, solution, watched)
+        if (count := args.cv or 5) > len(examples):
+            raise ValueError(f"cannot cut {len(examples)} rows into {count} folds; lower --cv")
+        folds = Folds.shuffled(rows, labels.targets, count, options)
+        climb = Climb(folds, note if sys.stderr.isatty() else lambda _: None)
+        objective = climb.best(objective) if args.C == "auto" else objective
+        scored = [("cross-validated", climb.describe(objective))]
+    found = fit(objective, rows, labels, options, verbose=sys.stderr.isatty())
+    report, classes, task = found.report, labels.classes, labels.task
     clock.append(time.perf_counter())
     if not report.converged:
         note(f"warning: {report.advice(options).replace('max_iter', '--max-iter')}")
 
     names = ("l1_ratio", "multi_class", "class_weight", "tol", "max_iter")
-    params = {"C": objective.C, "fit_intercept": objective.intercept, "random_state": args.seed}
-    params |= {name: getattr(args, name) for name in names}
-    classes = None if task == "regression" else np.array(examples.names, object)
+    params = {"random_state": args.seed} | {name: getattr(args, name) for name in names}
     gap, epochs = report.last["gap"], report.last["epoch"]
-    fitted = solution.weights.T, solution.intercepts, classes, params, report.last["objective"]
-    save_model(Model(task, loss, *fitted, gap, epochs, _recipe=recipe), args.model)
+    save_model(found.model(params, recipe), args.model)
     if args.plot:
         plot.draw(report, options.tol, source.name, args.plot)
 
@@ -110,21 +110,17 @@ def _read(source: Source, args: Namespace) -> tuple[Examples, tuple[str | None, 
     if not examples.names:
         source.reject("has no labels" if len(examples) else "has no rows")
     if examples.counts.max() == 1:
-        examples = labels.drop_unlabelled(examples, source)
+        examples = drop_unlabelled(examples, source)
     return examples, reader.texts.column_names
 
 
-def _targets(
-    examples: Examples, source: Source, args: Namespace, loss: Loss
-) -> tuple[str, Targets]:
+def _labels(examples: Examples, source: Source, args: Namespace, loss: Loss) -> Labels:
     if loss.name in loss_names(classifies=True):
-        return labels.class_targets(
-            examples, source, loss.name, args.multi_class, bool(args.class_weight)
-        )
+        classification = Classification(loss.name, args.multi_class, args.class_weight)
+        return class_labels(examples, source, classification)
     if args.class_weight or args.multi_class != "auto":
         raise ValueError("--class-weight and --multi-class need a loss for classes")
-    y = labels.numeric_targets(examples, source, loss._compiled().lowest_target)
-    return "regression", Targets.of_values(y)
+    return regression(numeric_targets(examples, source, loss._compiled().lowest_target))
 
 
 def _features(

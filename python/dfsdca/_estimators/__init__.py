@@ -1,1 +1,1 @@
-"""The scikit-learn estimators. Only this package and the text features import scikit-learn."""
+"""The scikit-learn estimators. Nothing below this package imports scikit-learn."""

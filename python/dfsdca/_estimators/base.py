@@ -11,13 +11,17 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from dfsdca import _checks
-from dfsdca._linear import Objective, Problem, Solution, Start, Targets, solve_finite
-from dfsdca._losses import Loss, resolve_loss
-from dfsdca._options import Options, parse_options
-from dfsdca._report import Report, progress
-from dfsdca._rows import Rows
-from dfsdca._types import Array, Floats, Matrix
+from dfsdca._estimators.export import as_model
+from dfsdca._model.model import Model
+from dfsdca._solver import checks
+from dfsdca._solver.linear import Objective, Solution
+from dfsdca._solver.losses import Loss, resolve_loss
+from dfsdca._solver.options import Options, parse_options
+from dfsdca._solver.report import Report
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._training.fit import fit
+from dfsdca._training.labels import Labels
 
 
 class _Penalty:
@@ -39,7 +43,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     gap_: float
     n_iter_: int
     history_: dict[str, Array]
-    _task: str  # One of dfsdca._model.TASKS.
+    _task: str  # One of dfsdca._model.model.TASKS.
     _fitted_loss: Loss
     penalty = _Penalty()
 
@@ -52,7 +56,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     def _objective(self, C: float) -> Objective:
         raise NotImplementedError
 
-    def _targets(self, y: Any, weights: Floats | None) -> Targets:
+    def _labels(self, y: Any, weights: Floats | None) -> Labels:
         """Encodes y, and keeps what is needed to decode predictions."""
         raise NotImplementedError
 
@@ -81,7 +85,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             validate_data(self, given, reset=reset, skip_check_array=True)
         return Rows(X, threads)
 
-    def _data(self, X: Matrix, y: Any, sample_weight: Any, threads: int) -> tuple[Rows, Targets]:
+    def _data(self, X: Matrix, y: Any, sample_weight: Any, threads: int) -> tuple[Rows, Labels]:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
@@ -93,7 +97,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             raise ValueError(
                 f"X and y have inconsistent numbers of samples: {rows.shape} and {y.shape}"
             )
-        return rows, self._targets(y, _checks.sample_weights(sample_weight, rows.shape[0]))
+        return rows, self._labels(y, checks.sample_weights(sample_weight, rows.shape[0]))
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[dict[str, Any]]:
@@ -108,33 +112,27 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
         objective, options = self._objective(self.C), self._options()
-        warm = _checks.flag("warm_start", self.warm_start)
+        warm = checks.flag("warm_start", self.warm_start)
         with self._all_or_nothing() as before:
-            problem = objective.problem(*self._data(X, y, sample_weight, options.threads))
-            model = Solution.zeros(problem, options.threads, keep_alpha=warm)
-            start = self._resume(before, model) if warm and "coef_" in before else Start.COLD
-            self._solve(problem, model, options, start)
-            self._alpha = model.alpha
+            rows, labels = self._data(X, y, sample_weight, options.threads)
+            earlier = self._earlier(before, rows.shape[1], labels.targets.outputs) if warm else None
+            verbose = bool(self.verbose)
+            found = fit(
+                objective, rows, labels, options, verbose=verbose, earlier=earlier, keep_alpha=warm
+            )
+            self._keep(found.solution, found.report, options)
+            self._alpha = found.solution.alpha
 
-    def _resume(self, before: dict[str, Any], model: Solution) -> Start:
-        """Copies the earlier fit into ``model``."""
+    def _earlier(self, before: dict[str, Any], features: int, outputs: int) -> Solution | None:
+        """The fit to start from, if there is one."""
+        if "coef_" not in before:
+            return None
         weights = np.atleast_2d(before["coef_"]).T
         same_classes = np.array_equal(before.get("classes_", ()), getattr(self, "classes_", ()))
-        if weights.shape != model.weights.shape or not same_classes:
+        if weights.shape != (features, outputs) or not same_classes:
             raise ValueError("warm_start needs the same features and outputs as the earlier fit")
-        model.weights[...], model.intercepts[...] = weights, before["intercept_"]
-        alpha = before.get("_alpha")
-        if alpha is None or model.alpha is None or alpha.shape != model.alpha.shape:
-            return Start.WEIGHTS
-        model.alpha[...] = alpha
-        return Start.BOTH
-
-    def _solve(self, problem: Problem, model: Solution, options: Options, start: Start) -> None:
-        with progress(options, bool(self.verbose)) as watched:
-            report = solve_finite(problem, model, watched, start)
-            if watched.on_epoch is not None:
-                watched.on_epoch(report.last)
-        self._keep(model, report, options)
+        intercepts = np.broadcast_to(before["intercept_"], outputs)
+        return Solution(weights, intercepts, before.get("_alpha"))
 
     def _keep(self, model: Solution, report: Report, options: Options) -> None:
         self._keep_model(model)
@@ -143,7 +141,11 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         self.n_iter_ = report.last["epoch"]
         self.history_ = report.history("estimate")
         if not report.converged:
-            warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=5)
+            warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=4)
+
+    def _as_model(self, steps: list[Any]) -> Model:
+        """For ``save_model``. ``steps`` are those before this one in a pipeline."""
+        return as_model(self, steps)
 
     def _scores(self, X: Matrix) -> Floats:
         """``X @ coef_.T + intercept_``, with a column for each output."""

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
-from dfsdca import _decode
 from dfsdca._estimators import labels
 from dfsdca._estimators.base import LinearEstimator
-from dfsdca._linear import Objective, Targets
-from dfsdca._losses import AnyLoss, resolve_loss
-from dfsdca._types import Array, Floats, Matrix, Seed
+from dfsdca._model import decode
+from dfsdca._solver.linear import Objective
+from dfsdca._solver.losses import AnyLoss, resolve_loss
+from dfsdca._solver.types import Array, Floats, Matrix, Seed
+from dfsdca._training.labels import Classification, Labels
 
 
 def has_probabilities(classifier: Any) -> bool:
@@ -33,21 +34,19 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         loss = resolve_loss(self.loss, classifies=True)
         return Objective(loss, C, self.l1_ratio, self.fit_intercept)
 
-    def _targets(self, y: Any, weights: Floats | None) -> Targets:
-        multilabel = labels.is_multilabel(y)
-        encode = labels.encode_indicator if multilabel else labels.encode_classes
-        classes, targets = encode(y, weights, self.class_weight)
-        self._keep_classes(classes, y.dtype if multilabel else None)
-        targets.softmax = self._task == "multinomial"
-        return targets
+    def _classification(self) -> Classification:
+        return Classification(resolve_loss(self.loss).name, self.multi_class, self.class_weight)
+
+    def _labels(self, y: Any, weights: Floats | None) -> Labels:
+        found = labels.encode(y, weights, self._classification())
+        assert found.classes is not None
+        self._keep_classes(found.classes, y.dtype if found.task == "multilabel" else None)
+        return found
 
     def _keep_classes(self, classes: Array, indicator_type: Any) -> None:
         self.classes_ = classes
         self._indicator_type = int if indicator_type == np.dtype(object) else indicator_type
-        loss = resolve_loss(self.loss).name
-        self._task = _decode.class_task(
-            loss, self.multi_class, len(classes), indicator_type is not None
-        )
+        self._task = self._classification().task(len(classes), indicator_type is not None)
 
     def decision_function(self, X: Matrix) -> Floats:
         """Scores of shape (rows, classes). Two classes give one a row, positive for the second."""
@@ -59,12 +58,12 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         scores = self._scores(X)
         if self._indicator_type is not None:
             return (scores > 0).astype(self._indicator_type)
-        return self.classes_[_decode.class_codes(scores)]
+        return self.classes_[decode.class_codes(scores)]
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Matrix) -> Floats:
         """The logarithms of ``predict_proba``."""
-        return _decode.log_probabilities(self._scores(X), self._task)
+        return decode.log_probabilities(self._scores(X), self._task)
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Matrix) -> Floats:

@@ -12,18 +12,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import _safe_indexing
-from tqdm.auto import tqdm
 
-from dfsdca import _checks
 from dfsdca._estimators import routing
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
 from dfsdca._estimators.routing import Metadata
-from dfsdca._folds import FoldFit, fit_folds, total_loss
-from dfsdca._linear import Solution, Start
-from dfsdca._losses import AnyLoss
-from dfsdca._types import Array, Floats, Matrix, Seed
+from dfsdca._solver import checks
+from dfsdca._solver.losses import AnyLoss
+from dfsdca._solver.types import Array, Floats, Matrix, Seed
+from dfsdca._training.fit import fit
+from dfsdca._training.folds import FoldFit, Folds
+from dfsdca._training.search import search_grid
 
 
 class _CrossValidated(LinearEstimator):
@@ -41,27 +41,25 @@ class _CrossValidated(LinearEstimator):
         objective, *_ = (self._objective(C) for C in Cs)  # Each checks its C.
         for_splitter, for_scorer = routing.route(self, weights, groups, metadata)
         with self._all_or_nothing():
-            rows, targets = self._data(X, y, weights, options.threads)
+            rows, labels = self._data(X, y, weights, options.threads)
             y = y.toarray() if sp.issparse(y) else np.asarray(y)
-            folds = self._folds(X, y if targets.labels is None else y.ravel(), for_splitter)
-            scores, losses = np.empty((2, len(folds), len(Cs)))
-            unfinished = None
-            trains = [train for train, _ in folds]
-            fits = fit_folds(objective, Cs.tolist(), rows, targets, trains, options)
-            for fit in tqdm(fits, "cross-validation", scores.size, disable=not self.verbose):
-                test = folds[fit.fold][1]
-                scores[fit.fold, fit.at] = self._score_fold(fit, X, y, test, for_scorer)
-                losses[fit.fold, fit.at] = total_loss(objective.loss, targets, fit.scores, test)
-                if not fit.report.converged and not unfinished:
-                    unfinished = f"At C={Cs[fit.at]:g}: {fit.report.advice(options)}"
-            if unfinished:
-                warnings.warn(unfinished, ConvergenceWarning, stacklevel=3)
+            splits = self._splits(
+                X, y if labels.targets.labels is None else y.ravel(), for_splitter
+            )
+            trains, tests = zip(*splits, strict=True)
 
-            self.Cs_, self.scores_, self.C_ = Cs, scores, _best(Cs, scores, losses.sum(axis=0))
-            problem = self._objective(self.C_).problem(rows, targets)
-            self._solve(problem, Solution.zeros(problem, options.threads), options, Start.COLD)
+            def score(fold: FoldFit) -> float:
+                return self._score_fold(fold, X, y, tests[fold.fold], for_scorer)
 
-    def _folds(self, X: Matrix, y: Array, metadata: Metadata) -> list[tuple[Array, Array]]:
+            folds, verbose = Folds(rows, labels.targets, trains, tests, options), bool(self.verbose)
+            grid = search_grid(folds, objective, Cs, score, verbose)
+            if grid.warning:
+                warnings.warn(grid.warning, ConvergenceWarning, stacklevel=3)
+            self.Cs_, self.scores_, self.C_ = Cs, grid.scores, grid.C
+            found = fit(self._objective(grid.C), rows, labels, options, verbose=verbose)
+            self._keep(found.solution, found.report, options)
+
+    def _splits(self, X: Matrix, y: Array, metadata: Metadata) -> list[tuple[Array, Array]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         everything = np.arange(len(y))
         try:
@@ -77,7 +75,7 @@ class _CrossValidated(LinearEstimator):
     def _score_fold(
         self, fit: FoldFit, X: Matrix, y: Array, test: Array, metadata: Metadata
     ) -> float:
-        weights = _checks.sample_weights(metadata.get("sample_weight"), len(y))
+        weights = checks.sample_weights(metadata.get("sample_weight"), len(y))
         if weights is not None and not weights[test].any():
             return np.nan
         scorer = check_scoring(self, self.scoring)
@@ -123,23 +121,10 @@ class _CrossValidated(LinearEstimator):
 
 def _grid(Cs: Any) -> Floats:
     if isinstance(Cs, Integral):
-        return np.logspace(-4, 4, _checks.integer("Cs", Cs))
+        return np.logspace(-4, 4, checks.integer("Cs", Cs))
     if np.ndim(Cs) != 1 or len(Cs) == 0:
         raise ValueError(f"Cs must be a count or a list of values of C, not {Cs!r}")
-    return np.array([_checks.number("each of Cs", C, above=True) for C in Cs])
-
-
-def _best(Cs: Floats, scores: Floats, losses: Floats) -> float:
-    """The C with the best mean score over the folds that could be scored.
-
-    A score of ranks or of counts often ties, and the held-out loss then decides.
-    """
-    scored = scores[~np.isnan(scores).all(axis=1)]
-    means = scored.mean(axis=0) if len(scored) else np.full(len(Cs), np.nan)
-    if np.isnan(means).all():
-        raise ValueError("scoring gave NaN for every value of C")
-    tied = np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)
-    return float(min(zip(losses[tied], Cs[tied], strict=True))[1])
+    return np.array([checks.number("each of Cs", C, above=True) for C in Cs])
 
 
 class SDCAClassifierCV(_CrossValidated, LinearClassifier):

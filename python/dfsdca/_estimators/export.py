@@ -5,26 +5,15 @@ from typing import Any
 
 import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from dfsdca._estimators.base import LinearEstimator
-from dfsdca._features import Grams, Texts, TfIdf
-from dfsdca._model import Model
+from dfsdca._model.features import Grams, Texts, TfIdf
+from dfsdca._model.model import Model
 
 
-def as_model(fitted: Any) -> Model:
-    *steps, estimator = (
-        [step for _, step in fitted.steps] if isinstance(fitted, Pipeline) else [fitted]
-    )
-    if not isinstance(estimator, LinearEstimator) or [type(s) for s in steps] not in (
-        [],
-        [TfidfVectorizer],
-    ):
-        raise ValueError(
-            "a model file holds a dfsdca estimator, alone or in a Pipeline after a "
-            f"TfidfVectorizer, not {fitted!r}"
-        )
+def as_model(estimator: Any, steps: list[Any]) -> Model:
+    if [type(step) for step in steps] not in ([], [TfidfVectorizer]):
+        raise ValueError(f"in a model file, only a TfidfVectorizer may come first, not {steps!r}")
     check_is_fitted(estimator, "coef_")
     params = {
         name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"

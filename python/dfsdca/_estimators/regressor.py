@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_array
 
-from dfsdca import _decode
 from dfsdca._estimators.base import LinearEstimator
-from dfsdca._linear import Objective, Solution, Targets
-from dfsdca._losses import AnyLoss, resolve_loss
-from dfsdca._types import Floats, Matrix, Seed
+from dfsdca._model import decode
+from dfsdca._solver.linear import Objective, Solution
+from dfsdca._solver.losses import AnyLoss, resolve_loss
+from dfsdca._solver.types import Floats, Matrix, Seed
+from dfsdca._training.labels import Labels, regression
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
@@ -27,12 +28,10 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         loss = resolve_loss(self.loss, classifies=False)
         return Objective(loss, C, self.l1_ratio, self.fit_intercept)
 
-    def _targets(self, y: Any, weights: Floats | None) -> Targets:
+    def _labels(self, y: Any, weights: Floats | None) -> Labels:
         y = check_array(y, dtype=np.float64, ensure_2d=False, estimator=self, input_name="y")
         self._flat = y.ndim == 1
-        targets = Targets.of_values(y)
-        targets.weights = weights
-        return targets
+        return regression(y, weights)
 
     def _keep_model(self, model: Solution) -> None:
         super()._keep_model(model)
@@ -41,7 +40,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
 
     def predict(self, X: Matrix) -> Floats:
         """The predicted targets, which for the Poisson loss are the exponentials of the scores."""
-        predictions = _decode.mean_response(self._scores(X), self._fitted_loss.name)
+        predictions = decode.mean_response(self._scores(X), self._fitted_loss.name)
         return predictions[:, 0] if self._flat else predictions
 
 

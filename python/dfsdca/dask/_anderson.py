@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfsdca._types import Floats
+from dfsdca._solver.types import Floats
 
 
 class Anderson:

@@ -11,8 +11,8 @@ import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 
-from dfsdca._rows import column_names
-from dfsdca._types import Array, Matrix
+from dfsdca._solver.rows import column_names
+from dfsdca._solver.types import Array, Matrix
 
 
 def is_lazy(data: Any) -> bool:

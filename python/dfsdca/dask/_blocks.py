@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from dask.base import tokenize
 from dask.sizeof import sizeof
 
-from dfsdca._rows import Rows
-from dfsdca._types import Array, Floats, Matrix
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Array, Floats, Matrix
 
 _WIDEST_ROTATION = 1024
 

@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from dfsdca._linear import Problem
-from dfsdca._losses import convex_relative
-from dfsdca._report import Report
-from dfsdca._rows import Rows
-from dfsdca._types import Floats
+from dfsdca._solver.linear import Problem
+from dfsdca._solver.losses import convex_relative
+from dfsdca._solver.report import Report
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Floats
 from dfsdca.dask import _worker
 from dfsdca.dask._anderson import Anderson
 from dfsdca.dask._certifier import Certifier

@@ -11,16 +11,16 @@ from distributed import Future
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from dfsdca import _checks
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import SDCAClassifier, has_probabilities
 from dfsdca._estimators.labels import is_multilabel
 from dfsdca._estimators.regressor import SDCARegressor
-from dfsdca._linear import Solution, finish
-from dfsdca._memory import require_memory
-from dfsdca._report import progress
-from dfsdca._rows import column_names
-from dfsdca._types import Matrix
+from dfsdca._solver import checks
+from dfsdca._solver.linear import Solution, finish
+from dfsdca._solver.memory import require_memory
+from dfsdca._solver.report import progress
+from dfsdca._solver.rows import column_names
+from dfsdca._solver.types import Matrix
 from dfsdca.dask import _consensus, _targets
 from dfsdca.dask._arrays import aligned, is_lazy, lazily, row_blocks
 from dfsdca.dask._blocks import checked_part
@@ -36,7 +36,7 @@ class _OnDask(LinearEstimator):
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
         objective, options = self._objective(self.C), self._options()
-        warm = _checks.flag("warm_start", self.warm_start)
+        warm = checks.flag("warm_start", self.warm_start)
         names, X = column_names(X), row_blocks(X)
         with self._all_or_nothing() as before, current_cluster() as cluster:
             X, y, weights = aligned(X, y, sample_weight, cluster.name)
@@ -55,10 +55,8 @@ class _OnDask(LinearEstimator):
                 64 * outputs * features,
                 f"a model of {outputs:,} outputs x {features:,} features",
             )
-            solution, start = Solution(np.zeros((features, outputs)), np.zeros(outputs)), None
-            if warm and "coef_" in before:
-                self._resume(before, solution)
-                start = np.vstack([solution.weights, solution.intercepts])
+            earlier = self._earlier(before, features, outputs) if warm else None
+            start = None if earlier is None else np.vstack([earlier.weights, earlier.intercepts])
             cluster.shuffle(parts, lengths, options.seed)
             del parts
             cluster.change_basis(centre=objective.intercept, rotate=objective.l1_ratio == 0)

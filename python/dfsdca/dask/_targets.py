@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._estimators.labels import class_factors, distinct_labels, label_factors
-from dfsdca._linear import Targets
-from dfsdca._types import Array, Floats
+from dfsdca._estimators.labels import distinct_labels
+from dfsdca._solver.linear import Targets
+from dfsdca._solver.types import Array, Floats
+from dfsdca._training.labels import class_factors, label_factors
 from dfsdca.dask._blocks import Part
 
 

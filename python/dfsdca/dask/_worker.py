@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from distributed import get_worker
 
-from dfsdca._extension import core
-from dfsdca._linear import Objective, Problem
-from dfsdca._options import Options
-from dfsdca._rows import Rows
-from dfsdca._types import Floats, plain
+from dfsdca._solver.extension import core
+from dfsdca._solver.linear import Objective, Problem
+from dfsdca._solver.options import Options
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Floats, plain
 from dfsdca.dask._blocks import Part
 from dfsdca.dask._targets import Coding
 

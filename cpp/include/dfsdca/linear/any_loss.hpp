@@ -6,7 +6,7 @@
 #include <memory>
 #include <string>
 
-#include "dfsdca/linear/stepper.hpp"
+#include "dfsdca/linear/sweep/dual_step.hpp"
 #include "dfsdca/loss/concept.hpp"
 
 namespace dfsdca {
@@ -49,8 +49,8 @@ class AnyLoss {
   /// constant.
   virtual double null_score(double mean) const = 0;
 
-  virtual std::unique_ptr<Stepper<float>> stepper(const StepSetup<float>& setup) const = 0;
-  virtual std::unique_ptr<Stepper<double>> stepper(const StepSetup<double>& setup) const = 0;
+  virtual std::unique_ptr<DualStep<float>> dual_step(const StepSetup<float>& setup) const = 0;
+  virtual std::unique_ptr<DualStep<double>> dual_step(const StepSetup<double>& setup) const = 0;
 
  protected:
   explicit AnyLoss(const LossTraits& traits) : traits_(traits) {}
@@ -105,14 +105,13 @@ class LossOf final : public AnyLoss {
     return low;
   }
 
-  std::unique_ptr<Stepper<float>> stepper(const StepSetup<float>& setup) const override {
-    return std::make_unique<SeparableStepper<L, Pack<float>>>(loss_, setup);
+  std::unique_ptr<DualStep<float>> dual_step(const StepSetup<float>& setup) const override {
+    return std::make_unique<SeparableStep<L, Pack<float>>>(loss_, setup);
   }
 
-  std::unique_ptr<Stepper<double>> stepper(const StepSetup<double>& setup) const override {
-    if (setup.alpha->width() == 1)
-      return std::make_unique<SeparableStepper<L, double>>(loss_, setup);
-    return std::make_unique<SeparableStepper<L, Pack<double>>>(loss_, setup);
+  std::unique_ptr<DualStep<double>> dual_step(const StepSetup<double>& setup) const override {
+    if (setup.alpha->width() == 1) return std::make_unique<SeparableStep<L, double>>(loss_, setup);
+    return std::make_unique<SeparableStep<L, Pack<double>>>(loss_, setup);
   }
 
  private:

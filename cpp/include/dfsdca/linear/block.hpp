@@ -2,62 +2,17 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
+#include <cmath>
 #include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "dfsdca/linear/batch.hpp"
+#include "dfsdca/linear/pass.hpp"
 #include "dfsdca/linear/problem.hpp"
 #include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
-
-/// A table that holds floats until it is widened to doubles.
-struct MixedTable {
-  Table<float> narrow;
-  Table<double> wide;
-
-  MixedTable(Index rows, Index width, bool floats) {
-    if (floats) {
-      narrow = Table<float>(rows, width);
-    } else {
-      wide = Table<double>(rows, width);
-    }
-  }
-
-  bool is_narrow() const { return !narrow.empty(); }
-
-  void widen() {
-    if (is_narrow()) wide = Table<double>::copy_of(std::exchange(narrow, {}));
-  }
-
-  void read(Range rows, double* out) const {
-    if (is_narrow()) {
-      std::copy(narrow[rows.first], narrow[rows.last], out);
-    } else {
-      std::copy(wide[rows.first], wide[rows.last], out);
-    }
-  }
-};
-
-enum class Scatter : std::uint8_t { nothing, rows, squared_rows };
-
-struct Pass {
-  const MixedTable* alpha = nullptr;    ///< Fills a().
-  WeightsView<double> w{};              ///< If it has a table, fills z() and q().
-  WeightsView<float> narrow_w{};        ///< The same for weights that are floats.
-  std::span<const double> intercept{};  ///< Added to z().
-  Scatter scatter = Scatter::nothing;
-  Index totals = 0;     ///< Lines of lanes that the body adds to.
-  bool sample = false;  ///< Reads about a thousand rows, and scales the totals up.
-};
-
-struct PassResult {
-  Table<double> totals;
-  Table<double> scattered;  ///< X' factors.
-};
 
 struct Block {
   const LinearProblem& problem;
@@ -103,9 +58,9 @@ struct Block {
     team->run(parts, [&](Index part) { task(part, Range{0, columns()}.share(part, parts)); });
   }
 
-  using Body = std::function<void(Batch&, Table<double>& totals)>;
+  using Body = std::function<void(RowBuffer&, Table<double>& totals)>;
 
-  /// Calls `body` on each batch of rows, from several threads.
+  /// Calls `body` on each few rows, from several threads.
   PassResult scan(const Pass& pass, const Body& body) const {
     const Index parts = pass.sample ? 1 : threads();
     std::vector<PassResult> results(parts);
@@ -133,18 +88,18 @@ struct Block {
     const Index stride = pass.sample ? std::max(size, rows() / 64) : size;
     PassResult result{Table<double>(pass.totals, lanes), {}};
     if (pass.scatter != Scatter::nothing) result.scattered = Table<double>(columns(), lanes);
-    Batch batch(problem.loss, size, lanes);
+    RowBuffer buffer(problem.loss, size, lanes);
     Index seen = 0;
     for (Index first = range.first; first < range.last; first += stride) {
       if (first / stride % 16 == 0) interrupt.check();
-      batch.rows = {first, std::min(first + size, range.last)};
-      fill(pass, batch);
-      body(batch, result.totals);
+      buffer.rows = {first, std::min(first + size, range.last)};
+      fill(pass, buffer);
+      body(buffer, result.totals);
       if (pass.scatter != Scatter::nothing) {
-        problem.x.scatter(batch.rows, batch.factors(), pass.scatter == Scatter::squared_rows,
+        problem.x.scatter(buffer.rows, buffer.factors(), pass.scatter == Scatter::squared_rows,
                           result.scattered);
       }
-      seen += batch.rows.size();
+      seen += buffer.rows.size();
     }
     for (Index at = 0; pass.sample && at < result.totals.size(); ++at) {
       result.totals.data()[at] *= static_cast<double>(rows()) / static_cast<double>(seen);
@@ -152,26 +107,68 @@ struct Block {
     return result;
   }
 
-  void fill(const Pass& pass, Batch& batch) const {
+  void fill(const Pass& pass, RowBuffer& buffer) const {
     const Index lanes = width();
     const auto load_targets = [&](Index count) {
-      for (Index i = batch.rows.first, at = 0; i < batch.rows.last; ++i, at += count) {
-        targets.load(i, count, batch.y() + at, batch.c() + at);
+      for (Index i = buffer.rows.first, at = 0; i < buffer.rows.last; ++i, at += count) {
+        targets.load(i, count, buffer.y() + at, buffer.c() + at);
       }
     };
     lanes == 1 ? load_targets(1) : load_targets(lanes);
-    if (pass.alpha != nullptr) pass.alpha->read(batch.rows, batch.a());
+    if (pass.alpha != nullptr) pass.alpha->read(buffer.rows, buffer.a());
     if (pass.w.u != nullptr) {
-      problem.x.multiply(batch.rows, pass.w, batch.z(), batch.q());
+      problem.x.multiply(buffer.rows, pass.w, buffer.z(), buffer.q());
     } else if (pass.narrow_w.u != nullptr) {
-      problem.x.multiply(batch.rows, pass.narrow_w, batch.z(), batch.q());
+      problem.x.multiply(buffer.rows, pass.narrow_w, buffer.z(), buffer.q());
     } else if (!pass.intercept.empty()) {
-      std::fill_n(batch.z(), batch.size(), 0);
+      std::fill_n(buffer.z(), buffer.size(), 0);
     }
-    for (Index at = 0; !pass.intercept.empty() && at < batch.size(); at += lanes) {
-      for (Index k = 0; k < lanes; ++k) batch.z()[at + k] += pass.intercept[k];
+    for (Index at = 0; !pass.intercept.empty() && at < buffer.size(); at += lanes) {
+      for (Index k = 0; k < lanes; ++k) buffer.z()[at + k] += pass.intercept[k];
     }
   }
 };
+
+/// The weighted mean of a lane's target, and whether it has only one value.
+struct TargetSummary {
+  double weight = 0;
+  double mean = 0;
+  bool constant = true;
+};
+
+inline std::vector<TargetSummary> summarise_targets(const Block& block) {
+  const Index width = block.width();
+  PerLane y(width);
+  PerLane c(width);
+  PerLane weight(width, 0);
+  PerLane sum(width, 0);
+  PerLane low(width, infinity);
+  PerLane high(width, -infinity);
+  const auto add_rows = [&](Index lanes) {
+    for (Index i = 0; i < block.rows(); ++i) {
+      if (i % 4096 == 0) block.interrupt.check();
+      block.targets.load(i, lanes, y.data(), c.data());
+      for (Index k = 0; k < lanes; k += 1) {
+        weight[k] += c[k];
+        sum[k] += c[k] * y[k];
+        low[k] = min(low[k], c[k] > 0 ? y[k] : infinity);
+        high[k] = max(high[k], c[k] > 0 ? y[k] : -infinity);
+      }
+    }
+  };
+  width == 1 ? add_rows(1) : add_rows(width);
+  std::vector<TargetSummary> lanes(width);
+  for (Index k = 0; k < block.targets.range().size(); ++k) {
+    require(weight[k] > 0, "sample weights must contain at least one non-zero number");
+    const bool constant = low[k] == high[k];
+    // Rounding must not make a rare class look absent.
+    const double mean = constant ? low[k]
+                                 : std::clamp(sum[k] / weight[k], std::nextafter(low[k], high[k]),
+                                              std::max(std::nextafter(high[k], low[k]),
+                                                       std::nextafter(low[k], high[k])));
+    lanes[k] = {weight[k], mean, constant};
+  }
+  return lanes;
+}
 
 }  // namespace dfsdca

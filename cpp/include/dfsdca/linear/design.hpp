@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "dfsdca/linear/stepper.hpp"
-#include "dfsdca/linear/sweep.hpp"
+#include "dfsdca/linear/sweep/dual_step.hpp"
+#include "dfsdca/linear/sweep/update.hpp"
 #include "dfsdca/rows/inspect.hpp"
 #include "dfsdca/rows/ops.hpp"
 
@@ -22,11 +22,11 @@ class Design {
   Index stored() const { return stored_; }
   const Summary& summary() const { return summary_; }
 
-  virtual void sweep(Order order, const WeightsView<double>& w, Stepper<double>& alpha) const = 0;
+  virtual void sweep(Order order, const WeightsView<double>& w, DualStep<double>& alpha) const = 0;
   /// Only for several lanes and the uniform metric.
-  virtual void sweep(Order order, const WeightsView<float>& w, Stepper<float>& alpha) const = 0;
+  virtual void sweep(Order order, const WeightsView<float>& w, DualStep<float>& alpha) const = 0;
 
-  /// The scores z and the reaches q of a range of rows, each a line of w.width lanes.
+  /// The scores z and the squared norms q of a range of rows, each a line of w.width lanes.
   virtual void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const = 0;
   /// In doubles too, and only for several lanes and the uniform metric.
   virtual void multiply(Range rows, const WeightsView<float>& w, double* z, double* q) const = 0;
@@ -59,7 +59,7 @@ class DesignOf final : public Design {
   explicit DesignOf(const Rows& x, Index threads = 1, std::function<void()> poll = {})
       : DesignOf(x, checked(x, threads, std::move(poll))) {}
 
-  void sweep(Order order, const WeightsView<double>& w, Stepper<double>& alpha) const override {
+  void sweep(Order order, const WeightsView<double>& w, DualStep<double>& alpha) const override {
     if (w.width == 1 && w.metric == Metric::diagonal) {
       sweep_rows(x_, RowOps<double, Metric::diagonal>(w), order, alpha);
     } else {
@@ -67,7 +67,7 @@ class DesignOf final : public Design {
     }
   }
 
-  void sweep(Order order, const WeightsView<float>& w, Stepper<float>& alpha) const override {
+  void sweep(Order order, const WeightsView<float>& w, DualStep<float>& alpha) const override {
     sweep_rows(x_, RowOps<Pack<float>, Metric::uniform>(w), order, alpha);
   }
 

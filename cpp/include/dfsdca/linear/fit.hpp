@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "dfsdca/linear/softmax.hpp"
-#include "dfsdca/linear/state.hpp"
+#include "dfsdca/linear/solver.hpp"
 #include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
@@ -19,15 +19,16 @@ struct Plan {
 };
 
 inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
-  // Below these sizes a thread costs more to start, or its copy of w more to merge, than it saves.
-  threads = std::clamp<Index>((x.stored() + 8 * x.rows()) * outputs / 500'000, 1, threads);
-  // Each thread that shares the rows shortens the steps, and beyond eight little is left to gain.
-  const Index row_threads = std::min({x.stored() * std::min<Index>(outputs, 4) / 500'000,
-                                      x.stored() / (2 * x.columns()), Index{8}});
+  const Index work = (x.stored() + 8 * x.rows()) * outputs;
+  threads = std::clamp<Index>(work / tuning::work_per_thread, 1, threads);
+  // A thread that shares the rows must also repay the merging of its copy of w.
+  const Index row_threads =
+      std::min({x.stored() * std::min<Index>(outputs, 4) / tuning::work_per_thread,
+                x.stored() / (2 * x.columns()), Index{tuning::most_row_threads}});
 
-  // A wide block reads X less often, and a narrow one keeps more of its weights in the cache.
   constexpr Index unit = 8;
-  const Index widest = x.columns() > 250'000 ? 16 : 32;
+  const Index widest =
+      x.columns() > tuning::narrow_block_features ? tuning::narrow_block : tuning::wide_block;
   const Index units = divide_up(outputs, unit);
   const Index count = coupled ? 1 : std::min(units, round_up(divide_up(outputs, widest), threads));
   Plan plan;
@@ -92,8 +93,7 @@ inline Report fit(const LinearProblem& problem, const LinearModel& model,
   Team(plan.workers, interrupt).run(plan.workers, [&](Index /*worker*/) {
     for (std::size_t b = next++; b < reports.size(); b = next++) {
       Block block(problem, plan.blocks[b], plan.row_threads, interrupt);
-      LinearState state(block, model, options);
-      reports[b] = run(state, options);
+      reports[b] = LinearSolver(block, model, options).solve();
     }
   });
   return merge(reports);

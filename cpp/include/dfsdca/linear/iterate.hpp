@@ -1,14 +1,14 @@
-// Where a linear solve stands: pseudo-duals, weights, intercepts and anchors, kept consistent.
+// Where a linear solve stands: pseudo-duals, weights, intercepts and centres, kept consistent.
 #pragma once
 
 #include <algorithm>
 #include <utility>
 #include <vector>
 
-#include "dfsdca/linear/anchors.hpp"
 #include "dfsdca/linear/block.hpp"
-#include "dfsdca/linear/certificate.hpp"
-#include "dfsdca/linear/intercept.hpp"
+#include "dfsdca/linear/certificate/duality_gap.hpp"
+#include "dfsdca/linear/proximal/intercept.hpp"
+#include "dfsdca/linear/proximal/term.hpp"
 
 namespace dfsdca {
 
@@ -31,22 +31,22 @@ struct Iterate {
   const Block& block;
   MixedTable alpha;
   MixedTable u;  ///< The weights, but for the shrinking of an L1 penalty.
-  Anchors anchors;
+  ProximalTerm proximal;
   Intercept intercept;
 
   Iterate(const Block& of, bool floats)
       : block(of),
         alpha(of.rows(), of.width(), floats),
         u(of.columns(), of.width(), floats),
-        anchors(of),
+        proximal(of),
         intercept(of.width()) {
-    if (of.problem.penalty.l1 > 0 || of.problem.penalty.l2 == 0) anchors.prepare();
+    if (of.problem.penalty.l1 > 0 || of.problem.penalty.l2 == 0) proximal.prepare();
   }
 
   Table<double> weights() const {
     if (u.is_narrow()) return Table<double>::copy_of(u.narrow);
     Table<double> w(block.columns(), block.width());
-    for (Index at = 0; at < w.size(); ++at) w.data()[at] = anchors.weight(u.wide, at);
+    for (Index at = 0; at < w.size(); ++at) w.data()[at] = proximal.weight(u.wide, at);
     return w;
   }
 
@@ -63,19 +63,19 @@ struct Iterate {
   /// v = sum_i c_i a_i x_i, and sum_i c_i a_i as the one total.
   PassResult dual_sums() const {
     return block.scan({.alpha = &alpha, .scatter = Scatter::rows, .totals = 1},
-                      [](Batch& batch, Table<double>& totals) {
-                        std::copy_n(batch.a(), batch.size(), batch.factors());
-                        const double* weighted = batch.weigh(batch.factors());
-                        batch.add_up(totals[0], [&](Index at) { return weighted[at]; });
+                      [](RowBuffer& buffer, Table<double>& totals) {
+                        std::copy_n(buffer.a(), buffer.size(), buffer.factors());
+                        const double* weighted = buffer.weigh(buffer.factors());
+                        buffer.add_up(totals[0], [&](Index at) { return weighted[at]; });
                       });
   }
 
-  /// Rebuilds the weights from alpha, in doubles and without anchors.
+  /// Rebuilds the weights from alpha, in doubles and with no proximal term.
   void follow_alpha() {
     alpha.widen();
     u.widen();
     const PassResult sums = dual_sums();
-    anchors.join(sums.scattered, u.wide);
+    proximal.join(sums.scattered, u.wide);
     for (Index k = 0; k < block.width(); ++k)
       intercept.place(k, intercept.values()[k], sums.totals[0][k]);
   }
@@ -91,11 +91,11 @@ struct Iterate {
   /// Moves exactly to the model, so that it can be certified as it is. Before a sweep, the tie
   /// between the weights and alpha must be restored by reconcile().
   void adopt(Snapshot model) {
-    anchors.release();
+    proximal.release();
     const double l1 = block.problem.penalty.l1;
     for (Index at = 0; at < model.w.size() && l1 > 0; ++at) {
       double& x = model.w.data()[at];
-      if (x != 0) x += std::copysign(l1 * anchors.metric(at), x);
+      if (x != 0) x += std::copysign(l1 * proximal.metric(at), x);
     }
     u.narrow = {};
     u.wide = std::move(model.w);
@@ -103,17 +103,17 @@ struct Iterate {
     for (Index k = 0; k < block.width(); ++k) intercept.place(k, model.b[k], 0);
   }
 
-  /// Chooses the anchors afresh for the curvature here.
-  void refresh_anchors(bool use_smoothness) {
+  /// Chooses kappa afresh for the curvature here.
+  void precondition(bool use_smoothness) {
     if (u.is_narrow()) follow_alpha();
     const Pass here{.alpha = &alpha,
-                    .w = anchors.view(u.wide),
+                    .w = proximal.view(u.wide),
                     .intercept = intercept.values(),
                     .scatter = Scatter::squared_rows};
-    Curvature curvature = survey_curvature(block, here, use_smoothness);
-    const auto [v, centres] = anchors.split(u.wide);
-    anchors.choose(std::move(curvature), v, centres);
-    anchors.join(v, u.wide);
+    Curvature curvature = measure_curvature(block, here, use_smoothness);
+    const auto [v, centres] = proximal.split(u.wide);
+    proximal.choose(std::move(curvature), v, centres);
+    proximal.join(v, u.wide);
   }
 
   void publish(const LinearModel& model) const {
@@ -131,7 +131,7 @@ struct Iterate {
       write(model.weights, [&](Index at) { return u.narrow.data()[at]; });
       write(model.alpha, [&](Index at) { return alpha.narrow.data()[at]; });
     } else {
-      write(model.weights, [&](Index at) { return anchors.weight(u.wide, at); });
+      write(model.weights, [&](Index at) { return proximal.weight(u.wide, at); });
       write(model.alpha, [&](Index at) { return alpha.wide.data()[at]; });
     }
   }

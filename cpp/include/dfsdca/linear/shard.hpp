@@ -38,12 +38,12 @@ class Shard {
     Iterate iterate(block_, false);
     iterate.adopt(read(theta, duals(alpha)));
     Snapshot m = read(metric);
-    iterate.anchors.impose(std::move(m.w));
+    iterate.proximal.impose(std::move(m.w));
     iterate.intercept.impose(std::move(m.b));
-    Stepping stepping(block_, options_, /*cold=*/false);
-    stepping.size_steps(iterate, mean_weight * static_cast<double>(block_.rows()));
+    Sweep sweep(block_, options_, /*cold=*/false);
+    sweep.size_steps(iterate, mean_weight * static_cast<double>(block_.rows()));
     for (Sampler sampler(block_.rows(), options_); !sampler.exhausted();) {
-      stepping.sweep(iterate, sampler.next(stepping.stiffness()));
+      sweep(iterate, sampler.next(sweep.stiffness()));
     }
     write(iterate.u.wide, block_.columns(), iterate.intercept.values().data(), theta);
     write(iterate.alpha.wide, block_.rows(), nullptr, alpha);
@@ -56,10 +56,10 @@ class Shard {
                     .w = {.u = at.w.data(), .width = block_.width()},
                     .intercept = at.b,
                     .scatter = Scatter::squared_rows};
-    const Curvature found = survey_curvature(block_, pass, false);
+    const Curvature found = measure_curvature(block_, pass, false);
     PerLane last(outputs());
-    std::ranges::transform(std::span(found.tallies).first(last.size()), last.begin(),
-                           &Tally::curvature);
+    std::ranges::transform(std::span(found.sums).first(last.size()), last.begin(),
+                           &SweepSums::curvature);
     write(found.diagonal, block_.columns(), last.data(), diagonal);
   }
 

@@ -40,23 +40,23 @@ inline Snapshot read_model(const Block& block, const LinearModel& from, std::spa
 
   Pass pass{.alpha = &model.alpha, .intercept = model.b};
   if (!has_alpha) pass.w = {.u = model.w.data(), .width = block.width()};
-  block.scan(pass, [&](Batch& batch, Table<double>& /*totals*/) {
+  block.scan(pass, [&](RowBuffer& buffer, Table<double>& /*totals*/) {
     const double* x =
-        batch.evaluate(has_alpha ? Quantity::feasible : Quantity::proximal, batch.scratch());
-    double* a = model.alpha.wide[batch.rows.first];
-    for (Index at = 0; at < batch.size(); ++at) a[at] = batch.c()[at] > 0 ? x[at] : 0;
+        buffer.evaluate(has_alpha ? Quantity::feasible : Quantity::proximal, buffer.scratch());
+    double* a = model.alpha.wide[buffer.rows.first];
+    for (Index at = 0; at < buffer.size(); ++at) a[at] = buffer.c()[at] > 0 ? x[at] : 0;
   });
   return model;
 }
 
 /// Restores the tie between the weights and alpha after Iterate::adopt. Alpha is first scaled to
 /// reproduce the weights as well as it can, which matters when the penalty has changed.
-/// If `anchored`, the anchors are centred on the adopted weights.
-inline void reconcile(Iterate& iterate, bool anchored, bool use_smoothness) {
+/// With `centred`, a new proximal term has the adopted weights for its centres.
+inline void reconcile(Iterate& iterate, bool centred, bool use_smoothness) {
   const Block& block = iterate.block;
-  Anchors& anchors = iterate.anchors;
+  ProximalTerm& proximal = iterate.proximal;
   Table<double>& u = iterate.u.wide;
-  if (anchored) iterate.refresh_anchors(use_smoothness);
+  if (centred) iterate.precondition(use_smoothness);
   PassResult sums = iterate.dual_sums();
   Table<double>& v = sums.scattered;
 
@@ -66,8 +66,8 @@ inline void reconcile(Iterate& iterate, bool anchored, bool use_smoothness) {
   for (Index j = 0; j < block.columns(); ++j) {
     for (Index k = 0; k < width; ++k) {
       const Index at = j * width + k;
-      const double m = anchors.active() ? anchors.metric(at) : 1;
-      agreement[k] += m * v[j][k] * block.problem.penalty.slope(anchors.weight(u, at), v[j][k]);
+      const double m = proximal.active() ? proximal.metric(at) : 1;
+      agreement[k] += m * v[j][k] * block.problem.penalty.slope(proximal.weight(u, at), v[j][k]);
       squares[k] += m * v[j][k] * v[j][k];
     }
   }
@@ -82,7 +82,7 @@ inline void reconcile(Iterate& iterate, bool anchored, bool use_smoothness) {
       for (Index k = 0; k < width; ++k) (*table)[i][k] *= scale[k];
     }
   }
-  anchors.join(v, u);
+  proximal.join(v, u);
   for (Index k = 0; k < width; ++k) {
     iterate.intercept.place(k, iterate.intercept.values()[k], sums.totals[0][k]);
   }

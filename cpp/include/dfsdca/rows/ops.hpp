@@ -209,8 +209,8 @@ class RowOps {
       const T entry = value(x, k);
       for (Index p = 0; p < Packs; ++p) {
         const Index at = first + p * lanes_of<T>;
-        const T reach = Kind == Metric::uniform ? entry : entry * load<T>(w.m + at);
-        store(w.u + at, load<T>(w.u + at) + steps[p] * reach);
+        const T scaled = Kind == Metric::uniform ? entry : entry * load<T>(w.m + at);
+        store(w.u + at, load<T>(w.u + at) + steps[p] * scaled);
       }
     }
   }

@@ -1,10 +1,11 @@
 // The outer loop. The sweeps minimise P(w) + 1/2 sum_j kappa_j (w_j - c_j)^2, which is better
 // conditioned than P, and between sweeps the centre c moves to w + theta (w - w_previous).
-// This is Catalyst (Lin, Mairal and Harchaoui), with restarts and brakes.
+// This is Catalyst (Lin, Mairal and Harchaoui), with adaptive restarts and two caps on theta.
 #pragma once
 
 #include <algorithm>
 
+#include "dfsdca/solver/tuning.hpp"
 #include "dfsdca/support/types.hpp"
 
 namespace dfsdca {
@@ -22,8 +23,7 @@ struct Motion {
 
 class Momentum {
  public:
-  /// `brake` is the weight of noise against net motion.
-  explicit Momentum(double brake) : brake_(brake) {}
+  explicit Momentum(double noise_weight) : noise_weight_(noise_weight) {}
 
   /// theta. `noise` is the summed squared length of the sweep's steps: where it is large beside
   /// the net motion the inner problem is far from solved, and extrapolating would amplify error.
@@ -32,19 +32,19 @@ class Momentum {
   double next(const Motion& motion, double noise, double stiffness = 0) {
     if (motion.uphill > 0) restart();
     ++streak_;
-    loudest_ = std::max(loudest_, noise);
-    const double lag = noise >= 1e-3 * loudest_ ? stiffness : 0;
+    peak_noise_ = std::max(peak_noise_, noise);
+    const double lag = noise >= tuning::settled_noise * peak_noise_ ? stiffness : 0;
     return std::min({streak_ / (streak_ + 3),
-                     motion.distance / (motion.distance + brake_ * noise + 1e-300),
-                     0.8 / (lag + 1e-300)});
+                     motion.distance / (motion.distance + noise_weight_ * noise + 1e-300),
+                     tuning::lag_limit / (lag + 1e-300)});
   }
 
   void restart() { streak_ = 0; }
 
  private:
-  double brake_;
+  double noise_weight_;
   double streak_ = 0;
-  double loudest_ = 0;
+  double peak_noise_ = 0;
 };
 
 }  // namespace dfsdca

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "dfsdca/solver/options.hpp"
+#include "dfsdca/solver/tuning.hpp"
 #include "dfsdca/support/random.hpp"
 
 namespace dfsdca {
@@ -48,7 +49,7 @@ class Sampler {
           std::iota(order_.begin(), order_.end(), Term{0});
           count = n_;
         }
-        if (mode_ == Sampling::adaptive && n_ > 250'000) {
+        if (mode_ == Sampling::adaptive && static_cast<double>(n_) > tuning::local_shuffle_rows) {
           shuffle_in_runs(count);
         } else {
           shuffle(std::span(order_).first(count));
@@ -60,8 +61,8 @@ class Sampler {
     return order;
   }
 
-  /// From now on, adaptive sampling visits even the flattest term in about every other sweep.
-  void attend_to_flat_terms() { lowest_rate_ = 128; }
+  /// From now on, adaptive sampling visits the flattest terms more often.
+  void attend_to_flat_terms() { lowest_rate_ = tuning::raised_visit_rate; }
 
  private:
   void shuffle(std::span<Term> terms) {
@@ -130,8 +131,8 @@ class Sampler {
       total += merit(stiffness[i]);
       ++counted;
     }
-    // At the usual lowest rate, a term of average merit is visited in one sweep of three.
-    const auto unit = static_cast<float>(54 / std::clamp(total / counted, 1e-20, 1.0));
+    const auto unit =
+        static_cast<float>(tuning::mean_visit_rate / std::clamp(total / counted, 1e-20, 1.0));
     const float lowest_rate = lowest_rate_;
     const Term salt = static_cast<Term>(random_.bits()) | 1U;
 
@@ -164,7 +165,7 @@ class Sampler {
   std::vector<Term> order_;
   std::vector<double> cumulative_;
   std::vector<std::uint8_t> credit_;
-  float lowest_rate_ = 32;  ///< One sweep in eight.
+  float lowest_rate_ = tuning::lowest_visit_rate;
 };
 
 }  // namespace dfsdca

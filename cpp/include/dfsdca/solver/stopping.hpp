@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "dfsdca/solver/options.hpp"
+#include "dfsdca/solver/tuning.hpp"
 
 namespace dfsdca {
 
@@ -18,9 +19,13 @@ class Stopping {
   /// has nearly arrived is given longer.
   bool due(double epochs, double estimate) const {
     const double waited = epochs - checked_at_;
-    const double patience = corrected(estimate) < 300 * tol_ ? 20 : 12;
-    return !std::isfinite(estimate) || waited >= patience + checked_at_ / 8 ||
-           (tol_ > 0 && corrected(estimate) <= tol_ && waited >= checked_at_ / 32);
+    const double patience = corrected(estimate) < tuning::near_factor * tol_
+                                ? tuning::certificate_wait_when_near
+                                : tuning::certificate_wait;
+    const bool overdue = waited >= patience + checked_at_ * tuning::certificate_wait_share;
+    const bool promising = tol_ > 0 && corrected(estimate) <= tol_;
+    return !std::isfinite(estimate) || overdue ||
+           (promising && waited >= checked_at_ * tuning::certificate_spacing);
   }
 
   /// The estimate, times the factor by which it missed the last certificate.
@@ -38,7 +43,8 @@ class Stopping {
   /// Whether, near the end, most of the error just judged did not show in the steps. It then lies
   /// in terms that are seldom visited, as it does for a rare class.
   bool error_is_hidden(const Certificate& certificate) const {
-    return correction_ > 2.5 && certificate.error < 0.01;
+    return correction_ > tuning::hidden_error_ratio &&
+           certificate.error < tuning::hidden_error_below;
   }
 
  private:

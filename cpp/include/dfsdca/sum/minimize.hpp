@@ -57,8 +57,7 @@ Report minimize(Sum& sum, const SumProperties& properties, std::span<double> w,
         std::ranges::max(smoothness) > 6 * mean ? Sampling::importance : Sampling::shuffle;
   }
   options.certify_every_epoch = true;  // That is what notices divergence.
-  SumState<Sum> state(terms, iterate, properties, std::move(smoothness), options);
-  return run(state, options);
+  return SumState<Sum>(terms, iterate, properties, std::move(smoothness), options).solve();
 }
 
 }  // namespace dfsdca

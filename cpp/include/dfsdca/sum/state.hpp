@@ -1,4 +1,4 @@
-// A general finite sum under the epoch driver.
+// The main loop for a general finite sum.
 #pragma once
 
 #include <algorithm>
@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "dfsdca/solver/driver.hpp"
+#include "dfsdca/solver/progress.hpp"
 #include "dfsdca/solver/step_rule.hpp"
 #include "dfsdca/sum/certificate.hpp"
 #include "dfsdca/sum/update.hpp"
@@ -30,9 +30,18 @@ class SumState {
         smoothness_(std::move(smoothness)),
         stiffness_(terms.size()) {}
 
+  Report solve() {
+    Progress progress(terms(), options_);
+    if (progress.ends_at_start(*this, start())) return progress.report();
+    while (true) {
+      sweep(progress.next_sweep(stiffness_));
+      const double estimate = last_.error;
+      if (progress.ends(*this, estimate, certify())) return progress.report();
+      advance(progress.epochs());
+    }
+  }
+
   Index terms() const { return terms_.size(); }
-  std::span<const float> stiffness() const { return stiffness_; }
-  double estimate() const { return last_.error; }
   void publish() { at_.result = at_.w; }
 
   std::optional<Certificate> start() {
@@ -153,7 +162,7 @@ class SumState {
   std::vector<double> smoothness_;
   std::vector<float> stiffness_;
   StepRule rule_;
-  Momentum momentum_{0.3};
+  Momentum momentum_{tuning::sum_noise_weight};
   double caution_ = 1;  ///< Multiplies the smoothness constants.
   double noise_ = 0;
 

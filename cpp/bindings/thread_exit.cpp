@@ -1,0 +1,28 @@
+// Compiled without exceptions, so that the handler runs before any C++ frame is unwound. With them,
+// glibc would make it a destructor, and libc++ crashes when glibc's unwinder reaches one.
+#include "thread_exit.hpp"
+
+#include <chrono>
+#include <thread>
+
+#ifndef _WIN32
+#include <pthread.h>
+#endif
+
+namespace dfsdca::bindings {
+
+void sleep_for_good() {
+  while (true) std::this_thread::sleep_for(std::chrono::hours(1));
+}
+
+void sleep_if_thread_exits(void (*work)(void*), void* argument) {
+#ifdef _WIN32
+  work(argument);  // There, a thread's exit unwinds nothing.
+#else
+  pthread_cleanup_push([](void*) { sleep_for_good(); }, nullptr);
+  work(argument);
+  pthread_cleanup_pop(0);
+#endif
+}
+
+}  // namespace dfsdca::bindings

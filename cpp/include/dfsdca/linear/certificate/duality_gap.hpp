@@ -1,0 +1,197 @@
+// The duality gap. For any feasible a with sum_i c_i a_i = 0, and v = sum_i c_i a_i x_i,
+//
+//   F* >= D(a) = -sum_i c_i l*(-a_i) - sum_j shrink(v_j, l1)^2 / (2 l2).
+//
+// The steps never use this dual; only the proof does. It is computed in doubles from X, the weights
+// and a, with an allowance for rounding.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <vector>
+
+#include "dfsdca/linear/block.hpp"
+#include "dfsdca/linear/certificate/balance.hpp"
+#include "dfsdca/solver/report.hpp"
+
+namespace dfsdca {
+
+/// Lines of a pass's totals.
+enum Total : std::uint8_t {
+  loss_total,       ///< sum c l
+  conjugate_total,  ///< sum c l*(-a)
+  alpha_total,      ///< sum c a
+  size_total,       ///< The size of the terms that cancel, which rounding errors scale with.
+  moment_total,     ///< sum (c (l' + a))^2 |x|^2
+  total_count,
+};
+
+/// A point at which to take a certificate.
+struct Point {
+  Table<double>& w;
+  std::span<const double> b;
+  const MixedTable& alpha;
+  float* narrow_w = nullptr;  ///< If not null, the weights, and w is empty.
+  /// If positive, the sweeps have kept v = l2 w, to within this relative effect on the bound, and
+  /// half of the pass can be saved.
+  double drift = 0;
+};
+
+/// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
+/// exists, a is replaced by -l', so that v gives the gradient. `factors` is empty or balances a.
+inline PassResult measure(const Block& block, const Point& point, const Table<double>& factors,
+                          bool with_moment) {
+  const auto body = [&](RowBuffer& buffer, Table<double>& totals) {
+    double* a = buffer.a();
+    double* x = buffer.scratch();
+    double* weighted = buffer.factors();
+    const double* z = buffer.z();
+    const double* y = buffer.y();
+    if (with_moment) {
+      buffer.evaluate(Quantity::derivative, x);
+      for (Index at = 0; at < buffer.size(); ++at) x[at] += a[at];
+      buffer.weigh(x);
+      buffer.add_up(totals[moment_total], [&](Index at) { return x[at] * x[at] * buffer.q()[at]; });
+    }
+    buffer.weigh(buffer.evaluate(Quantity::value, x));
+    buffer.add_up(totals[loss_total], [&](Index at) { return x[at]; });
+    if (block.problem.provable()) {
+      std::copy_n(buffer.evaluate(Quantity::feasible, x), buffer.size(), a);
+      if (!factors.empty()) rebalance(block, factors, buffer);
+      buffer.weigh(buffer.evaluate(Quantity::conjugate, x));
+      buffer.add_up(totals[conjugate_total], [&](Index at) { return x[at]; });
+      std::copy_n(a, buffer.size(), weighted);
+    } else {
+      buffer.evaluate(Quantity::derivative, x);
+      for (Index at = 0; at < buffer.size(); ++at) weighted[at] = -x[at];
+    }
+    buffer.weigh(weighted);
+    buffer.add_up(totals[alpha_total], [&](Index at) { return weighted[at]; });
+    buffer.add_up(totals[size_total], [&](Index at) {
+      return std::abs(weighted[at]) * (std::abs(z[at]) + std::abs(y[at]));
+    });
+  };
+  const Pass pass{.alpha = &point.alpha,
+                  .w = {.u = point.w.data(), .width = block.width()},
+                  .narrow_w = {.u = point.narrow_w, .width = block.width()},
+                  .intercept = point.b,
+                  .scatter = point.drift > 0 ? Scatter::nothing : Scatter::rows,
+                  .totals = total_count};
+  return block.scan(pass, body);
+}
+
+/// What is known of each group of lanes, in the units of F.
+struct Bounds {
+  PerLane objective;
+  PerLane gap;       ///< Relative. NaN where none exists.
+  PerLane gradient;  ///< The norm of the shortest subgradient, where no gap exists.
+  double moment = 0;
+};
+
+/// Lines of the totals over the features.
+enum FeatureTotal : std::uint8_t {
+  penalty_total,
+  square_total,  ///< Of shrink(v), or of the shortest subgradient where no gap exists.
+  largest_v,     ///< max |v|
+  feature_total_count,
+};
+
+/// `v` is null where it is l2 w.
+template <class Real>
+Table<double> measure_features(const Block& block, Range columns, const Real* weights,
+                               const double* v) {
+  const Penalty penalty = block.problem.penalty;
+  const bool provable = block.problem.provable();
+  Table<double> lines(feature_total_count, block.width());
+  const auto add_features = [&](Index lanes) {
+    double* __restrict values = lines[penalty_total];
+    double* __restrict squares = lines[square_total];
+    double* __restrict maxima = lines[largest_v];
+    for (Index at = columns.first * lanes; at < columns.last * lanes; at += lanes) {
+      for (Index k = 0; k < lanes; ++k) {
+        const double w = weights[at + k];
+        const double sum = v == nullptr ? penalty.l2 * w : v[at + k];
+        const double x = provable ? shrink(sum, penalty.l1) : sum - penalty.slope(w, sum);
+        values[k] += penalty.value(w);
+        squares[k] += x * x;
+        maxima[k] = max(maxima[k], std::abs(sum));
+      }
+    }
+  };
+  block.width() == 1 ? add_features(1) : add_features(block.width());
+  return lines;
+}
+
+inline Table<double> measure_features(const Block& block, const Point& point,
+                                      const Table<double>& v) {
+  std::vector<Table<double>> parts(block.threads());
+  block.over_columns([&](Index part, Range columns) {
+    parts[part] = point.narrow_w != nullptr
+                      ? measure_features(block, columns, point.narrow_w, v.data())
+                      : measure_features(block, columns, point.w.data(), v.data());
+  });
+  Table<double> lines = std::move(parts[0]);
+  for (const Table<double>& part : std::span(parts).subspan(1)) {
+    for (Index k = 0; k < part.width(); ++k) {
+      lines[penalty_total][k] += part[penalty_total][k];
+      lines[square_total][k] += part[square_total][k];
+      lines[largest_v][k] = max(lines[largest_v][k], part[largest_v][k]);
+    }
+  }
+  return lines;
+}
+
+inline Bounds bounds_from(const Block& block, const Point& point, const PassResult& sums) {
+  const Penalty& penalty = block.problem.penalty;
+  const bool provable = block.problem.provable();
+  const Table<double> lines = measure_features(block, point, sums.scattered);
+
+  Bounds bounds;
+  for (Index g = 0; g < block.groups(); ++g) {
+    const auto total = [&](const double* line) { return block.total(g, line); };
+    const double objective = total(sums.totals[loss_total]) + total(lines[penalty_total]);
+    double largest = 0;
+    double leftover = 0;  // b . sum c a, which balancing leaves at rounding level.
+    double intercept_slope = 0;
+    for (Index k = block.lanes(g).first; k < block.lanes(g).last && block.problem.intercept; ++k) {
+      leftover += std::abs(point.b[k] * sums.totals[alpha_total][k]);
+      intercept_slope += sums.totals[alpha_total][k] * sums.totals[alpha_total][k];
+    }
+    for (Index k = block.lanes(g).first; k < block.lanes(g).last; ++k) {
+      largest = std::max(largest, lines[largest_v][k]);
+    }
+    double gap = not_a_number;
+    if (provable) {
+      const double gain = -total(sums.totals[conjugate_total]) - leftover;
+      double lower = 0;  // No loss or penalty is negative.
+      if (penalty.l2 > 0) lower = max(lower, gain - total(lines[square_total]) / (2 * penalty.l2));
+      // Scaled by s until |v| <= l1, a loses the last term, and l*(-s a) <= s l*(-a).
+      if (penalty.l1 > 0) lower = max(lower, gain * penalty.l1 / std::max(largest, penalty.l1));
+      const double rounding = 16 * std::numeric_limits<double>::epsilon() *
+                                  (objective + total(sums.totals[size_total])) +
+                              point.drift * objective;
+      gap = objective == 0 ? 0 : min((max(objective - lower, 0) + rounding) / objective, 1);
+      // A loss can overflow at finite weights, which further steps may mend.
+      if (std::isinf(objective) && std::isfinite(total(lines[penalty_total]))) gap = 1;
+    }
+    bounds.objective.push_back(objective);
+    bounds.gap.push_back(gap);
+    bounds.gradient.push_back(provable ? not_a_number
+                                       : std::sqrt(total(lines[square_total]) + intercept_slope));
+    bounds.moment += total(sums.totals[moment_total]);
+  }
+  return bounds;
+}
+
+inline Bounds certify(const Block& block, const Point& point, bool with_moment = false) {
+  Table<double> factors;
+  if (block.problem.intercept && block.problem.provable()) {
+    factors = balancing_factors(block, flows_of(block, point.alpha));
+  }
+  return bounds_from(block, point, measure(block, point, factors, with_moment));
+}
+
+}  // namespace dfsdca

@@ -1,0 +1,38 @@
+// Dual-free SDCA (Shalev-Shwartz, "SDCA without Duality") for a linear model.
+//
+// With phi_i(w) = l(x_i . w), every gradient is a multiple of x_i, and so is every pseudo-dual:
+// alpha_i = a_i x_i. The paper's update (see sum/update.hpp) then needs one number a row and
+// output, and a step costs the row's non-zeros:
+//
+//   a_i += delta = -beta (l'(x_i . w) + a_i)
+//   w   += delta x_i / (lambda n)
+#pragma once
+
+#include <algorithm>
+
+#include "dfsdca/linear/sweep/dual_step.hpp"
+#include "dfsdca/rows/ops.hpp"
+
+namespace dfsdca {
+
+template <class Rows, class Ops, class Real>
+void sweep_rows(const Rows x, const Ops w, Order order, DualStep<Real>& alpha) {
+  // Random rows miss the cache at three dependent loads, so each is asked for some steps early.
+  const Index last = std::ssize(order) - 1;
+  const auto ahead = [&](Index t, Index distance) { return order[std::min(t + distance, last)]; };
+  const Index data_distance = x.stored() > 64 * x.rows() ? 2 : 6;
+
+  for (Index t = 0; t <= last; ++t) {
+    x.prefetch_header(ahead(t, 12));
+    alpha.prefetch_row(ahead(t, 6));
+    Lookahead coming(x[ahead(t, data_distance)]);
+    w.prefetch_weights(x[ahead(t, 1)], x.columns, coming);
+
+    const Index i = order[t];
+    w.dot(x[i], coming, alpha.z(), alpha.q());
+    if (alpha.step(i)) w.axpy(x[i], coming, alpha.move());
+    coming.finish();
+  }
+}
+
+}  // namespace dfsdca

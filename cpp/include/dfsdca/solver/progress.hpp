@@ -1,0 +1,98 @@
+// The bookkeeping of a solve, which every solver's main loop shares: the order of the terms, when a
+// certificate is due, the history, and the end.
+#pragma once
+
+#include <chrono>
+#include <cmath>
+#include <concepts>
+#include <optional>
+#include <span>
+
+#include "dfsdca/solver/options.hpp"
+#include "dfsdca/solver/report.hpp"
+#include "dfsdca/solver/sampler.hpp"
+#include "dfsdca/solver/stopping.hpp"
+#include "dfsdca/support/threads.hpp"
+
+namespace dfsdca {
+
+/// What Progress asks of a solver when a callback wants its result.
+template <class S>
+concept Solver = requires(S solver) {
+  { solver.certify() } -> std::same_as<Certificate>;
+  solver.publish();  // Writes the caller's buffers.
+};
+
+/// An epoch is n steps, which adaptive sampling spreads over several sweeps.
+class Progress {
+ public:
+  Progress(Index terms, const Options& options)
+      : options_(options), sampler_(terms, options), stopping_(options) {}
+
+  double epochs() const { return sampler_.epochs(); }
+  const Report& report() const { return report_; }
+
+  /// Whether the solve ends before its first step, given any certificate of the starting point.
+  template <Solver S>
+  bool ends_at_start(S& solver, std::optional<Certificate> first) {
+    if (!first && sampler_.exhausted()) first = solver.certify();
+    if (!first) return false;
+    if (stopping_.verdict(0, 0, *first) != Status::converged && !sampler_.exhausted()) return false;
+    if (first->error <= options_.tol) report_.status = Status::converged;
+    report_.history.push_back({0, seconds(), first->error, *first});
+    solver.publish();
+    return true;
+  }
+
+  Order next_sweep(std::span<const float> stiffness) {
+    const Order order = sampler_.next(stiffness);
+    const auto epoch = static_cast<Index>(std::ceil(epochs()));
+    new_epoch_ = report_.history.empty() || report_.epochs() < epoch;
+    if (new_epoch_) report_.history.push_back({.epoch = epoch, .certificate = {}});
+    return order;
+  }
+
+  /// `estimate` is a cheap guess at Certificate::error.
+  bool certificate_due(double estimate) const {
+    return sampler_.exhausted() || stopping_.due(epochs(), estimate) ||
+           (new_epoch_ && options_.certify_every_epoch);
+  }
+
+  /// Records the last sweep, with its certificate if one was due. True if that ends the solve.
+  template <Solver S>
+  bool ends(S& solver, double estimate, const std::optional<Certificate>& certificate) {
+    Record& record = report_.history.back();
+    std::optional<Status> status;
+    if (certificate) {
+      record.certificate = *certificate;
+      status = stopping_.verdict(epochs(), estimate, *certificate);
+      if (stopping_.error_is_hidden(*certificate)) sampler_.attend_to_flat_terms();
+    }
+    record.estimate = certificate ? certificate->error : stopping_.corrected(estimate);
+    record.seconds = seconds();
+    if (!status && sampler_.exhausted()) status = Status::out_of_epochs;
+    if (new_epoch_ && options_.on_epoch) {
+      if (options_.certify_every_epoch) solver.publish();
+      if (!options_.on_epoch(record) && !status) {
+        if (!certificate) record.certificate = solver.certify();
+        status = Status::stopped;
+      }
+    }
+    if (!status) return false;
+    report_.status = *status;
+    solver.publish();
+    return true;
+  }
+
+ private:
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - started_).count(); }
+
+  const Options& options_;
+  Clock::time_point started_ = Clock::now();
+  Sampler sampler_;
+  Stopping stopping_;
+  Report report_;
+  bool new_epoch_ = false;  ///< The last sweep began one.
+};
+
+}  // namespace dfsdca

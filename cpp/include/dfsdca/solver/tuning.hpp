@@ -1,0 +1,139 @@
+// The constants that were chosen by measurement, under the parts of docs/solver.md that use them.
+// They affect speed alone: whatever their values, only a certificate ends a solve.
+//
+// The stiffness of a row is c h q: its weight, times its loss's curvature, times its squared norm
+// in the metric. A step moves a pseudo-dual 1 / (1 + stiffness) of the way to its target.
+#pragma once
+
+namespace dfsdca::tuning {
+
+// Sampling. Rates are in 256ths of a visit for each sweep.
+
+/// Even the flattest row is visited in one sweep of eight, which bounds how stale it can get.
+inline constexpr float lowest_visit_rate = 32;
+/// Added for a row of average stiffness, which is then visited in one sweep of three.
+inline constexpr double mean_visit_rate = 54;
+/// A certificate that is this many times the estimate shows error in seldom visited rows, as a rare
+/// class has. Near the end, the lowest rate is then raised to every other sweep.
+inline constexpr double hidden_error_ratio = 2.5;
+inline constexpr double hidden_error_below = 0.01;
+inline constexpr float raised_visit_rate = 128;
+/// From this many rows their own tables miss the cache, so neighbours are visited close in time.
+inline constexpr double local_shuffle_rows = 250'000;
+
+// Steps. A step is sized as if the row's norm were `damping` times what it is.
+
+/// Coordinate ascent on a concave dual may over-relax, down to a damping of 1/2. Momentum amplifies
+/// the overshoot, so the proximal phase does it less.
+inline constexpr double plain_damping = 0.7;
+inline constexpr double proximal_damping = 0.85;
+/// Times the number of threads that share the rows. With plain_damping it stays just above 1/2.
+inline constexpr double thread_damping = 0.75;
+/// The most by which the first sweep scales up its scores. More amplifies the noise of few rows.
+inline constexpr double largest_extrapolation = 8;
+/// The first sweep revises that factor this many times.
+inline constexpr int extrapolation_stages = 32;
+/// A softmax step is refined if that could change it by more than this share.
+inline constexpr double softmax_refinement = 0.1;
+/// Floats serve while the data and the penalty are within this factor of 1, the mean stiffness at
+/// the start and the tolerance are within these limits, and the fit has not taken this long.
+inline constexpr double float_range = 1e6;
+inline constexpr double float_stiffness = 1e5;
+inline constexpr double float_tolerance = 1e-8;
+inline constexpr double float_epochs = 100;
+/// An estimate this far below a certificate shows steps that are lost in the rounding of floats.
+inline constexpr double float_rounding_ratio = 1e-3;
+
+// The estimate of the gap, and certificates.
+
+/// The gap is about this many times the summed squared lengths of the last sweep's steps.
+inline constexpr double gap_per_noise = 4;
+/// -sum c l*(-a) tends to between one and two times the objective.
+inline constexpr double objective_per_conjugate = 0.75;
+/// A certificate costs about an epoch. Without a promising estimate, one is taken after this many
+/// epochs plus a share of those run, and later if the estimate is within a factor of the tolerance.
+inline constexpr double certificate_wait = 12;
+inline constexpr double certificate_wait_share = 1.0 / 8;
+inline constexpr double certificate_wait_when_near = 20;
+inline constexpr double near_factor = 300;
+/// Certificates that keep failing are at least this share of the epochs run apart.
+inline constexpr double certificate_spacing = 1.0 / 32;
+
+// The start of the proximal phase.
+
+/// A proximal solve takes about as long as this many plain epochs in doubles, or in floats. It
+/// starts when the plain phase, at its present rate, has more than that to go.
+inline constexpr double proximal_cost = 14;
+inline constexpr double proximal_cost_in_floats = 40;
+/// It starts in any case once the plain phase has cost this many times as much.
+inline constexpr double plain_patience = 4;
+/// The rate is measured over this many epochs, and never on the first, which is unlike the rest.
+inline constexpr double rate_window = 1.5;
+inline constexpr double earliest_rate = 2.5;
+/// At a mean stiffness above the first, it starts at once; above the second, a warm start begins
+/// in it; and below the third it has nothing to offer.
+inline constexpr double hopeless_stiffness = 40;
+inline constexpr double warm_stiffness = 3;
+inline constexpr double harmless_stiffness = 0.5;
+
+// The preconditioner l2 + kappa_j = max(l2, t H_j).
+
+/// t is the least that brings the mean stiffness down to this.
+inline constexpr double target_stiffness = 0.5;
+/// The outer loop slows as t grows. Under a ridge penalty stiff rows do little harm, so t is
+/// capped, and rises no further once nearly as many features as stiff rows are free of the proximal
+/// term.
+inline constexpr double largest_ridge_scale = 0.1;
+inline constexpr double features_per_stiff_row = 0.7;
+/// The least factor by which one choice may change l2 + kappa_j. An abrupt fall throws w_j far.
+inline constexpr double loosening = 0.05;
+/// A zero weight whose gradient is below this share of l1 is inactive. Such features do not move,
+/// so their t is raised until together they add a quarter to the mean stiffness.
+inline constexpr double inactive_share = 0.8;
+inline constexpr double inactive_stiffness = 0.25;
+/// It is chosen again after twice as many epochs each time, but under L1, whose active features
+/// keep changing, at least this often.
+inline constexpr double l1_refresh_wait = 30;
+/// The intercept's metric makes its share of the rows' total stiffness the largest of: this much
+/// for each row, this share of the features', and this much in all. That is enough for it to settle
+/// within a sweep, and too little to slow the features.
+inline constexpr double intercept_stiffness_per_row = 0.02;
+inline constexpr double intercept_stiffness_share = 0.05;
+inline constexpr double least_intercept_stiffness = 10;
+
+// Momentum, and its safeguards.
+
+/// Momentum is at most motion / (motion + weight * noise), as it would amplify the sweeps' error.
+inline constexpr double linear_noise_weight = 2;
+inline constexpr double sum_noise_weight = 0.3;
+/// It is also at most this over the mean stiffness, as stiff rows lag behind a moving centre, until
+/// their noise has fallen to this share of its peak.
+inline constexpr double lag_limit = 0.8;
+inline constexpr double settled_noise = 1e-3;
+/// This many epochs without a better certificate are a stall. Each stall doubles the sweeps between
+/// moves of the centre, up to the limit.
+inline constexpr double stall_epochs = 10;
+inline constexpr double most_sweeps_per_move = 16;
+/// A checkpoint is kept while the gap is above the first, and one at w = 0 above the second. An
+/// objective this many times the checkpoint's is a runaway.
+inline constexpr double checkpoint_gap = 0.01;
+inline constexpr double null_checkpoint_gap = 0.5;
+inline constexpr double runaway_factor = 2;
+/// After a runaway, kappa rises by this factor and may fall only in steps of at most a half, which
+/// come at least this many epochs apart.
+inline constexpr double tightening = 10;
+inline constexpr double runaway_refresh_wait = 15;
+
+// Blocks and threads.
+
+/// A thread is worth starting for this many multiplications an epoch.
+inline constexpr int work_per_thread = 500'000;
+/// Each thread that shares the rows shortens the steps, and beyond this little is left to gain.
+inline constexpr int most_row_threads = 8;
+/// A wide block reads X less often, and a narrow one keeps more of its weights in the cache, which
+/// counts for more from this many features.
+inline constexpr int wide_block = 32;
+inline constexpr int narrow_block = 16;
+inline constexpr int narrow_block_features = 250'000;
+
+}  // namespace dfsdca::tuning

@@ -1,1 +1,0 @@
-"""Readers of data files, and the formats of a model."""

@@ -1,0 +1,1 @@
+"""The facade on the extension: rows, losses, options, reports and ``minimize``."""

@@ -1,0 +1,164 @@
+"""Linear models on the core. This layer needs only NumPy and SciPy."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from dfsdca._solver import checks
+from dfsdca._solver.extension import core
+from dfsdca._solver.losses import Loss, convex_relative
+from dfsdca._solver.memory import memory_for, require_memory
+from dfsdca._solver.options import Options
+from dfsdca._solver.report import Report
+from dfsdca._solver.rows import Rows, to_csr
+from dfsdca._solver.types import Array, Floats, Matrix, plain
+
+
+@dataclass
+class Targets:
+    """The core's ``Targets``: labels, values or label lists, with any sample weights."""
+
+    outputs: int
+    labels: NDArray[np.int32] | None = None
+    values: Floats | None = None
+    label_offsets: NDArray[np.int64] | None = None
+    label_lists: NDArray[np.int32] | None = None
+    weights: Floats | None = None
+    softmax: bool = False  # Whether the classes compete, or each stands against the rest.
+
+    @classmethod
+    def of_labels(cls, codes: Any, classes: int) -> "Targets":
+        """Two classes make one output, which is positive for class 1."""
+        return cls(1 if classes == 2 else classes, labels=plain(codes, np.int32))
+
+    @classmethod
+    def of_values(cls, y: Any) -> "Targets":
+        values = plain(y)
+        return cls(1 if values.ndim == 1 else values.shape[1], values=values)
+
+    @classmethod
+    def of_indicator(cls, indicator: Matrix) -> "Targets":
+        """From a sparse matrix whose non-zeros mark each row's labels."""
+        marks = to_csr(indicator).copy()
+        marks.eliminate_zeros()
+        offsets, lists = marks.indptr.astype(np.int64), marks.indices.astype(np.int32)
+        return cls(marks.shape[1], label_offsets=offsets, label_lists=lists)
+
+    def dense(self, rows: Array) -> Floats:
+        """These rows' targets, with a column for each output. Classes are -1 and +1."""
+        if self.values is not None:
+            return self.values[rows].reshape(len(rows), self.outputs)
+        if self.labels is not None:
+            positive = np.arange(self.outputs) + (self.outputs == 1)
+            return np.where(self.labels[rows, None] == positive, 1.0, -1.0)
+        assert self.label_lists is not None
+        assert self.label_offsets is not None
+        marks = np.ones(len(self.label_lists)), self.label_lists, self.label_offsets
+        indicator = sp.csr_array(marks, (len(self.label_offsets) - 1, self.outputs))
+        return np.where(indicator[rows].toarray() > 0, 1.0, -1.0)
+
+
+@dataclass
+class Objective:
+    """What to minimise, in scikit-learn's terms."""
+
+    loss: Loss
+    C: float = 1.0
+    l1_ratio: float = 0.0
+    intercept: bool = True
+
+    def __post_init__(self) -> None:
+        self.C = checks.number("C", self.C, high=1e100, above=True)
+        checks.number("C", self.C, low=1e-100)
+        self.l1_ratio = checks.number("l1_ratio", self.l1_ratio, high=1)
+        self.intercept = checks.flag("fit_intercept", self.intercept)
+
+    def problem(self, rows: Rows, targets: Targets) -> "Problem":
+        l2, l1 = (1 - self.l1_ratio) / self.C, self.l1_ratio / self.C
+        coupled = targets.softmax and targets.labels is not None and targets.outputs > 1
+        if targets.softmax and not coupled:
+            l2 /= 2  # Two softmax classes get the weights -w/2 and w/2.
+        loss = core.Loss("softmax", 0.0) if coupled else self.loss._compiled()
+        relative = convex_relative(self.loss)
+        warm_up = relative and relative._compiled()
+        return Problem(rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up)
+
+
+@dataclass
+class Problem:
+    """The extension reads these attributes into the core's ``LinearProblem``."""
+
+    design: Any
+    loss: Any
+    targets: Targets
+    l2: float
+    l1: float = 0.0
+    intercept: bool = False
+    coupled: bool = False
+    warm_up: Any = None  # A convex loss whose optimum is a good start for a non-convex one.
+
+    def __str__(self) -> str:
+        outputs, x = self.targets.outputs, self.design
+        return f"a model of {outputs:,} outputs x {x.columns:,} features on {x.rows:,} rows"
+
+
+class Start(IntEnum):
+    """Which of a model's arrays a solve starts from."""
+
+    COLD = 0
+    ALPHA = 1
+    WEIGHTS = 2
+    BOTH = 3
+
+
+@dataclass
+class Solution:
+    weights: Floats  # (features, outputs)
+    intercepts: Floats  # (outputs,)
+    alpha: Floats | None = None  # (rows, outputs)
+
+    @classmethod
+    def zeros(cls, problem: Problem, threads: int, keep_alpha: bool = False) -> "Solution":
+        """Raises MemoryError if the model and the solver's tables could not fit."""
+        rows, features = problem.design.rows, problem.design.columns
+        outputs = problem.targets.outputs
+        lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
+        block = lanes * (rows + 2 * copies * features)
+        size = 8 * (outputs * (features + keep_alpha * rows) + workers * block)
+        require_memory(size, str(problem))
+        with memory_for(f"fitting {problem}"):
+            alpha = np.zeros((rows, outputs)) if keep_alpha else None
+            return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
+
+
+def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
+    """Fits ``model`` in place."""
+    arrays = model.weights, model.intercepts, model.alpha
+    with memory_for(f"fitting {problem}"):
+        return Report(**core.fit_linear(problem, *arrays, start, options))
+
+
+def solve_finite(
+    problem: Problem, model: Solution, options: Options, start: Start = Start.COLD
+) -> Report:
+    """As the estimators do it: with an error in place of a model that is not finite."""
+    if start == Start.COLD and problem.warm_up is not None and options.step == "auto":
+        rough = replace(options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None)
+        solve(replace(problem, loss=problem.warm_up), model, rough)
+        start = Start.WEIGHTS
+    report = solve(problem, model, options, start)
+    finish(problem, model, report, options)
+    return report
+
+
+def finish(problem: Problem, model: Solution, report: Report, options: Options) -> None:
+    """Refuses a model that is not finite, and centres the intercepts of softmax."""
+    if report.status == "diverged" or not np.isfinite(report.last["objective"]):
+        cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
+        raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
+    if problem.coupled and problem.intercept:  # An absent class stands at -750.
+        model.intercepts -= model.intercepts[model.intercepts > -700].mean()

@@ -1,0 +1,82 @@
+"""The solver's settings, from the arguments that users give."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfsdca._solver import checks
+from dfsdca._solver.types import Seed
+
+STEPS = ("auto", "convex", "nonconvex", "per_sample", "curvature")
+SAMPLINGS = ("auto", "uniform", "shuffle", "importance")
+
+
+@dataclass
+class Options:
+    """The extension reads these attributes into the core's ``Options``."""
+
+    step: str = "auto"
+    eta: float = 0.0
+    sampling: str = "auto"
+    order: NDArray[np.uint32] | None = None
+    acceleration: str = "auto"
+    tol: float = 1e-4
+    max_iter: int = 1000
+    seed: int = 0
+    threads: int = 1
+    certify_every_epoch: bool = False
+    on_epoch: Callable[[dict[str, float]], bool] | None = None
+
+
+def parse_options(
+    *,
+    step: Any = "auto",
+    sampling: Any = "auto",
+    acceleration: Any = "auto",
+    tol: Any = 1e-4,
+    max_iter: Any = 1000,
+    random_state: Seed = None,
+    n_jobs: Any = None,
+) -> Options:
+    options = Options(
+        sampling=checks.choice("sampling", sampling, SAMPLINGS),
+        tol=checks.number("tol", tol),
+        max_iter=min(checks.integer("max_iter", max_iter), 2**30),
+        seed=_seed(random_state),
+        threads=_threads(n_jobs),
+    )
+    if isinstance(step, str):
+        options.step = checks.choice("step", step, STEPS, " or a number")
+    else:
+        options.step, options.eta = "fixed", checks.number("step", step, above=True)
+    if acceleration is None or isinstance(acceleration, (bool, np.bool_)):
+        options.acceleration = "on" if acceleration else "off"
+    else:
+        checks.choice("acceleration", acceleration, ["auto"], ", True or False")
+    return options
+
+
+def _seed(random_state: Seed) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None:  # As in scikit-learn, np.random.seed() then makes fits repeat.
+        return int(np.random.randint(2**31 - 1))  # noqa: NPY002
+    return checks.integer("random_state", random_state, low=0) % 2**64
+
+
+def _threads(n_jobs: Any) -> int:
+    if n_jobs is None:
+        return 1
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
+    if int(n_jobs) > 0:
+        return min(int(n_jobs), 1024)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) + 1 + int(n_jobs))

@@ -1,0 +1,120 @@
+"""The two kinds of problem that ``minimize`` takes."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfsdca._solver import checks
+from dfsdca._solver.linear import Targets
+from dfsdca._solver.losses import AnyLoss, loss_names, resolve_loss
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Floats, Matrix
+
+CONVEXITIES = ("each", "average", "none")
+
+
+class FiniteSum:
+    """The average of ``n`` smooth terms ``phi_i(w)`` of a vector ``w`` of length ``d``.
+
+    Parameters
+    ----------
+    grad : callable
+        ``grad(i, w)`` returns the gradient of term ``i``. A ctypes function pointer or Numba
+        ``cfunc`` of type ``void(int64 i, double *w, double *out)`` runs without the GIL. It
+        writes the gradient to ``out``, which starts as zeros, and must leave ``w`` alone.
+    n, d : int
+        The number of terms and of variables.
+    value : callable, optional
+        ``value(i, w)`` returns term ``i``; compiled, its type is ``double(int64 i, double *w)``.
+    smoothness : float or array of shape (n,), optional
+        A Lipschitz constant of each term's gradient. If absent, it is estimated.
+    convexity : {"each", "average", "none"}
+        What is convex. The result's ``gap`` is a proof only if this is true.
+    """
+
+    def __init__(
+        self,
+        grad: Callable[..., Any],
+        n: int,
+        d: int,
+        *,
+        value: Callable[..., Any] | None = None,
+        smoothness: ArrayLike | None = None,
+        convexity: str = "each",
+    ) -> None:
+        self.grad = grad
+        self.n = checks.integer("n", n)
+        self.d = checks.integer("d", d)
+        self.value = value
+        self.smoothness = smoothness
+        self.convexity = convexity
+        self._arguments()
+
+    def _arguments(self) -> tuple[Any, Any, Floats | None, int]:
+        """The gradient, value, smoothness and convexity as the extension takes them."""
+        smoothness = None
+        if self.smoothness is not None:
+            smoothness = np.array(self.smoothness, dtype=np.float64)
+            if smoothness.shape not in ((), (self.n,)):
+                raise ValueError(f"smoothness must be one number or {self.n}, one for each term")
+            if not np.isfinite(smoothness).all() or smoothness.min() < 0:
+                raise ValueError("smoothness must be finite and not negative")
+        return (
+            _entry_point("grad", self.grad, None, 2),
+            None if self.value is None else _entry_point("value", self.value, ctypes.c_double, 1),
+            smoothness,
+            CONVEXITIES.index(checks.choice("convexity", self.convexity, CONVEXITIES)),
+        )
+
+
+def _entry_point(name: str, function: Any, result: Any, pointers: int) -> Any:
+    """A Python callable as it is, and a compiled one as its address once its type is checked."""
+    compiled = getattr(function, "ctypes", function)  # Numba's cfunc has this attribute.
+    if not isinstance(compiled, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        if not callable(function):
+            raise ValueError(f"{name} must be callable, not {function!r}")
+        return function
+    first, *rest = compiled.argtypes or [ctypes.c_bool]
+    address = ctypes.cast(compiled, ctypes.c_void_p).value
+    if not (
+        address
+        and compiled.restype is result
+        and first in (ctypes.c_int64, ctypes.c_longlong)
+        and len(rest) == pointers
+        and all(kind in (ctypes.POINTER(ctypes.c_double), ctypes.c_void_p) for kind in rest)
+    ):
+        signature = f"{'double' if result else 'void'}(int64{', double *' * pointers})"
+        raise ValueError(f"a compiled {name} must be a function of declared type {signature}")
+    return address
+
+
+class LinearLoss:
+    """The terms ``loss(X[i] @ w, y[i])``, for which a step costs only the row's non-zeros.
+
+    Parameters
+    ----------
+    X : sparse matrix or array of shape (n, d)
+        CSR and C-ordered float32 or float64 data is used in place.
+    y : array of shape (n,)
+        Numbers for a regression loss. For a classification loss, -1 and +1, or 0 and 1.
+    loss : str or loss object
+        Any loss of ``SDCAClassifier`` or ``SDCARegressor``.
+    """
+
+    def __init__(self, X: Matrix, y: ArrayLike, loss: AnyLoss = "logistic") -> None:
+        self._X = X
+        self._loss = resolve_loss(loss)
+        self.n, self.d = Rows(X).shape
+        values = np.array(y, dtype=np.float64)
+        if values.shape != (self.n,):
+            raise ValueError(f"y has shape {values.shape}, but X has {self.n} rows")
+        if not np.isfinite(values).all():
+            raise ValueError("y contains NaN or infinity")
+        if self._loss.name in loss_names(classifies=True):
+            if not (np.isin(values, (-1, 1)).all() or np.isin(values, (0, 1)).all()):
+                raise ValueError(f"the {self._loss.name} loss needs labels -1 and +1, or 0 and 1")
+            values = np.where(values > 0, 1.0, -1.0)
+        self._targets = Targets.of_values(values)

@@ -1,0 +1,92 @@
+"""X as the core sees it: a checked view of the user's memory, converted only where it must be."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from dfsdca._solver.extension import core
+from dfsdca._solver.types import Array, Floats, Matrix, plain
+
+
+class Rows:
+    """A CSR or dense matrix. Raises ValueError if it is malformed or not finite."""
+
+    def __init__(self, X: Matrix, threads: int = 1) -> None:
+        if not sp.issparse(X):
+            X = np.asarray(X)
+        if X.ndim != 2:
+            raise ValueError(f"X must have 2 dimensions, not {X.ndim}. Reshape your data.")
+        self.shape: tuple[int, int] = (int(X.shape[0]), int(X.shape[1]))
+        for count, unit in zip(self.shape, ("sample", "feature"), strict=True):
+            if count == 0:
+                raise ValueError(
+                    f"X has 0 {unit}(s) (shape={self.shape}) while a minimum of 1 is required."
+                )
+        self._dense = None if sp.issparse(X) else _values(X)
+        if self._dense is not None:
+            self.design = core.Design(self._dense, None, None, self.shape[1], threads)
+            return
+        arrays = _compressed(to_csr(X), self.shape[0])
+        self.design = core.Design(*arrays, self.shape[1], threads)
+        if self.design.repeats:  # The step sizes need each row's norm.
+            data, indices, indptr = arrays
+            used = slice(indptr[0], indptr[-1])
+            X = sp.csr_array((data[used], indices[used], indptr - indptr[0]), X.shape, copy=True)
+            X.sum_duplicates()
+            self.design = core.Design(*_compressed(X, self.shape[0]), self.shape[1], threads)
+
+    def dot(self, weights: Floats) -> Floats:
+        """``X @ weights`` for weights of shape (features, outputs)."""
+        if self._dense is not None and self._dense.dtype == np.float64:
+            return np.asarray(self._dense @ weights)
+        return self.design.predict(plain(weights))
+
+
+def column_names(X: Any) -> list[str] | None:
+    """Of a pandas, polars, Arrow or Dask table. As in scikit-learn, only strings count as names."""
+    names = getattr(X, "column_names" if hasattr(type(X), "column_names") else "columns", ())
+    return list(names) if len(names) and all(isinstance(name, str) for name in names) else None
+
+
+def to_csr(X: Matrix) -> Matrix:
+    """SciPy's conversions trust the indices and would crash on bad ones, so they are checked."""
+    if X.format == "csc":
+        try:
+            core.Design(*_compressed(X, X.shape[1]), X.shape[0], 1)
+        except ValueError as error:
+            raise ValueError(f"{error} (X is CSC, so read rows as columns)") from None
+    elif X.format == "bsr":
+        X.copy().check_format(full_check=True)
+    elif X.format == "coo":
+        X = sp.coo_array((X.data, (X.row, X.col)), X.shape)  # The constructor checks.
+    return X.tocsr()
+
+
+def checked_csr(X: Matrix) -> Matrix:
+    """Any matrix as CSR that is safe to index."""
+    Rows(X)
+    return sp.csr_matrix(X)
+
+
+def _values(values: Array) -> Array:
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported")
+    try:
+        return plain(values, np.float32 if values.dtype == np.float32 else np.float64)
+    except TypeError as error:  # Such as pandas' NA.
+        raise ValueError(f"X has a missing value, or one that is not a number: {error}") from None
+
+
+def _compressed(X: Any, rows: int) -> tuple[Array, Array, Array]:
+    indices, indptr = np.asarray(X.indices), np.asarray(X.indptr)
+    if indices.dtype.kind not in "iu" or indptr.dtype.kind not in "iu":
+        raise ValueError("the indices and indptr of X must be integers")
+    if indptr.shape != (rows + 1,):
+        raise ValueError(f"the indptr of X has {indptr.size} entries, not {rows + 1}")
+    narrow = indices.dtype == np.int32 and (
+        indptr.dtype == np.int32 or 0 <= indptr.min() <= indptr.max() < 2**31
+    )
+    dtype = np.int32 if narrow else np.int64
+    data = _values(np.asarray(X.data))
+    return data, plain(indices, dtype), plain(indptr, dtype)

@@ -1,0 +1,1 @@
+"""The one path from labelled rows to a model, under the estimators and the command line."""
