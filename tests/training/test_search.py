@@ -7,13 +7,10 @@ from dfsdca._solver.linear import Objective, Targets
 from dfsdca._solver.losses import resolve_loss
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
-from dfsdca._training.search import CrossValidation
+from dfsdca._training.folds import Folds
+from dfsdca._training.search import Climb, merits
 
 N = 1000
-
-
-def folds_of(targets):
-    return CrossValidation(Rows(np.ones((N, 1))), targets, 5, Options())
 
 
 def test_the_merits_average_to_scikit_learns_measures():
@@ -38,7 +35,7 @@ def test_the_merits_average_to_scikit_learns_measures():
             metrics.f1_score(marks, scores > 0, average="micro"),
         ),
     ]:
-        assert folds_of(targets)._measure(scores, loss)[1].mean() == pytest.approx(expected)
+        assert merits(targets, scores, loss)[1].mean() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +52,7 @@ def test_C_leaves_the_default_only_for_more_than_noise(monkeypatch, right, chose
         first, last = right.get(objective.C, (0, 500))
         return np.isin(np.arange(N), np.arange(first, last)).astype(float)
 
-    folds = folds_of(Targets.of_labels(np.arange(N) % 2, 2))
-    monkeypatch.setattr(folds, "_merits", merits)
-    assert chosen == folds.best(Objective(resolve_loss("logistic"))).C
+    targets = Targets.of_labels(np.arange(N) % 2, 2)
+    climb = Climb(Folds.shuffled(Rows(np.ones((N, 1))), targets, 5, Options()), print)
+    monkeypatch.setattr(climb, "_merits", merits)
+    assert chosen == climb.best(Objective(resolve_loss("logistic"))).C

@@ -90,8 +90,7 @@ class LinearSolver {
         phase = Phase::proximal;
         iterate_.precondition(sweep_.by_smoothness());
         sweep_.size_steps(iterate_, targets_[0].weight);
-        refreshes.refreshed(epochs,
-                            block_.problem.penalty.l1 > 0 ? tuning::l1_refresh_wait : infinity);
+        refreshes.refreshed(epochs);
       } else if (iterate_.u.is_narrow() && needs_doubles(epochs, estimate, certificate)) {
         iterate_.follow_alpha();
       }
@@ -164,11 +163,9 @@ class LinearSolver {
 
   void move_centres() {
     PerLane theta(block_.groups(), 0);
-    // The more threads share the rows, the shorter their steps, and the more the sweeps lag.
-    const auto lag = static_cast<double>(std::max<Index>(block_.threads() - 1, 1));
     for (Index g = 0; g < block_.groups() && may_accelerate(); ++g) {
-      theta[g] = momenta_[g].next(residuals_[g].motion, groups_[g].noise,
-                                  lag * groups_[g].mean_stiffness());
+      theta[g] =
+          momenta_[g].next(residuals_[g].motion, groups_[g].noise, groups_[g].mean_stiffness());
     }
     iterate_.proximal.move_centres(iterate_.u.wide, theta);
     for (Index k = 0; k < block_.targets.range().size() && block_.problem.intercept; ++k) {

@@ -66,7 +66,6 @@ class Progress {
     if (certificate) {
       record.certificate = *certificate;
       status = stopping_.verdict(epochs(), estimate, *certificate);
-      if (stopping_.error_is_hidden(*certificate)) sampler_.attend_to_flat_terms();
     }
     record.estimate = certificate ? certificate->error : stopping_.corrected(estimate);
     record.seconds = seconds();

@@ -61,9 +61,6 @@ class Sampler {
     return order;
   }
 
-  /// From now on, adaptive sampling visits the flattest terms more often.
-  void attend_to_flat_terms() { lowest_rate_ = tuning::raised_visit_rate; }
-
  private:
   void shuffle(std::span<Term> terms) {
     for (Index k = std::ssize(terms) - 1; k > 0; --k) {
@@ -133,7 +130,6 @@ class Sampler {
     }
     const auto unit =
         static_cast<float>(tuning::mean_visit_rate / std::clamp(total / counted, 1e-20, 1.0));
-    const float lowest_rate = lowest_rate_;
     const Term salt = static_cast<Term>(random_.bits()) | 1U;
 
     // Two loops, so that the first can be vectorised. It marks the terms that are due.
@@ -141,7 +137,7 @@ class Sampler {
     Term* __restrict order = order_.data();
     const Index n = n_;
     for (Index i = 0; i < n; ++i) {
-      const float rate = std::min(256.F, lowest_rate + merit(stiffness[i]) * unit);
+      const float rate = std::min(256.F, tuning::lowest_visit_rate + merit(stiffness[i]) * unit);
       const float earned = rate + std::min(rate, 256 - rate) * jitter(static_cast<Term>(i), salt);
       const int credit = credits[i] + static_cast<int>(stiffness[i] < 0 ? 0 : earned);
       credits[i] = static_cast<std::uint8_t>(credit);
@@ -165,7 +161,6 @@ class Sampler {
   std::vector<Term> order_;
   std::vector<double> cumulative_;
   std::vector<std::uint8_t> credit_;
-  float lowest_rate_ = tuning::lowest_visit_rate;
 };
 
 }  // namespace dfsdca

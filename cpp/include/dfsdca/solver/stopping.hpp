@@ -15,17 +15,11 @@ class Stopping {
   explicit Stopping(const Options& options) : tol_(options.tol) {}
 
   /// A certificate costs about an epoch, so it waits until the running estimate promises success,
-  /// or until enough epochs have passed that a wrong estimate would cost more. An estimate that
-  /// has nearly arrived is given longer.
+  /// or until enough epochs have passed that a wrong estimate would cost more.
   bool due(double epochs, double estimate) const {
-    const double waited = epochs - checked_at_;
-    const double patience = corrected(estimate) < tuning::near_factor * tol_
-                                ? tuning::certificate_wait_when_near
-                                : tuning::certificate_wait;
-    const bool overdue = waited >= patience + checked_at_ * tuning::certificate_wait_share;
-    const bool promising = tol_ > 0 && corrected(estimate) <= tol_;
-    return !std::isfinite(estimate) || overdue ||
-           (promising && waited >= checked_at_ * tuning::certificate_spacing);
+    const double patience = tuning::certificate_wait + checked_at_ * tuning::certificate_wait_share;
+    return !std::isfinite(estimate) || epochs - checked_at_ >= patience ||
+           (tol_ > 0 && corrected(estimate) <= tol_);
   }
 
   /// The estimate, times the factor by which it missed the last certificate.
@@ -38,13 +32,6 @@ class Stopping {
     if (std::isnan(certificate.error)) return Status::diverged;
     if (tol_ > 0 && certificate.error <= tol_) return Status::converged;
     return std::nullopt;
-  }
-
-  /// Whether, near the end, most of the error just judged did not show in the steps. It then lies
-  /// in terms that are seldom visited, as it does for a rare class.
-  bool error_is_hidden(const Certificate& certificate) const {
-    return correction_ > tuning::hidden_error_ratio &&
-           certificate.error < tuning::hidden_error_below;
   }
 
  private:

@@ -13,11 +13,6 @@ namespace dfsdca::tuning {
 inline constexpr float lowest_visit_rate = 32;
 /// Added for a row of average stiffness, which is then visited in one sweep of three.
 inline constexpr double mean_visit_rate = 54;
-/// A certificate that is this many times the estimate shows error in seldom visited rows, as a rare
-/// class has. Near the end, the lowest rate is then raised to every other sweep.
-inline constexpr double hidden_error_ratio = 2.5;
-inline constexpr double hidden_error_below = 0.01;
-inline constexpr float raised_visit_rate = 128;
 /// From this many rows their own tables miss the cache, so neighbours are visited close in time.
 inline constexpr double local_shuffle_rows = 250'000;
 
@@ -51,13 +46,9 @@ inline constexpr double gap_per_noise = 4;
 /// -sum c l*(-a) tends to between one and two times the objective.
 inline constexpr double objective_per_conjugate = 0.75;
 /// A certificate costs about an epoch. Without a promising estimate, one is taken after this many
-/// epochs plus a share of those run, and later if the estimate is within a factor of the tolerance.
-inline constexpr double certificate_wait = 12;
+/// epochs plus a share of those run.
+inline constexpr double certificate_wait = 16;
 inline constexpr double certificate_wait_share = 1.0 / 8;
-inline constexpr double certificate_wait_when_near = 20;
-inline constexpr double near_factor = 300;
-/// Certificates that keep failing are at least this share of the epochs run apart.
-inline constexpr double certificate_spacing = 1.0 / 32;
 
 // The start of the proximal phase.
 
@@ -65,41 +56,30 @@ inline constexpr double certificate_spacing = 1.0 / 32;
 /// starts when the plain phase, at its present rate, has more than that to go.
 inline constexpr double proximal_cost = 14;
 inline constexpr double proximal_cost_in_floats = 40;
-/// It starts in any case once the plain phase has cost this many times as much.
-inline constexpr double plain_patience = 4;
 /// The rate is measured over this many epochs, and never on the first, which is unlike the rest.
 inline constexpr double rate_window = 1.5;
 inline constexpr double earliest_rate = 2.5;
-/// At a mean stiffness above the first, it starts at once; above the second, a warm start begins
-/// in it; and below the third it has nothing to offer.
+/// At a mean stiffness above the first, it starts at once. Above the second, a warm start is in it.
 inline constexpr double hopeless_stiffness = 40;
 inline constexpr double warm_stiffness = 3;
-inline constexpr double harmless_stiffness = 0.5;
 
 // The preconditioner l2 + kappa_j = max(l2, t H_j).
 
 /// t is the least that brings the mean stiffness down to this.
 inline constexpr double target_stiffness = 0.5;
 /// The outer loop slows as t grows. Under a ridge penalty stiff rows do little harm, so t is
-/// capped, and rises no further once nearly as many features as stiff rows are free of the proximal
-/// term.
+/// capped.
 inline constexpr double largest_ridge_scale = 0.1;
-inline constexpr double features_per_stiff_row = 0.7;
 /// The least factor by which one choice may change l2 + kappa_j. An abrupt fall throws w_j far.
 inline constexpr double loosening = 0.05;
 /// A zero weight whose gradient is below this share of l1 is inactive. Such features do not move,
 /// so their t is raised until together they add a quarter to the mean stiffness.
 inline constexpr double inactive_share = 0.8;
 inline constexpr double inactive_stiffness = 0.25;
-/// It is chosen again after twice as many epochs each time, but under L1, whose active features
-/// keep changing, at least this often.
-inline constexpr double l1_refresh_wait = 30;
-/// The intercept's metric makes its share of the rows' total stiffness the largest of: this much
-/// for each row, this share of the features', and this much in all. That is enough for it to settle
-/// within a sweep, and too little to slow the features.
-inline constexpr double intercept_stiffness_per_row = 0.02;
+/// The intercept's metric adds the larger of these to the mean stiffness: this much, or this share.
+/// That is enough for it to settle within a sweep, and too little to slow the features.
+inline constexpr double intercept_stiffness = 0.02;
 inline constexpr double intercept_stiffness_share = 0.05;
-inline constexpr double least_intercept_stiffness = 10;
 
 // Momentum, and its safeguards.
 

@@ -37,9 +37,8 @@ class Intercept {
   void tune(Index k, const SweepSums& lane) {
     if (!(lane.squares > 0)) return;
     const double rows = lane.curved_rows();
-    const double share = std::max({tuning::intercept_stiffness_per_row * rows,
-                                   tuning::intercept_stiffness_share * lane.stiffness,
-                                   std::min(tuning::least_intercept_stiffness, rows / 2)});
+    const double share = std::max(tuning::intercept_stiffness * rows,
+                                  tuning::intercept_stiffness_share * lane.stiffness);
     const double wanted = share / lane.curvature;
     double& metric = metric_[k];
     // A metric that never stops changing could keep the outer loop from converging.

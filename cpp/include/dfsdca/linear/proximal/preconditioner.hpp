@@ -29,25 +29,20 @@ inline const double* expected_curvature(RowBuffer& buffer, bool use_smoothness) 
 /// The curvature of a block at one point.
 struct Curvature {
   std::vector<SweepSums> sums;  ///< What a sweep would find.
-  PerLane stiff_rows;           ///< About how many rows would be stiff without a proximal term.
   Table<double> diagonal;       ///< H_j = sum_i c_i h_i x_ij^2, if the pass scatters squared rows.
 };
 
 inline Curvature measure_curvature(const Block& block, Pass pass, bool use_smoothness) {
-  const double norm = block.problem.x.summary().square_sum / static_cast<double>(block.rows());
-  const double soft = block.problem.penalty.l2 / (norm + 1e-300) + 1e-300;
-  pass.totals = 4;
+  pass.totals = 3;
   PassResult result = block.scan(pass, [&](RowBuffer& buffer, Table<double>& totals) {
     const double* h = expected_curvature(buffer, use_smoothness);
     const double* q = buffer.q();
     buffer.add_up(totals[0], [&](Index at) { return h[at]; });
     buffer.add_up(totals[1], [&](Index at) { return h[at] * h[at]; });
     buffer.add_up(totals[2], [&](Index at) { return h[at] * q[at]; });
-    if (pass.scatter == Scatter::nothing) return;
-    buffer.add_up(totals[3], [&](Index at) { return h[at] / (h[at] + soft); });
   });
   const Table<double>& totals = result.totals;
-  Curvature found{{}, PerLane(totals[3], totals[3] + block.width()), std::move(result.scattered)};
+  Curvature found{{}, std::move(result.scattered)};
   for (Index k = 0; k < block.width(); ++k) {
     found.sums.push_back(
         {.curvature = totals[0][k], .squares = totals[1][k], .stiffness = totals[2][k]});
@@ -61,16 +56,15 @@ inline Curvature measure_curvature(const Block& block, Pass pass, bool use_smoot
 /// Under a `ridge` penalty t is at most `ridge_cap`. Otherwise nothing would pull back a weight
 /// that overshoots while the sweeps lag, and the iterates would run away.
 inline double preconditioner_scale(const std::vector<double>& diagonal, double l2, bool ridge,
-                                   double ridge_cap, double rows, double stiff_rows) {
+                                   double ridge_cap, double rows) {
   double high = ridge ? ridge_cap : 100;
   double low = l2 > 0 ? 1e-20 : 1e-10;
   for (int halvings = 0; halvings < 9; ++halvings) {
     const double t = std::sqrt(low * high);
     double held = 0;  // About how many features have a centre.
     for (const double h : diagonal) held += min(t * h / l2, 1);
-    const bool too_stiff = held / t > tuning::target_stiffness * rows || t * rows < 1;
-    const bool helps = !ridge || held < tuning::features_per_stiff_row * stiff_rows;
-    (too_stiff && helps ? low : high) = t;
+    const bool too_stiff = held / t > tuning::target_stiffness * rows;
+    (too_stiff ? low : high) = t;
   }
   return high;
 }

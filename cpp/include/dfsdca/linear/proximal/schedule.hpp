@@ -29,9 +29,7 @@ class ProximalStart {
     const double rate = std::log(marked_estimate_ / estimate) / (epochs - marked_at_);
     marked_at_ = epochs;
     marked_estimate_ = estimate;
-    const bool slow =
-        stiffness > tuning::harmless_stiffness && std::log(estimate / tol_) > cost_ * rate;
-    return epochs >= tuning::earliest_rate && (slow || epochs > tuning::plain_patience * cost_);
+    return epochs >= tuning::earliest_rate && std::log(estimate / tol_) > cost_ * rate;
   }
 
  private:
@@ -47,9 +45,7 @@ class RefreshSchedule {
  public:
   bool due(double epochs) const { return epochs >= next_; }
 
-  void refreshed(double epochs, double longest_wait = infinity) {
-    next_ = epochs + std::min({epochs + 1, longest_wait, longest_wait_});
-  }
+  void refreshed(double epochs) { next_ = epochs + std::min(epochs + 1, longest_wait_); }
 
   /// The preconditioner was tightened, and will let go in small steps, which must come often.
   void tightened(double epochs) {

@@ -83,12 +83,12 @@ class ProximalTerm {
   /// Chooses kappa from the Hessian's diagonal.
   void choose(Curvature curvature, const Table<double>& v, const Table<double>& centres) {
     if (!active()) prepare();
-    auto& [sums, stiff_rows, diagonal] = curvature;
+    auto& [sums, diagonal] = curvature;
     const Index width = block_.width();
     std::vector<double> scale(2 * width, 0);
     for (Index k = 0; k < block_.targets.range().size(); ++k) {
       block_.interrupt.check();
-      choose_scales(diagonal, v, centres, k, sums[k].curved_rows(), stiff_rows[k], &scale[2 * k]);
+      choose_scales(diagonal, v, centres, k, sums[k].curved_rows(), &scale[2 * k]);
     }
 
     const std::vector<Centre> old = std::exchange(centres_, {});
@@ -172,8 +172,7 @@ class ProximalTerm {
 
   /// Lane k's t for active and for inactive features.
   void choose_scales(const Table<double>& diagonal, const Table<double>& v,
-                     const Table<double>& centres, Index k, double rows, double stiff_rows,
-                     double* t) const {
+                     const Table<double>& centres, Index k, double rows, double* t) const {
     std::vector<double> active_diagonal;
     double inactive_count = 0;
     for (Index j = 0; j < diagonal.rows(); ++j) {
@@ -190,7 +189,7 @@ class ProximalTerm {
     // The root splits that cost between the sweeps and the outer loop.
     const Index stiffer = block_.columns() < block_.rows() ? block_.threads() : 1;
     const double ridge_cap = tuning::largest_ridge_scale * std::sqrt(static_cast<double>(stiffer));
-    t[0] = preconditioner_scale(active_diagonal, penalty_.l2, ridge, ridge_cap, rows, stiff_rows);
+    t[0] = preconditioner_scale(active_diagonal, penalty_.l2, ridge, ridge_cap, rows);
     // Inactive features do not move, so holding them hard costs nothing and spares the steps.
     t[1] = std::max(t[0], inactive_count / tuning::inactive_stiffness / rows);
   }
