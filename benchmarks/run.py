@@ -15,7 +15,17 @@ from pathlib import Path
 from typing import Any
 
 RESULTS = Path(__file__).with_name("results.json")
-PARTS = ("race", "threads", "scaling", "languages", "files", "quality", "cluster", "theory")
+PARTS = (
+    "race",
+    "threads",
+    "scaling",
+    "languages",
+    "files",
+    "vectorizers",
+    "quality",
+    "cluster",
+    "theory",
+)
 PACKAGES = ("numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "dask")
 
 

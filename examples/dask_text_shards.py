@@ -15,10 +15,10 @@ import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 from distributed import Client, LocalCluster
-from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from dfsdca.dask import DaskSDCAClassifier
+from dfsdca.text import HashingVectorizer
 
 
 def read_shard(path: Path, hasher: HashingVectorizer) -> tuple[Any, np.ndarray, int]:

@@ -70,3 +70,20 @@ def documents(n, classes, seed=0):
         [rng.integers(200, size=(n, 6)), rng.integers(15, size=(n, 2)) + 10 * codes[:, None]]
     )
     return [" ".join(row) for row in words[picks]], [classes[code] for code in codes]
+
+
+AWKWARD = [
+    *"aAbB  \t\n_09'’.,-!\0\x1c\x85\xa0\u2003éÉßẞİıIΣσςΑ·ʰ\u0301\u0307\u00adǅﬁK²Ⅷ",  # noqa: RUF001
+    *["the", "and", "ab", "  ", "ΟΔΟΣ", "слово", "Длинноеслово", "बुरा", "好吃", "한글", "😍", "𐐀"],
+    *["elevenchars", "twelve_chars", "Thirteenchars", "plain text that fills several registers "],
+]
+
+
+def awkward_texts(rng, n, surrogates):
+    """Combining marks, special cases of lower-casing, odd white space, and every width of str."""
+    pieces = np.array(AWKWARD + ["\ud800", "\udfff"] * surrogates, object)
+    limits = rng.choice([0x80, 0x100, 0x10000, 0x110000], n)
+    return [
+        "".join(p for p in rng.choice(pieces, rng.integers(40)) if max(map(ord, p)) < limit)
+        for limit in limits
+    ]

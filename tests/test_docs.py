@@ -10,6 +10,7 @@ import pytest
 
 import dfsdca
 import dfsdca.dask
+import dfsdca.text
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -39,7 +40,7 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("module", [dfsdca, dfsdca.dask])
+@pytest.mark.parametrize("module", [dfsdca, dfsdca.dask, dfsdca.text])
 def test_public_names_have_docstrings(module):
     for name in module.__all__:
         public = getattr(module, name)

@@ -8,7 +8,7 @@ import pytest
 import dfsdca
 
 PACKAGE = Path(dfsdca.__file__).parent
-LAYERS = ["_cli", "dask", "_estimators", "_data", "_training", "_model", "_solver"]
+LAYERS = ["_cli", "text", "dask", "_estimators", "_data", "_training", "_model", "_solver"]
 
 
 def imports_of(layer):

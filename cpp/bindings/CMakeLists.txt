@@ -6,16 +6,12 @@ set_target_properties(thread_exit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VI
 target_compile_features(thread_exit PRIVATE cxx_std_20)
 target_compile_options(thread_exit PRIVATE $<$<NOT:$<PLATFORM_ID:Windows>>:-fno-exceptions>)
 
-# One module per instruction set. Mixing -m flags in one binary would break Eigen's alignment and
-# the one-definition rule.
-function(add_core name)
+function(add_module name)
   # NO_EXTRAS turns off link-time optimisation, which would make the build serial.
-  pybind11_add_module(${name} NO_EXTRAS design.cpp losses.cpp linear.cpp module.cpp)
+  pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   # Compiled in pairs, the files share the cost of pybind11 and Eigen, yet still fill four cores.
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 2)
   target_link_libraries(${name} PRIVATE dfsdca::dfsdca thread_exit)
-  target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
-  target_compile_options(${name} PRIVATE ${ARGN})
   if(MSVC)
     target_compile_options(${name} PRIVATE /bigobj /wd4068)
   else()
@@ -27,6 +23,16 @@ function(add_core name)
     target_compile_options(${name} PRIVATE --param=ggc-min-heapsize=786432)
   endif()
   install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
+endfunction()
+
+add_module(_text text.cpp)
+
+# One module of the solver per instruction set. Mixing -m flags in one binary would break Eigen's
+# alignment and the one-definition rule.
+function(add_core name)
+  add_module(${name} design.cpp losses.cpp linear.cpp module.cpp)
+  target_compile_definitions(${name} PRIVATE DFSDCA_MODULE=${name} EIGEN_MPL2_ONLY)
+  target_compile_options(${name} PRIVATE ${ARGN})
 endfunction()
 
 # These gain little from wide registers, and building them once shortens the install.

@@ -67,14 +67,7 @@ py::dict to_python(const Report& report) {
 
 PYBIND11_MODULE(DFSDCA_MODULE, module) {
   using namespace dfsdca::bindings;
-  // As Python's own MemoryError has no message, callers can tell it from one that gives a size.
-  py::register_local_exception_translator([](std::exception_ptr thrown) {
-    try {
-      if (thrown) std::rethrow_exception(std::move(thrown));
-    } catch (const std::bad_alloc&) {
-      PyErr_NoMemory();
-    }
-  });
+  translate_memory_errors();
   bind_design(module);
   bind_losses(module);
   bind_linear(module);

@@ -10,16 +10,6 @@ namespace dfsdca::bindings {
 
 namespace {
 
-/// An array that owns the vector's memory.
-template <class T>
-py::array adopt(std::vector<T>& from) {
-  using Owned = std::vector<T>;
-  auto owned = std::make_unique<Owned>(std::move(from));
-  const py::capsule owner(owned.get(), [](void* vector) { delete static_cast<Owned*>(vector); });
-  const Owned* kept = owned.release();
-  return py::array_t<T>(std::ssize(*kept), kept->data(), owner);
-}
-
 void feed(SvmlightParser& parser, const py::bytes& piece) {
   const auto text = static_cast<std::string_view>(piece);
   const WithoutGil released;
@@ -28,8 +18,9 @@ void feed(SvmlightParser& parser, const py::bytes& piece) {
 
 py::tuple take(SvmlightParser& parser) {
   SvmlightRows rows = parser.take();
-  return py::make_tuple(adopt(rows.values), adopt(rows.indices), adopt(rows.offsets),
-                        adopt(rows.labels), adopt(rows.label_offsets), adopt(rows.lines));
+  return py::make_tuple(adopt(std::move(rows.values)), adopt(std::move(rows.indices)),
+                        adopt(std::move(rows.offsets)), adopt(std::move(rows.labels)),
+                        adopt(std::move(rows.label_offsets)), adopt(std::move(rows.lines)));
 }
 
 py::list spellings(const SvmlightParser& parser) {

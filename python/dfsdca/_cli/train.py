@@ -20,7 +20,7 @@ from dfsdca._model.file import save_model
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import Loss, loss_names, resolve_loss
 from dfsdca._solver.memory import memory_for
-from dfsdca._solver.options import parse_options
+from dfsdca._solver.options import parse_options, thread_count
 from dfsdca._solver.rows import Rows
 from dfsdca._solver.types import Matrix
 from dfsdca._training.fit import fit
@@ -136,7 +136,7 @@ def _features(
         raise ValueError("--word-ngrams 0 needs --char-ngrams")
     recipe = Texts([TfIdf(grams, args.hash_bits) for grams in kinds], True, *column_names)
     try:
-        return recipe, recipe.fit_transform(examples.inputs)
+        return recipe, recipe.fit_transform(examples.inputs, thread_count(args.jobs))
     except ValueError as error:
         if "empty vocabulary" not in str(error):
             raise

@@ -9,10 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from dfsdca._model.features import Grams, Texts, TfIdf
 from dfsdca._model.model import Model
+from dfsdca._model.terms import Terms
 
 
 def as_model(estimator: Any, steps: list[Any]) -> Model:
-    if [type(step) for step in steps] not in ([], [TfidfVectorizer]):
+    # A user's subclass may cut text in a way of its own, which a file cannot hold.
+    known = (
+        s
+        for s in steps
+        if isinstance(s, TfidfVectorizer) and type(s).__module__.startswith(("sklearn.", "dfsdca."))
+    )
+    if len(steps) > 1 or list(known) != steps:
         raise ValueError(f"in a model file, only a TfidfVectorizer may come first, not {steps!r}")
     check_is_fitted(estimator, "coef_")
     params = {
@@ -52,6 +59,6 @@ def _recipe(vectorizer: TfidfVectorizer) -> Texts:
         raise ValueError("a model file cannot hold a vectorizer's own functions or file input")
     settings = {field.name: getattr(vectorizer, field.name) for field in fields(Grams)}
     settings["stop_words"] = sorted(vectorizer.get_stop_words() or ()) or None
-    terms = vectorizer.get_feature_names_out().tolist()
+    terms = Terms(vectorizer.get_feature_names_out().tolist())
     idf = vectorizer.idf_.astype(float) if vectorizer.use_idf else np.ones(len(terms))
     return Texts([TfIdf(Grams(**settings), terms=terms, idf=idf)], compose=False)

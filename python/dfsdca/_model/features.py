@@ -3,14 +3,25 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._model.analyzers import (
+    Analyzer,
+    NativeAnalyzer,
+    PythonAnalyzer,
+    as_tuple,
+    preprocessor,
+    require_strings,
+    shortest_word,
+)
+from dfsdca._model.counting import Part, assemble, buckets, inverse_frequencies
+from dfsdca._model.terms import Terms
+from dfsdca._solver.types import Array, Floats, Matrix, plain
 
 
 def keep_columns(X: Matrix, columns: Array) -> Matrix:
@@ -73,6 +84,34 @@ class Grams:
         ):
             raise ValueError(f"these settings of the text features are not supported: {self}")
 
+    @property
+    def spaced(self) -> bool:
+        return self.analyzer == "word"
+
+    def build(self) -> Analyzer:
+        preprocess = (
+            preprocessor(self.lowercase, self.strip_accents) if self.strip_accents else None
+        )
+        shortest = shortest_word(self.token_pattern) if self.spaced else 1
+        if shortest is None:
+            return PythonAnalyzer(
+                partial(self._words, preprocess, frozenset(self.stop_words or ()))
+            )
+        return NativeAnalyzer(
+            self.analyzer,
+            self.ngram_range,
+            lowercase=self.lowercase,
+            shortest=shortest,
+            stop_words=self.stop_words,
+            preprocess=preprocess,
+        )
+
+    def _words(self, preprocess: Any, stop_words: frozenset[str], text: str) -> list[str]:
+        text = preprocess(text) if preprocess else text.lower() if self.lowercase else text
+        words = [w for w in re.findall(self.token_pattern or "", text) if w not in stop_words]
+        lengths = range(self.ngram_range[0], self.ngram_range[1] + 1)
+        return [" ".join(words[k : k + n]) for n in lengths for k in range(len(words) - n + 1)]
+
 
 @dataclass
 class TfIdf:
@@ -80,56 +119,57 @@ class TfIdf:
 
     grams: Grams
     bits: int | None = None
-    terms: list[str] | None = None
+    terms: Terms | None = None
     used: Array | None = None
     idf: Floats = field(default_factory=lambda: np.empty(0))
 
-    def fit_transform(self, texts: list[str]) -> Matrix:
-        if self.bits is None:
-            counter = self._counter(None)
-            counts = counter.fit_transform(texts)
-            self.terms = counter.get_feature_names_out().tolist()
-        else:
-            counts = self._fitted_counter.transform(texts)
-            self.used = np.unique(counts.indices).astype(np.int64)
-            if counts.nnz == 0:
-                raise ValueError("empty vocabulary")
-            counts = keep_columns(counts, self.used)
-        self.idf = np.log((1 + len(texts)) / (1 + np.bincount(counts.indices))) + 1
-        return self._weigh(counts)
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self)}
 
-    def transform(self, texts: list[str]) -> Matrix:
-        counts = self._fitted_counter.transform(texts)
-        return self._weigh(counts if self.used is None else keep_columns(counts, self.used))
-
-    def names(self) -> list[str]:
-        if self.used is not None:
-            return [f"(bucket {bucket})" for bucket in self.used]
-        words = self.grams.analyzer == "word"
-        return [term if words else f"[{term}]" for term in self.terms or ()]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({f.name: state[f.name] for f in fields(self)})
+        if isinstance(state["terms"], list):  # As the first release pickled them.
+            self.terms = Terms(state["terms"])
 
     @cached_property
-    def _fitted_counter(self) -> Any:
-        return self._counter(self.terms)
+    def analyzer(self) -> Analyzer:
+        return self.grams.build()
 
-    def _counter(self, terms: list[str] | None) -> Any:
-        """Counting is nearly all of the time, and only this method knows who does it."""
-        from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
-
-        settings = asdict(self.grams) | {"dtype": np.float64}
-        del settings["sublinear_tf"], settings["norm"]
+    def fit(self, texts: tuple[str, ...], threads: int) -> Part:
+        terms, counts = self.analyzer.learn(texts, threads, sort=self.bits is None)
+        if len(terms) == 0:
+            raise ValueError("empty vocabulary")
         if self.bits is None:
-            return CountVectorizer(vocabulary=terms, **settings)
-        return HashingVectorizer(
-            n_features=2**self.bits, alternate_sign=False, norm=None, **settings
-        )
+            self.terms, columns, frequencies = terms, None, counts.document_frequencies()
+        else:
+            self.used = np.unique(buckets(terms.hashes(), 2**self.bits)).astype(np.int64)
+            columns = self._columns(terms)
+            merged = assemble([Part(counts, len(self.used), columns)], np.float32, sort=True)
+            frequencies = np.bincount(merged.indices)
+        self.idf = inverse_frequencies(frequencies, len(texts))
+        return self._part(counts, columns)
 
-    def _weigh(self, counts: Matrix) -> Matrix:
-        from sklearn.feature_extraction.text import TfidfTransformer
+    def count(self, texts: tuple[str, ...], threads: int) -> Part:
+        if self.terms is not None:
+            return self._part(self.analyzer.count(texts, self.terms, threads), None)
+        terms, counts = self.analyzer.learn(texts, threads, sort=False)
+        return self._part(counts, self._columns(terms))
 
-        transformer = TfidfTransformer(sublinear_tf=self.grams.sublinear_tf, norm=self.grams.norm)
-        transformer.idf_ = self.idf
-        return transformer.transform(counts, copy=False)
+    def names(self) -> list[str]:
+        if self.terms is None:
+            return [f"(bucket {bucket})" for bucket in np.asarray(self.used)]
+        return [term if self.grams.spaced else f"[{term}]" for term in self.terms.names()]
+
+    def _columns(self, terms: Terms) -> Array:
+        assert self.used is not None
+        found = buckets(terms.hashes(), 2 ** (self.bits or 0))
+        at = np.searchsorted(self.used, found).clip(max=len(self.used) - 1)
+        return np.where(self.used[at] == found, at, -1).astype(np.int32)
+
+    def _part(self, counts: Any, columns: Array | None) -> Part:
+        grams = self.grams
+        weighting = grams.binary, grams.sublinear_tf, plain(self.idf), grams.norm
+        return Part(counts, len(self.idf), columns, None, *weighting)
 
 
 @dataclass
@@ -141,25 +181,25 @@ class Texts:
     text_column: str | None = None  # What the training file called its columns.
     label_column: str | None = None
 
-    def fit_transform(self, texts: Iterable[str]) -> Matrix:
+    def fit_transform(self, texts: Iterable[str], threads: int = 1) -> Matrix:
         cleaned = self._clean(texts)
-        return _beside([part.fit_transform(cleaned) for part in self.parts])
+        return self._assemble([part.fit(cleaned, threads) for part in self.parts])
 
     def transform(self, texts: Iterable[str]) -> Matrix:
         cleaned = self._clean(texts)
-        return _beside([part.transform(cleaned) for part in self.parts])
+        return self._assemble([part.count(cleaned, 1) for part in self.parts])
 
-    def _clean(self, texts: Iterable[str]) -> list[str]:
-        if hasattr(texts, "to_pylist"):  # Arrow's arrays iterate over scalars of their own.
-            texts = texts.to_pylist()
-        listed = [None] if isinstance(texts, str) or getattr(texts, "ndim", 1) != 1 else list(texts)
-        if not listed or not all(isinstance(text, str) for text in listed):
+    def _assemble(self, parts: list[Part]) -> Matrix:
+        return assemble(parts, sort=any(part.bits for part in self.parts))
+
+    def _clean(self, texts: Iterable[str]) -> tuple[str, ...]:
+        if (
+            isinstance(texts, str)
+            or getattr(texts, "ndim", 1) != 1
+            or not (found := as_tuple(texts))
+        ):
             raise ValueError("this model takes a list of one or more strings")
-        return [
-            unicodedata.normalize("NFC", text) if self.compose else text
-            for text in map(str, listed)
-        ]
-
-
-def _beside(matrices: list[Matrix]) -> Matrix:
-    return matrices[0] if len(matrices) == 1 else sp.hstack(matrices, format="csr")
+        require_strings(found)
+        return (
+            tuple(unicodedata.normalize("NFC", text) for text in found) if self.compose else found
+        )

@@ -12,6 +12,7 @@ from dfsdca._model import container
 from dfsdca._model.atomic import replacing
 from dfsdca._model.features import Grams, Indices, Texts, TfIdf
 from dfsdca._model.model import TASKS, Model
+from dfsdca._model.terms import Terms
 from dfsdca._solver.losses import Loss, resolve_loss
 from dfsdca._solver.memory import memory_for
 from dfsdca._solver.types import Array
@@ -80,7 +81,8 @@ def _describe(recipe: Indices | Texts | None, arrays: dict[str, Array]) -> dict[
         "compose": recipe.compose,
         "columns": [recipe.text_column, recipe.label_column],
         "parts": [
-            {"grams": asdict(p.grams), "bits": p.bits, "terms": p.terms} for p in recipe.parts
+            {"grams": asdict(p.grams), "bits": p.bits, "terms": p.terms and p.terms.names()}
+            for p in recipe.parts
         ],
     }
 
@@ -154,7 +156,7 @@ def _recipe(features: Any, arrays: dict[str, Array], width: int) -> Indices | Te
         _check(idf.ndim == 1, "shapes")
         if bits is None:
             _check(_distinct(part["terms"], str) == len(idf), "terms")
-            parts.append(TfIdf(grams, terms=part["terms"], idf=idf))
+            parts.append(TfIdf(grams, terms=Terms(part["terms"]), idf=idf))
         else:
             _check(type(bits) is int and 1 <= bits <= 30, "number of hash bits")
             parts.append(

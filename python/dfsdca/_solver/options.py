@@ -48,7 +48,7 @@ def parse_options(
         tol=checks.number("tol", tol),
         max_iter=min(checks.integer("max_iter", max_iter), 2**30),
         seed=_seed(random_state),
-        threads=_threads(n_jobs),
+        threads=thread_count(n_jobs),
     )
     if isinstance(step, str):
         options.step = checks.choice("step", step, STEPS, " or a number")
@@ -71,7 +71,7 @@ def _seed(random_state: Seed) -> int:
     return checks.integer("random_state", random_state, low=0) % 2**64
 
 
-def _threads(n_jobs: Any) -> int:
+def thread_count(n_jobs: Any) -> int:
     if n_jobs is None:
         return 1
     if not isinstance(n_jobs, Integral) or n_jobs == 0:

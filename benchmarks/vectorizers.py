@@ -1,0 +1,86 @@
+"""The vectorisers against scikit-learn's, whose results they must equal."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import datasets
+from measure import Results, alternate, in_child, timed, watch_memory
+from sklearn.feature_extraction import text as theirs
+
+from dfsdca import text as ours
+
+TEXTS: dict[str, Callable[[], list[str]]] = {
+    "imdb": cache(lambda: datasets.imdb_texts()[0]),
+    "wordnet": lambda: datasets.wordnet_texts()[0],
+    "russian": lambda: datasets.fortunes("ru/*")[0],
+    "chinese": lambda: datasets.fortunes("*")[0],
+}
+BIGRAMS = {"ngram_range": (1, 2)}
+CASES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "imdb, words": ("imdb", "Tfidf", {}),
+    "imdb, words and bigrams": ("imdb", "Tfidf", BIGRAMS),
+    "imdb, bigrams, `min_df=5`, 100,000 terms": (
+        "imdb",
+        "Tfidf",
+        BIGRAMS | {"min_df": 5, "max_features": 100_000},
+    ),
+    "imdb, words, `min_df=5`, English stop words": (
+        "imdb",
+        "Tfidf",
+        {"min_df": 5, "stop_words": "english"},
+    ),
+    "imdb, hashed words": ("imdb", "Hashing", {}),
+    "wordnet, `char_wb` 2-5": ("wordnet", "Tfidf", {"analyzer": "char_wb", "ngram_range": (2, 5)}),
+    "Russian, words": ("russian", "Tfidf", {}),
+    "Chinese, words": ("chinese", "Tfidf", {}),
+    "Chinese, `char` 1-2": ("chinese", "Tfidf", {"analyzer": "char", "ngram_range": (1, 2)}),
+}
+
+
+def compare(texts: list[str], kind: str, settings: dict[str, Any]) -> dict[str, Any]:
+    mine, peer = (getattr(module, f"{kind}Vectorizer")(**settings) for module in (ours, theirs))
+    found = {}
+    for method in ("fit_transform", "transform"):
+        seconds, expected = timed(partial(getattr(peer, method), texts))
+        call = partial(getattr(mine, method), texts)
+        if abs(call() - expected).max() > 1e-12:
+            raise RuntimeError(f"{method} differs from scikit-learn's")
+        found[method] = {"peer": seconds, **alternate({"dfsdca": call}, budget=1.5)}
+    return found
+
+
+def cost(module: Any, texts: list[str], tick: Callable[[], None]) -> dict[str, float]:
+    added = watch_memory()
+    tick()
+    seconds, X = timed(partial(module.TfidfVectorizer(**BIGRAMS).fit_transform, texts))
+    tick()
+    return {"seconds": seconds, "megabytes": added(), "terms": X.shape[1]}
+
+
+def tenfold(texts: list[str]) -> list[str]:
+    """Each copy has its letters rotated, so that the vocabulary grows tenfold too."""
+    letters = "abcdefghijklmnopqrstuvwxyz"
+    tables = [str.maketrans(letters, letters[k:] + letters[:k]) for k in range(10)]
+    return [text.lower().translate(table) for table in tables for text in texts]
+
+
+def run(args: Namespace, _: object) -> Results:
+    for name, (data, kind, settings) in CASES.items():
+        if args.only in name:
+            yield name, compare(TEXTS[data](), kind, settings)
+    if args.only in "threads":
+        fits = {
+            n: partial(ours.TfidfVectorizer(n_jobs=n).fit_transform, TEXTS["imdb"]())
+            for n in (1, 2)
+        }
+        yield "threads", alternate(fits, least=15)
+    if args.only in "memory":
+        texts = TEXTS["imdb"]()
+        runs = {
+            "scikit-learn": (theirs, texts),
+            "dfsdca": (ours, texts),
+            "dfsdca, ten times the text": (ours, tenfold(texts)),
+        }
+        yield "memory", {name: in_child(partial(cost, *what), 300) for name, what in runs.items()}

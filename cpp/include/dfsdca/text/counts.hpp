@@ -1,0 +1,220 @@
+// Counts the terms of many texts, on several threads. Each thread takes consecutive texts, and no
+// result depends on how many threads there are.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/support/team.hpp"
+#include "dfsdca/text/analyzer.hpp"
+#include "dfsdca/text/row.hpp"
+#include "dfsdca/text/vocabulary.hpp"
+
+namespace dfsdca::text {
+
+/// The rows of one thread's texts.
+class Share {
+ public:
+  std::vector<std::span<const Entry>> rows;
+  Index entries = 0;
+  /// If not empty, the term of each id, and the number of rows that have it. Otherwise the ids are
+  /// the terms themselves, and each row is sorted.
+  std::vector<Id> terms;
+  std::vector<std::uint32_t> frequencies;
+
+  /// Adds a row in the order of first appearance. All ids are below `limit`.
+  void tally(std::span<const Id> ids, Index limit) {
+    if (std::ssize(counts_) < limit) counts_.resize(limit + limit / 2);
+    Entry* row = room(std::ssize(ids));
+    std::int32_t* counts = counts_.data();
+    Index size = 0;
+    for (const Id id : ids) {
+      row[size].id = id;
+      size += Index{counts[id]++ == 0};
+    }
+    for (Index k = 0; k < size; ++k) row[k].count = std::exchange(counts[row[k].id], 0);
+    keep(size);
+  }
+
+  /// Adds a sorted row of the term(id) that are not `absent`.
+  template <class TermOf>
+  void sort(std::span<const Id> ids, const TermOf& term) {
+    Entry* row = room(std::ssize(ids));
+    Index size = 0;
+    for (const Id id : ids) {
+      row[size] = {term(id), 1};
+      size += Index{row[size].id != absent};
+    }
+    keep(sort_and_merge({row, row + size}, scratch_));
+  }
+
+  /// Call after the last tally.
+  void count_frequencies(Index limit) {
+    counts_ = {};
+    frequencies.resize(limit);
+    for (const auto row : rows) {
+      for (const Entry& entry : row) ++frequencies[entry.id];
+    }
+  }
+
+ private:
+  /// Rows stay where they are written, in blocks that double in size up to 8 MB.
+  Entry* room(Index size) {
+    if (blocks_.empty() || used_ + size > blocks_.back().rows()) {
+      blocks_.emplace_back(std::max(size, std::clamp<Index>(entries, 256, (1 << 20) - 1)), 1);
+      used_ = 0;
+    }
+    return blocks_.back()[used_];
+  }
+
+  void keep(Index size) {
+    rows.emplace_back(blocks_.back()[used_], size);
+    used_ += size;
+    entries += size;
+  }
+
+  std::vector<Table<Entry>> blocks_;
+  Index used_ = 0;
+  std::vector<std::int32_t> counts_;  ///< By id, and all zero between rows.
+  std::vector<Entry> scratch_;
+};
+
+struct Counts {
+  Counts(std::vector<Share> rows, Index count) : shares(std::move(rows)), terms(count) {}
+  Counts(Counts&&) = default;
+  Counts& operator=(Counts&&) = default;
+
+  std::vector<Share> shares;
+  Index terms = 0;
+
+  /// For each term, the sum of weight(entry) over the rows.
+  template <class Weight>
+  std::vector<Index> sum(const Weight& weight) const {
+    std::vector<Index> sums(terms, 0);
+    for (const Share& share : shares) {
+      for (const auto row : share.rows) {
+        for (const Entry& entry : row)
+          sums[share.terms.empty() ? entry.id : share.terms[entry.id]] += weight(entry);
+      }
+    }
+    return sums;
+  }
+
+  std::vector<Index> term_frequencies() const {
+    return sum([](const Entry& entry) { return entry.count; });
+  }
+
+  std::vector<Index> document_frequencies() const {
+    const auto counted = [](const Share& share) {
+      return !share.terms.empty() || share.entries == 0;
+    };
+    if (!std::ranges::all_of(shares, counted)) return sum([](const Entry&) { return 1; });
+    std::vector<Index> sums(terms, 0);
+    for (const Share& share : shares) {
+      for (std::size_t id = 0; id < share.terms.size(); ++id) {
+        if (share.frequencies[id] > 0) sums[share.terms[id]] += share.frequencies[id];
+      }
+    }
+    return sums;
+  }
+};
+
+/// The most threads to use, and Options::poll.
+struct Execution {
+  Index threads = 1;
+  std::function<void()> poll;
+};
+
+/// Where each thread's texts start, and then their number. Shares have about equal lengths.
+inline std::vector<Index> divide(std::span<const Text> texts, Index threads) {
+  constexpr Index least_share = 100'000;  // Of characters, to repay a thread and its merging.
+  Index total = 0;
+  for (const Text& text : texts) total += text.size + 1;
+  threads = std::clamp<Index>(total / least_share, 1, std::max<Index>(threads, 1));
+  std::vector<Index> bounds{0};
+  for (Index i = 0, length = 0; i < std::ssize(texts); length += texts[i++].size + 1) {
+    if (length * threads >= total * std::ssize(bounds)) bounds.push_back(i);
+  }
+  bounds.push_back(std::ssize(texts));
+  return bounds;
+}
+
+/// Calls add(share, nodes) for each text, with the nodes of its terms in trie_of(share).
+template <class TrieOf, class Add, class Finish>
+void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
+                 std::span<const Index> bounds, Interrupt& interrupt, const TrieOf& trie_of,
+                 const Add& add, const Finish& finish) {
+  analyzer.check();
+  const Index shares = std::ssize(bounds) - 1;
+  Team(shares, interrupt).run(shares, [&](Index t) {
+    Extractor extract;
+    if (bounds[t + 1] - bounds[t] > 100) extract.remember_chunks();
+    for (Index i = bounds[t], unchecked = 0; i < bounds[t + 1]; ++i) {
+      if ((unchecked += texts[i].size + 1) > 10'000) interrupt.check(), unchecked = 0;
+      add(t, extract(texts[i], analyzer, trie_of(t), &interrupt));
+    }
+    finish(t);
+  });
+}
+
+/// Counts the terms of a given vocabulary.
+inline Counts count(std::span<const Text> texts, const Analyzer& analyzer,
+                    const Vocabulary& vocabulary, const Execution& execution = {}) {
+  const std::vector<Index> bounds = divide(texts, execution.threads);
+  Interrupt interrupt(execution.poll);
+  Counts counts{std::vector<Share>(bounds.size() - 1), vocabulary.size()};
+  extract_all(
+      texts, analyzer, bounds, interrupt, [&](Index) -> const Trie& { return vocabulary.trie(); },
+      [&](Index t, std::span<const Id> nodes) {
+        counts.shares[t].sort(nodes, [&](Id node) { return vocabulary.term(node); });
+      },
+      [](Index) {});
+  return counts;
+}
+
+/// Counts every term, and numbers them in `alphabetical` order or else as they first appear.
+inline std::pair<Vocabulary, Counts> learn(std::span<const Text> texts, const Analyzer& analyzer,
+                                           const Execution& execution = {},
+                                           bool alphabetical = true) {
+  const std::vector<Index> bounds = divide(texts, execution.threads);
+  Interrupt interrupt(execution.poll);
+  std::vector<Share> shares(bounds.size() - 1);
+  std::vector<Trie> tries(shares.size());
+  extract_all(
+      texts, analyzer, bounds, interrupt, [&](Index t) -> Trie& { return tries[t]; },
+      [&](Index t, std::span<const Id> nodes) { shares[t].tally(nodes, tries[t].size()); },
+      [&](Index t) { shares[t].count_frequencies(tries[t].size()); });
+
+  // Until the terms are numbered, each share's `terms` holds its nodes' ids in the merged trie.
+  Trie& trie = tries[0];
+  shares[0].terms.resize(trie.size());
+  std::iota(shares[0].terms.begin(), shares[0].terms.end(), Id{0});
+  for (std::size_t t = 1; t < shares.size(); ++t) {
+    interrupt.check();
+    shares[t].terms = trie.merge(std::exchange(tries[t], {}));
+  }
+  interrupt.check();
+  std::vector<Id> ranks = alphabetical ? trie.ranks() : std::vector<Id>();
+  std::vector<Id> nodes(trie.size(), absent);  // By rank. A node that only leads to terms is none.
+  for (const Share& share : shares) {
+    for (std::size_t id = 0; id < share.terms.size(); ++id) {
+      const Id node = share.terms[id];
+      if (share.frequencies[id] > 0) nodes[alphabetical ? ranks[node] : node] = node;
+    }
+  }
+  std::erase(nodes, absent);
+  interrupt.check();
+  Vocabulary vocabulary(std::move(trie), std::move(nodes), analyzer.spaced());
+  for (Share& share : shares) {
+    for (Id& id : share.terms) id = vocabulary.term(id);
+  }
+  Counts counts{std::move(shares), vocabulary.size()};
+  return {std::move(vocabulary), std::move(counts)};
+}
+
+}  // namespace dfsdca::text

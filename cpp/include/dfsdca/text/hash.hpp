@@ -1,0 +1,83 @@
+// Two hash functions: a secret one for tables, and the public one that defines hashed features.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <random>
+#include <string_view>
+
+#include "dfsdca/support/random.hpp"
+
+#if defined(_MSC_VER) && !defined(__SIZEOF_INT128__)
+#include <intrin.h>
+#endif
+
+namespace dfsdca::text {
+
+/// Keyed anew in each process, so that no text can be written to make its words collide. No result
+/// depends on the key.
+class KeyedHash {
+ public:
+  KeyedHash() {
+    static const std::uint64_t seed = [] {
+      std::random_device device;
+      return std::uint64_t{device()} << 32U | device();
+    }();
+    Random random(seed);
+    first_ = random.bits();
+    second_ = random.bits();
+  }
+
+  /// The high bits are the best.
+  DFSDCA_INLINE std::uint64_t operator()(std::uint64_t a, std::uint64_t b) const {
+    return folded_product(a ^ first_, b ^ second_) * 0x9E3779B97F4A7C15U;
+  }
+
+  /// Of eight or more bytes.
+  std::uint64_t operator()(std::string_view bytes) const {
+    std::uint64_t state = (*this)(bytes.size(), 0);
+    for (std::size_t at = 0; at < bytes.size(); at += 8) {
+      std::uint64_t eight = 0;
+      std::memcpy(&eight, bytes.data() + std::min(at, bytes.size() - 8), 8);
+      state = (*this)(eight, state);
+    }
+    return state;
+  }
+
+ private:
+  DFSDCA_INLINE static std::uint64_t folded_product(std::uint64_t a, std::uint64_t b) {
+#ifdef __SIZEOF_INT128__
+    const __uint128_t product = static_cast<__uint128_t>(a) * b;
+    return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
+#else
+    return a * b ^ __umulh(a, b);
+#endif
+  }
+
+  std::uint64_t first_;
+  std::uint64_t second_;
+};
+
+/// Austin Appleby's 32-bit MurmurHash3 with a seed of zero, as scikit-learn hashes a term.
+inline std::int32_t murmur_hash(std::string_view bytes) {
+  const auto scramble = [](std::uint32_t k) {
+    return std::rotl(k * 0xCC9E2D51U, 15) * 0x1B873593U;
+  };
+  std::uint32_t h = 0;
+  std::size_t at = 0;
+  for (std::uint32_t four = 0; at + 4 <= bytes.size(); at += 4) {
+    std::memcpy(&four, bytes.data() + at, 4);
+    h = std::rotl(h ^ scramble(four), 13) * 5 + 0xE6546B64U;
+  }
+  std::uint32_t rest = 0;
+  for (std::size_t k = bytes.size(); k > at; --k)
+    rest = rest << 8U | static_cast<std::uint8_t>(bytes[k - 1]);
+  h ^= scramble(rest) ^ static_cast<std::uint32_t>(bytes.size());
+  h = (h ^ h >> 16U) * 0x85EBCA6BU;
+  h = (h ^ h >> 13U) * 0xC2B2AE35U;
+  return static_cast<std::int32_t>(h ^ h >> 16U);
+}
+
+}  // namespace dfsdca::text

@@ -1,0 +1,59 @@
+"""From the text engine's counts to a matrix of features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dfsdca import _text
+from dfsdca._solver.types import Array, Floats, Matrix
+
+NORMS = (None, "l1", "l2")
+
+
+@dataclass
+class Part:
+    """One kind of term. The extension reads these attributes into the core's ``Part``."""
+
+    counts: _text.Counts
+    width: int
+    columns: Array | None = None  # Each term's, as int32, or -1 to drop it.
+    signs: Array | None = None
+    binary: bool = False
+    sublinear: bool = False
+    idf: Floats | None = None
+    norm: str | None = None
+
+    @property
+    def norm_code(self) -> int:
+        return NORMS.index(self.norm)
+
+
+def kept_columns(keep: Array) -> Array:
+    """``Part.columns`` for the terms that are marked."""
+    return np.where(keep, keep.cumsum(dtype=np.int32) - 1, np.int32(-1))
+
+
+def buckets(hashes: Array, count: int) -> Array:
+    """As scikit-learn's ``HashingVectorizer`` takes them."""
+    return (abs(hashes.astype(np.int64)) % count).astype(np.int32)
+
+
+def inverse_frequencies(
+    frequencies: Array, rows: int, smooth: bool = True, dtype: Any = float
+) -> Array:
+    idf: Array = np.log(np.array(rows + smooth, dtype) / (frequencies + smooth).astype(dtype))
+    idf += 1
+    return idf
+
+
+def assemble(parts: Sequence[Part], dtype: DTypeLike = np.float64, *, sort: bool = False) -> Matrix:
+    """A CSR matrix of the parts side by side. Terms that share a column need ``sort``."""
+    import scipy.sparse as sp
+
+    values, indices, offsets = _text.assemble(tuple(parts), np.dtype(dtype), sort)
+    size, shape = offsets[-1], (len(offsets) - 1, sum(part.width for part in parts))
+    arrays = values[:size], indices[:size], offsets.astype(np.int32) if size < 2**31 else offsets
+    return sp.csr_matrix(arrays, shape, dtype)

@@ -1,0 +1,100 @@
+// The text engine on known texts and seeded ones, on threads, and on keys chosen to collide.
+#include "dfsdca/support/random.hpp"
+#include "text_properties.hpp"
+
+using namespace properties;
+
+namespace {
+
+void known_tokens() {
+  Analyzer analyzer;
+  analyzer.alphabet = small_alphabet();
+  const auto cut = [&](std::string_view text, Cut kind) {
+    std::string joined;
+    for (const std::string& token : tokens_of(text, analyzer, kind)) joined += token + '|';
+    return joined;
+  };
+  CHECK(cut("It's a_b, C3", Cut::words) == "it|s|a_b|c3|");
+  CHECK(cut("'It\xE2\x80\x99s' ok?!", Cut::rich) == "'|it's|'|ok|?|!|");
+  CHECK(cut("cafe\xCC\x81 \xE5\xA5\xBD\xCC\x81\xE5\x90\x83x", Cut::rich) ==
+        "caf\xC3\xA9|\xE5\xA5\xBD\xCC\x81|\xE5\x90\x83|x|");
+  CHECK(cut(" a\tb \xC2\xA0;", Cut::characters) == " |a|\t|b| |;|");
+  for (std::size_t length = 1; length < 140; ++length) {  // Across the edges of the masks.
+    const std::string word(length, 'w');
+    CHECK(cut(word + "'s \xE5\xA5\xBD", Cut::rich) == word + "'s|\xE5\xA5\xBD|");
+    CHECK(cut(word + "' a", Cut::chunks) == word + "'|a|");
+  }
+}
+
+std::string random_input(Random& random, Index pieces) {
+  const auto choices = std::to_array<std::string_view>({"a",
+                                                        "B",
+                                                        " ",
+                                                        "  ",
+                                                        "'",
+                                                        ".",
+                                                        "e",
+                                                        "\xFF",
+                                                        "\xCC\x81",
+                                                        "\xCC\xA3",
+                                                        "\xCE\xA3",
+                                                        "\xC4\xB0",
+                                                        "\xC2\xAD",
+                                                        "\xC2\xA0",
+                                                        "\xE5\xA5\xBD",
+                                                        "\xE5",
+                                                        "\x80",
+                                                        "\xF0\x9F\x98\x8D",
+                                                        "\xE1\x84\x80",
+                                                        "\xE1\x85\xA1",
+                                                        "a_longer_word",
+                                                        {"\0", 1},
+                                                        "\x01"});
+  std::string input(1, static_cast<char>(random.below(128)));
+  for (; pieces > 0; --pieces) input += choices[random.below(std::ssize(choices))];
+  return input;
+}
+
+/// Counts how often the table compares it.
+struct CountedKey {
+  static inline Index comparisons = 0;
+  std::uint64_t a, b;
+  std::uint64_t hash(const KeyedHash& of) const { return of(a, b); }
+  bool operator==(const CountedKey& other) const {
+    return ++comparisons, a == other.a && b == other.b;
+  }
+};
+
+/// Families that defeat hashes which add, multiply, or combine their halves by exclusive or.
+void crafted_keys_take_few_probes() {
+  constexpr std::uint64_t count = 20'000;
+  for (int family = 0; family < 6; ++family) {
+    IdTable<CountedKey> table;
+    table.reserve(count);
+    CountedKey::comparisons = 0;
+    for (std::uint64_t k = 0; k < count; ++k) {
+      const auto key = std::to_array<CountedKey>({{k, 0},
+                                                  {0, k},
+                                                  {k << 48U, 0},
+                                                  {k, k},
+                                                  {k, 0 - k},
+                                                  {k * 0xF1DE83E19937733DU, 0}})[family];
+      table.find_or_add(
+          key, table.home(key), [](Id) { return true; }, [&] { return static_cast<Id>(k); });
+    }
+    CHECK(CountedKey::comparisons < Index{3 * count});
+  }
+}
+
+}  // namespace
+
+int main() {
+  known_tokens();
+  crafted_keys_take_few_probes();
+  CHECK(murmur_hash("") == 0 && murmur_hash("foo") == -156908512);
+  Random random(0);
+  for (int trial = 0; trial < 1000; ++trial) check_text(random_input(random, random.below(60)));
+  std::string large = random_input(random, 100'000);
+  large[0] = 64 + 16 + static_cast<char>(Cut::chunks);
+  check_text(large, 2);
+}
