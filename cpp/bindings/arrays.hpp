@@ -41,9 +41,9 @@ std::span<T> view(const py::handle& object, const std::string& name) {
 }
 
 /// An array that owns the vector's memory.
-template <class T>
-py::array adopt(std::vector<T>&& from) {
-  using Owned = std::vector<T>;
+template <class T, class Allocator>
+py::array adopt(std::vector<T, Allocator>&& from) {
+  using Owned = std::vector<T, Allocator>;
   auto owned = std::make_unique<Owned>(std::move(from));
   const py::capsule owner(owned.get(), [](void* vector) { delete static_cast<Owned*>(vector); });
   const Owned* kept = owned.release();

@@ -103,7 +103,10 @@ Part part_from(const py::handle& part) {
 py::tuple assemble(const py::tuple& descriptions, const py::dtype& type, bool sorted) {
   std::vector<Part> parts;
   for (const py::handle part : descriptions) parts.push_back(part_from(part));
-  const Assembly assembly(parts);
+  Assembly assembly = [&] {
+    const WithoutGil released;
+    return Assembly(parts, sorted, poll_signals);
+  }();
   py::array_t<std::int32_t> indices(assembly.capacity());
   py::array_t<std::int64_t> offsets(assembly.rows() + 1);
   const auto write = [&]<class Value>(Value) -> py::array {
@@ -112,8 +115,7 @@ py::tuple assemble(const py::tuple& descriptions, const py::dtype& type, bool so
         std::tuple(values.mutable_data(), indices.mutable_data(), offsets.mutable_data());
     {
       const WithoutGil released;
-      assembly.write(std::get<0>(arrays), std::get<1>(arrays), std::get<2>(arrays), sorted,
-                     poll_signals);
+      assembly.write(std::get<0>(arrays), std::get<1>(arrays), std::get<2>(arrays));
     }
     return py::array(values);
   };

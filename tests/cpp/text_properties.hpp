@@ -77,11 +77,11 @@ inline std::vector<Tally> rows_of(const Vocabulary& vocabulary, const Counts& co
   vocabulary.spell([&](std::string_view term) { terms.emplace_back(term); });
   CHECK(std::ranges::is_sorted(terms));
   const std::array parts{Part{&counts, vocabulary.size(), {}, {}, {}}};
-  const Assembly assembly(parts);
+  Assembly assembly(parts, false);
   std::vector<int> values(assembly.capacity());
   std::vector<std::int32_t> indices(assembly.capacity());
   std::vector<std::int64_t> offsets(assembly.rows() + 1);
-  assembly.write(values.data(), indices.data(), offsets.data(), false);
+  assembly.write(values.data(), indices.data(), offsets.data());
   std::vector<Tally> rows(assembly.rows());
   for (Index i = 0; i < assembly.rows(); ++i) {
     for (Index at = offsets[i]; at < offsets[i + 1]; ++at)

@@ -21,6 +21,10 @@ CUTS = {"word": 0, "rich": 1, "char_wb": 2, "char": 3}
 _RUNS_OF_WORD_CHARACTERS = re.compile(r"(?:\(\?u\))?(?:\\b)?((?:\\w)+)(?:\+|\{([1-9]),\})(?:\\b)?")
 
 
+def all_strings(texts: tuple[Any, ...]) -> bool:
+    return all(issubclass(kind, str) for kind in {*map(type, texts)})
+
+
 def as_tuple(texts: Iterable[Any]) -> tuple[Any, ...]:
     """Of any column or iterable. A missing text is an error."""
     for method in ("to_pylist", "to_list", "tolist"):  # Far quicker than iterating.
@@ -28,7 +32,7 @@ def as_tuple(texts: Iterable[Any]) -> tuple[Any, ...]:
             texts = getattr(texts, method)()
             break
     found = tuple(texts)
-    if not all(issubclass(kind, str) for kind in {*map(type, found)}):
+    if not all_strings(found):
         for row, text in enumerate(found):
             is_nan = isinstance(text, (float, np.floating)) and math.isnan(text)
             if text is None or is_nan or type(text).__name__ in ("NAType", "NaTType"):
@@ -41,7 +45,7 @@ def as_tuple(texts: Iterable[Any]) -> tuple[Any, ...]:
 
 
 def require_strings(texts: tuple[Any, ...]) -> None:
-    if not all(issubclass(kind, str) for kind in {*map(type, texts)}):
+    if not all_strings(texts):
         row = next(row for row, text in enumerate(texts) if not isinstance(text, str))
         raise ValueError(f"row {row} of the texts is {type(texts[row]).__name__}, not a string")
 

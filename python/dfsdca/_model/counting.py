@@ -44,9 +44,10 @@ def buckets(hashes: Array, count: int) -> Array:
 def inverse_frequencies(
     frequencies: Array, rows: int, smooth: bool = True, dtype: Any = float
 ) -> Array:
-    idf: Array = np.log(np.array(rows + smooth, dtype) / (frequencies + smooth).astype(dtype))
-    idf += 1
-    return idf
+    values = np.arange(smooth, frequencies.max(initial=0) + smooth + 1, dtype=dtype)
+    with np.errstate(divide="ignore"):  # Only a given vocabulary has a term in no document.
+        table: Array = np.log(np.array(rows + smooth, dtype) / values) + 1
+    return table[frequencies]
 
 
 def assemble(parts: Sequence[Part], dtype: DTypeLike = np.float64, *, sort: bool = False) -> Matrix:

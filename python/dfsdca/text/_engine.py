@@ -12,6 +12,7 @@ from dfsdca._model.analyzers import (
     Analyzer,
     NativeAnalyzer,
     PythonAnalyzer,
+    all_strings,
     as_tuple,
     preprocessor,
     shortest_word,
@@ -40,7 +41,7 @@ class OnTheEngine:
         threads, analyzer = thread_count(self.n_jobs), self._analyzer()
         texts = as_tuple(documents)
         plain = self.input == "content" and not self._overrides("decode")
-        if isinstance(analyzer, NativeAnalyzer) and not (plain and {*map(type, texts)} <= {str}):
+        if isinstance(analyzer, NativeAnalyzer) and not (plain and all_strings(texts)):
             texts = tuple(map(self.decode, texts))
         return analyzer, texts, threads
 

@@ -8,6 +8,7 @@
 #include <memory>
 #include <new>
 #include <utility>
+#include <vector>
 
 #include "dfsdca/support/types.hpp"
 
@@ -71,6 +72,36 @@ inline std::unique_ptr<void, Release> allocate_zeros(Index bytes) {
   const auto size = static_cast<std::size_t>(round_up(bytes + 1, cache_line));
   return {std::memset(::operator new(size, Release::alignment), 0, size), Release{}};
 }
+
+/// Gives a large vector huge pages too.
+template <class T>
+struct HugePages {
+  using value_type = T;
+  static constexpr std::size_t least_bytes = std::size_t{1} << 20;
+
+  HugePages() = default;
+  template <class Other>
+  HugePages(const HugePages<Other>& /*other*/) {}
+  bool operator==(const HugePages&) const = default;
+
+  T* allocate(std::size_t count) {
+    if (count * sizeof(T) < least_bytes) return std::allocator<T>().allocate(count);
+    auto memory = allocate_zeros(static_cast<Index>(count * sizeof(T)) + cache_line);
+    new (memory.get()) Release(memory.get_deleter());  // Kept just before the items.
+    return reinterpret_cast<T*>(static_cast<char*>(memory.release()) + cache_line);
+  }
+
+  void deallocate(T* items, std::size_t count) {
+    if (count * sizeof(T) < least_bytes) return std::allocator<T>().deallocate(items, count);
+    void* start = reinterpret_cast<char*>(items) - cache_line;
+    const Release release = *static_cast<Release*>(start);
+    release(start);
+  }
+};
+
+/// For millions of items that are read in random order.
+template <class T>
+using LargeVector = std::vector<T, HugePages<T>>;
 
 /// A row-major matrix of numbers that starts as zeros.
 template <class T>

@@ -7,11 +7,14 @@
 #include <stdexcept>
 #include <string>
 
-// The row kernels are a few instructions each; a call would cost more than their work.
+// The row kernels are a few instructions each; a call would cost more than their work. A rare
+// branch of such a loop is kept out of it, where it would take the registers.
 #ifdef _MSC_VER
 #define DFSDCA_INLINE __forceinline
+#define DFSDCA_COLD __declspec(noinline)
 #else
 #define DFSDCA_INLINE inline __attribute__((always_inline))
+#define DFSDCA_COLD __attribute__((noinline))
 #endif
 
 namespace dfsdca {

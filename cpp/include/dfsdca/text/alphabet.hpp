@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -25,6 +26,28 @@ inline constexpr std::uint8_t case_ignorable = 64;
 /// Set by Alphabet: what the character becomes depends on its neighbours.
 inline constexpr std::uint8_t contextual = 128;
 }  // namespace trait
+
+/// Without branches or tables, so that a loop over bytes is vectorised.
+constexpr std::uint8_t ascii_traits(std::uint8_t c) {
+  const auto within = [](std::uint8_t x, std::uint8_t low, std::uint8_t high) {
+    return static_cast<std::uint8_t>(static_cast<std::uint8_t>(x - low) <= high - low ? 0xFF : 0);
+  };
+  const std::uint8_t word = within(c | 32, 'a', 'z') | within(c, '0', '9') | within(c, '_', '_');
+  const std::uint8_t apostrophe = within(c, '\'', '\'');
+  return (word & trait::word) | (within(c, '!', '~') & ~(word | apostrophe) & trait::single) |
+         (apostrophe & trait::apostrophe) | ((within(c, 9, 13) | within(c, 28, 32)) & trait::space);
+}
+
+constexpr std::uint8_t ascii_fold(std::uint8_t c, std::uint8_t case_bit) {
+  return c | (static_cast<std::uint8_t>(c - 'A') < 26 ? case_bit : 0);
+}
+
+/// What the tokeniser writes for a character: its bytes, and the traits of each.
+struct Spelling {
+  std::array<std::uint8_t, 4> bytes;
+  std::array<std::uint8_t, 3> traits;
+  std::uint8_t size;
+};
 
 /// Row-major tables of numbers. With none, every character beyond ASCII is a letter without case.
 struct AlphabetTables {
@@ -63,11 +86,36 @@ class Alphabet {
     for (const char32_t c : {capital_sigma, dotted_capital_i}) {
       if (!tables.folds.empty() && fold(c) == c) traits_[c] |= trait::contextual;
     }
+    spellings_.reserve(2 * tabulated);
+    for (char32_t at = 0; at < 2 * tabulated; ++at) {
+      const char32_t c = at % tabulated;
+      Spelling found = spell(c, at >= tabulated);
+      if (contextual(c) || found.traits[0] == trait::mark || found.size == 4) found.size = 0;
+      spellings_.push_back(found);
+    }
   }
 
-  DFSDCA_INLINE std::uint8_t traits(char32_t c) const { return traits_[c]; }
-  DFSDCA_INLINE char32_t fold(char32_t c) const {
-    return c < changes_.size() ? c ^ changes_[c] : c;
+  static constexpr char32_t tabulated = 0x10000;
+
+  /// spell(c, lowercase) for each c below `tabulated`, but with a size of zero wherever more than
+  /// copying it is needed.
+  const Spelling* spellings(bool lowercase) const {
+    return spellings_.data() + (lowercase ? tabulated : 0);
+  }
+
+  bool contextual(char32_t c) const { return has(c, trait::contextual); }
+
+  Spelling spell(char32_t c, bool lowercase) const {
+    Spelling found{};
+    if (lowercase && c >= 0x80 && (c = fold(c)) == 0) return found;
+    const auto byte = static_cast<std::uint8_t>(c);
+    const std::uint8_t own = c < 0x80 ? ascii_traits(byte) : traits_[c] & (trait::cased - 1);
+    // The later bytes of a single character continue its token, as marks do.
+    const std::uint8_t later = own == trait::single ? trait::mark : own;
+    found.traits = {own, later, later};
+    found.size = static_cast<std::uint8_t>(
+        encode(c < 0x80 && lowercase ? ascii_fold(byte, 32) : c, found.bytes.data()));
+    return found;
   }
 
   /// The text with its contextual characters settled, so that the rest can go one at a time.
@@ -99,6 +147,7 @@ class Alphabet {
   static constexpr char32_t capital_sigma = 0x3A3;
   static constexpr char32_t dotted_capital_i = 0x130;
 
+  char32_t fold(char32_t c) const { return c < changes_.size() ? c ^ changes_[c] : c; }
   bool has(char32_t c, std::uint8_t bit) const { return (traits_[c] & bit) != 0; }
 
   /// A sigma is final if a cased letter comes before it and none after.
@@ -117,6 +166,7 @@ class Alphabet {
   std::vector<std::uint8_t> traits_;
   std::vector<char32_t> changes_;  ///< The bits in which each character's fold differs from it.
   Composition composition_;
+  std::vector<Spelling> spellings_;
 };
 
 }  // namespace dfsdca::text

@@ -35,7 +35,8 @@ struct Analyzer {
   }
 };
 
-/// Keeps its buffers from one text to the next, so each thread needs its own.
+/// Keeps its buffers from one text to the next, so each thread needs its own, and so does each trie
+/// that learns.
 class Extractor {
  public:
   /// From now on it finds each distinct chunk's n-grams only once, so it serves only one analyzer
@@ -49,15 +50,15 @@ class Extractor {
                            Interrupt* interrupt = nullptr) {
     interrupt_ = interrupt;
     std::span<Token> tokens =
-        tokeniser_(text, *analyzer.alphabet, analyzer.cut, analyzer.lowercase);
+        tokeniser_(text, *analyzer.alphabet, analyzer.cut, analyzer.lowercase, analyzer.shortest);
     count_ = 0;
     if (analyzer.cut == Cut::chunks) {
       add_chunks(tokens, analyzer, trie);
     } else {
-      if (analyzer.cut == Cut::words && analyzer.shortest > 1)
-        tokens = drop_short(tokens, analyzer.shortest);
-      if (analyzer.stop_words) tokens = drop_stop_words(tokens, *analyzer.stop_words);
-      add_ngrams(tokeniser_.bytes(), tokens, analyzer.low, analyzer.high, trie);
+      std::span<Id> symbols = symbols_of(tokeniser_.bytes(), tokens, trie);
+      if (analyzer.stop_words)
+        symbols = drop_stop_words(symbols, tokens, *analyzer.stop_words, trie);
+      add_ngrams(symbols, analyzer.low, analyzer.high, trie);
     }
     return std::span(nodes_).first(count_);
   }
@@ -68,37 +69,37 @@ class Extractor {
     return buffer.data();
   }
 
-  std::span<Token> drop_short(std::span<Token> tokens, Index shortest) const {
-    const std::uint8_t* bytes = tokeniser_.bytes();
-    Index kept = 0;
-    for (const Token token : tokens) {
-      Index skipped = sequence_length(bytes[token.first]);
-      for (Index k = 2; k < shortest && skipped < token.size; ++k)
-        skipped += sequence_length(bytes[token.first + skipped]);
-      tokens[kept] = token;
-      kept += Index{skipped < token.size};
-    }
-    return tokens.first(kept);
+  template <class AnyTrie>
+  std::span<Id> symbols_of(const std::uint8_t* bytes, std::span<const Token> tokens,
+                           AnyTrie& trie) {
+    Words::look_up(trie.symbols, bytes, tokens, room(symbols_, std::ssize(tokens)));
+    return std::span(symbols_).first(tokens.size());
   }
 
-  std::span<Token> drop_stop_words(std::span<Token> tokens, const Words& stop_words) {
-    Id* ids = room(symbols_, std::ssize(tokens));
-    Words::look_up(stop_words, tokeniser_.bytes(), tokens, ids);
-    Index kept = 0;
-    for (Index k = 0; k < std::ssize(tokens); ++k) {
-      tokens[kept] = tokens[k];
-      kept += Index{ids[k] == absent};
+  /// A trie that learns has a symbol for every word, so each is looked up in the list only once.
+  template <class AnyTrie>
+  std::span<Id> drop_stop_words(std::span<Id> symbols, std::span<const Token> tokens,
+                                const Words& stop_words, AnyTrie& /*trie*/) {
+    constexpr bool learns = !std::is_const_v<AnyTrie>;
+    if (!learns)
+      Words::look_up(stop_words, tokeniser_.bytes(), tokens, room(stop_ids_, std::ssize(tokens)));
+    std::size_t kept = 0;
+    for (std::size_t k = 0; k < symbols.size(); ++k) {
+      const Id symbol = symbols[k];
+      if (learns && symbol == stop_ids_.size()) {
+        Words::look_up(stop_words, tokeniser_.bytes(), tokens.subspan(k, 1),
+                       &stop_ids_.emplace_back());
+      }
+      symbols[kept] = symbol;
+      kept += std::size_t{stop_ids_[learns ? symbol : k] == absent};
     }
-    return tokens.first(kept);
+    return symbols.first(kept);
   }
 
   /// One length at a time, so that the look-ups of a length do not wait for each other.
   template <class AnyTrie>
-  void add_ngrams(const std::uint8_t* bytes, std::span<const Token> tokens, Index low, Index high,
-                  AnyTrie& trie) {
-    const Index length = std::ssize(tokens);
-    const std::span<const Id> symbols(room(symbols_, length), length);
-    Words::look_up(trie.symbols, bytes, tokens, symbols_.data());
+  void add_ngrams(std::span<const Id> symbols, Index low, Index high, AnyTrie& trie) {
+    const Index length = std::ssize(symbols);
     Index parents = count_;
     for (Index n = 1; n <= std::min(high, length) && low <= length; ++n) {
       if (interrupt_ != nullptr && length > 1000) interrupt_->check();
@@ -146,12 +147,13 @@ class Extractor {
       characters_.push_back({at, static_cast<std::uint32_t>(sequence_length(padded_[at]))});
     }
     const Index low = std::min(analyzer.low, std::ssize(characters_));
-    add_ngrams(padded_.data(), characters_, low, analyzer.high, trie);
+    add_ngrams(symbols_of(padded_.data(), characters_, trie), low, analyzer.high, trie);
   }
 
   Tokeniser tokeniser_;
   Interrupt* interrupt_ = nullptr;
   std::vector<Id> symbols_;
+  std::vector<Id> stop_ids_;  ///< By symbol, or by token if the trie is const.
   std::vector<Id> nodes_;
   Index count_ = 0;
   std::vector<std::uint8_t> padded_;

@@ -22,22 +22,28 @@ class Share {
  public:
   std::vector<std::span<const Entry>> rows;
   Index entries = 0;
-  /// If not empty, the term of each id, and the number of rows that have it. Otherwise the ids are
-  /// the terms themselves, and each row is sorted.
-  std::vector<Id> terms;
-  std::vector<std::uint32_t> frequencies;
+  /// If not empty, the term of each id, and the rows were tallied. Otherwise the ids are the terms
+  /// themselves, and each row is sorted.
+  LargeVector<Id> terms;
+
+  /// The number of tallied rows that have the id.
+  Index frequency(std::size_t id) const { return seen_[id].rows; }
 
   /// Adds a row in the order of first appearance. All ids are below `limit`.
   void tally(std::span<const Id> ids, Index limit) {
-    if (std::ssize(counts_) < limit) counts_.resize(limit + limit / 2);
+    if (static_cast<Index>(seen_.capacity()) < limit) seen_.reserve(4 * limit);
+    seen_.resize(limit);
     Entry* row = room(std::ssize(ids));
-    std::int32_t* counts = counts_.data();
+    Seen* seen = seen_.data();
+    for (const Id id : ids) ++seen[id].count;
     Index size = 0;
     for (const Id id : ids) {
-      row[size].id = id;
-      size += Index{counts[id]++ == 0};
+      const Seen own = seen[id];
+      const std::uint32_t first = own.count != 0 ? 1 : 0;
+      seen[id] = {0, own.rows + first};
+      row[size] = {id, own.count};
+      size += first;
     }
-    for (Index k = 0; k < size; ++k) row[k].count = std::exchange(counts[row[k].id], 0);
     keep(size);
   }
 
@@ -51,15 +57,6 @@ class Share {
       size += Index{row[size].id != absent};
     }
     keep(sort_and_merge({row, row + size}, scratch_));
-  }
-
-  /// Call after the last tally.
-  void count_frequencies(Index limit) {
-    counts_ = {};
-    frequencies.resize(limit);
-    for (const auto row : rows) {
-      for (const Entry& entry : row) ++frequencies[entry.id];
-    }
   }
 
  private:
@@ -80,7 +77,11 @@ class Share {
 
   std::vector<Table<Entry>> blocks_;
   Index used_ = 0;
-  std::vector<std::int32_t> counts_;  ///< By id, and all zero between rows.
+  struct Seen {
+    std::int32_t count;  ///< In the row in hand.
+    std::uint32_t rows;
+  };
+  LargeVector<Seen> seen_;  ///< By id.
   std::vector<Entry> scratch_;
 };
 
@@ -94,8 +95,8 @@ struct Counts {
 
   /// For each term, the sum of weight(entry) over the rows.
   template <class Weight>
-  std::vector<Index> sum(const Weight& weight) const {
-    std::vector<Index> sums(terms, 0);
+  LargeVector<Index> sum(const Weight& weight) const {
+    LargeVector<Index> sums(terms, 0);
     for (const Share& share : shares) {
       for (const auto row : share.rows) {
         for (const Entry& entry : row)
@@ -105,19 +106,19 @@ struct Counts {
     return sums;
   }
 
-  std::vector<Index> term_frequencies() const {
+  LargeVector<Index> term_frequencies() const {
     return sum([](const Entry& entry) { return entry.count; });
   }
 
-  std::vector<Index> document_frequencies() const {
+  LargeVector<Index> document_frequencies() const {
     const auto counted = [](const Share& share) {
       return !share.terms.empty() || share.entries == 0;
     };
     if (!std::ranges::all_of(shares, counted)) return sum([](const Entry&) { return 1; });
-    std::vector<Index> sums(terms, 0);
+    LargeVector<Index> sums(terms, 0);
     for (const Share& share : shares) {
       for (std::size_t id = 0; id < share.terms.size(); ++id) {
-        if (share.frequencies[id] > 0) sums[share.terms[id]] += share.frequencies[id];
+        if (share.frequency(id) > 0) sums[share.terms[id]] += share.frequency(id);
       }
     }
     return sums;
@@ -145,10 +146,10 @@ inline std::vector<Index> divide(std::span<const Text> texts, Index threads) {
 }
 
 /// Calls add(share, nodes) for each text, with the nodes of its terms in trie_of(share).
-template <class TrieOf, class Add, class Finish>
+template <class TrieOf, class Add>
 void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
                  std::span<const Index> bounds, Interrupt& interrupt, const TrieOf& trie_of,
-                 const Add& add, const Finish& finish) {
+                 const Add& add) {
   analyzer.check();
   const Index shares = std::ssize(bounds) - 1;
   Team(shares, interrupt).run(shares, [&](Index t) {
@@ -156,9 +157,11 @@ void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
     if (bounds[t + 1] - bounds[t] > 100) extract.remember_chunks();
     for (Index i = bounds[t], unchecked = 0; i < bounds[t + 1]; ++i) {
       if ((unchecked += texts[i].size + 1) > 10'000) interrupt.check(), unchecked = 0;
+      if (i + 1 < bounds[t + 1])
+        prefetch(static_cast<const char*>(texts[i + 1].data),
+                 std::min<Index>(texts[i + 1].size, 512));
       add(t, extract(texts[i], analyzer, trie_of(t), &interrupt));
     }
-    finish(t);
   });
 }
 
@@ -172,8 +175,7 @@ inline Counts count(std::span<const Text> texts, const Analyzer& analyzer,
       texts, analyzer, bounds, interrupt, [&](Index) -> const Trie& { return vocabulary.trie(); },
       [&](Index t, std::span<const Id> nodes) {
         counts.shares[t].sort(nodes, [&](Id node) { return vocabulary.term(node); });
-      },
-      [](Index) {});
+      });
   return counts;
 }
 
@@ -187,8 +189,11 @@ inline std::pair<Vocabulary, Counts> learn(std::span<const Text> texts, const An
   std::vector<Trie> tries(shares.size());
   extract_all(
       texts, analyzer, bounds, interrupt, [&](Index t) -> Trie& { return tries[t]; },
-      [&](Index t, std::span<const Id> nodes) { shares[t].tally(nodes, tries[t].size()); },
-      [&](Index t) { shares[t].count_frequencies(tries[t].size()); });
+      [&](Index t, std::span<const Id> nodes) {
+        shares[t].tally(nodes, tries[t].size());
+        // By Heaps' law, an eighth of the texts holds about a quarter of the terms.
+        if (std::ssize(shares[t].rows) == (bounds[t + 1] - bounds[t]) / 8) tries[t].expect(4);
+      });
 
   // Until the terms are numbered, each share's `terms` holds its nodes' ids in the merged trie.
   Trie& trie = tries[0];
@@ -199,12 +204,12 @@ inline std::pair<Vocabulary, Counts> learn(std::span<const Text> texts, const An
     shares[t].terms = trie.merge(std::exchange(tries[t], {}));
   }
   interrupt.check();
-  std::vector<Id> ranks = alphabetical ? trie.ranks() : std::vector<Id>();
-  std::vector<Id> nodes(trie.size(), absent);  // By rank. A node that only leads to terms is none.
+  LargeVector<Id> ranks = alphabetical ? trie.ranks() : LargeVector<Id>();
+  LargeVector<Id> nodes(trie.size(), absent);  // By rank. A node that only leads to terms is none.
   for (const Share& share : shares) {
     for (std::size_t id = 0; id < share.terms.size(); ++id) {
       const Id node = share.terms[id];
-      if (share.frequencies[id] > 0) nodes[alphabetical ? ranks[node] : node] = node;
+      if (share.frequency(id) > 0) nodes[alphabetical ? ranks[node] : node] = node;
     }
   }
   std::erase(nodes, absent);

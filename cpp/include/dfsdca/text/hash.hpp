@@ -37,11 +37,15 @@ class KeyedHash {
 
   /// Of eight or more bytes.
   std::uint64_t operator()(std::string_view bytes) const {
-    std::uint64_t state = (*this)(bytes.size(), 0);
-    for (std::size_t at = 0; at < bytes.size(); at += 8) {
-      std::uint64_t eight = 0;
-      std::memcpy(&eight, bytes.data() + std::min(at, bytes.size() - 8), 8);
-      state = (*this)(eight, state);
+    const auto eight = [&](std::size_t at) {
+      std::uint64_t found = 0;
+      std::memcpy(&found, bytes.data() + std::min(at, bytes.size() - 8), 8);
+      return found;
+    };
+    std::uint64_t state = bytes.size() * first_;
+    for (std::size_t at = 0; at < bytes.size(); at += 32) {
+      state = (*this)(eight(at) ^ state, eight(at + 8));
+      state = (*this)(eight(at + 16) ^ state, eight(at + 24));
     }
     return state;
   }

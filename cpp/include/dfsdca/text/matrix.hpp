@@ -24,18 +24,22 @@ struct Part {
 /// The parts must have counted the same texts on the same number of threads.
 class Assembly {
  public:
-  explicit Assembly(std::span<const Part> parts) : parts_(parts) {
-    require(!parts.empty(), "there must be at least one kind of term");
-    const std::vector<Share>& first = parts[0].counts->shares;
-    for (const Part& part : parts) check(part, first);
-    require(width_ < Index{1} << 31, "there are more than 2^31 columns");
-    entries_.resize(first.size());
-    for (std::size_t t = 0; t < first.size(); ++t) {
-      Index capacity = 0;
+  /// Rows that were tallied stay in the order of first appearance, unless they are to be `sorted`.
+  Assembly(std::span<const Part> parts, bool sorted, std::function<void()> poll = {})
+      : parts_(parts),
+        sorted_(sorted),
+        interrupt_(std::move(poll)),
+        team_(checked_shares(parts), interrupt_) {
+    const Index shares = team_.size();
+    columns_.resize(shares);
+    starts_.resize(shares + 1);
+    team_.run(shares, [&](Index t) {
       for (const Part& part : parts)
-        capacity += map_ids(part, part.counts->shares[t], entries_[t].emplace_back());
-      starts_.push_back(starts_.back() + capacity);
-      first_rows_.push_back(first_rows_.back() + std::ssize(first[t].rows));
+        starts_[t + 1] += map_ids(part, part.counts->shares[t], columns_[t].emplace_back());
+    });
+    for (Index t = 0; t < shares; ++t) {
+      starts_[t + 1] += starts_[t];
+      first_rows_.push_back(first_rows_[t] + std::ssize(parts[0].counts->shares[t].rows));
     }
   }
 
@@ -44,33 +48,27 @@ class Assembly {
 
   /// `values` and `indices` have capacity() items, and `offsets` has rows() + 1.
   template <class Value>
-  void write(Value* values, std::int32_t* indices, std::int64_t* offsets, bool sorted,
-             std::function<void()> poll = {}) const {
-    const Index shares = std::ssize(entries_);
-    Interrupt interrupt(std::move(poll));
+  void write(Value* values, std::int32_t* indices, std::int64_t* offsets) {
     offsets[0] = 0;
-    Team(shares, interrupt).run(shares, [&](Index t) {
-      std::vector<Entry> row;
-      std::vector<Entry> scratch;
-      std::vector<double> weights;
+    team_.run(team_.size(), [&](Index t) {
+      Row row;
       for (Index i = first_rows_[t], at = starts_[t]; i < first_rows_[t + 1]; offsets[++i] = at) {
-        if (i % 64 == 0) interrupt.check();
-        Index first_column = 0;
-        for (std::size_t p = 0; p < parts_.size(); first_column += parts_[p++].width) {
-          std::span<const Entry> entries = parts_[p].counts->shares[t].rows[i - first_rows_[t]];
-          if (!entries_[t][p].empty())
-            entries = to_columns(entries, entries_[t][p], sorted, row, scratch);
-          if (weights.size() < entries.size()) weights.resize(entries.size());
-          parts_[p].weighting(entries, weights.data());
-          for (Index k = 0; k < std::ssize(entries); ++k) {
+        if (i % 64 == 0) interrupt_.check();
+        Id first_column = 0;
+        for (std::size_t p = 0; p < parts_.size();
+             first_column += static_cast<Id>(parts_[p++].width)) {
+          const auto [entries, length] =
+              weigh(parts_[p], t, i - first_rows_[t], columns_[t][p], row);
+          const double* weights = row.values.data();
+          for (Index k = 0; k < std::ssize(entries); ++k)
             indices[at + k] = static_cast<std::int32_t>(first_column + entries[k].id);
-            values[at + k] = static_cast<Value>(weights[k]);
-          }
+          for (Index k = 0; k < std::ssize(entries); ++k)
+            values[at + k] = static_cast<Value>(weights[k] / length);
           at += std::ssize(entries);
         }
       }
     });
-    for (Index t = 1; t < shares; ++t) {  // Closes any gaps between the shares.
+    for (Index t = 1; t < team_.size(); ++t) {  // Closes any gaps between the shares.
       const Index gap = starts_[t] - offsets[first_rows_[t]];
       if (gap == 0 || first_rows_[t] == first_rows_[t + 1]) continue;
       const Index end = offsets[first_rows_[t + 1]];
@@ -81,57 +79,92 @@ class Assembly {
   }
 
  private:
-  void check(const Part& part, const std::vector<Share>& first) {
-    const Index terms = part.counts->terms;
+  /// All that is needed of an id, in one place, as each look-up may miss the cache.
+  struct Column {
+    Id column = absent;
+    std::int32_t sign = 1;
+    double idf = 1;
+  };
+  using Columns = LargeVector<Column>;
+
+  struct Row {
+    std::vector<Entry> entries;
+    std::vector<Entry> scratch;
+    std::vector<double> values;
+  };
+
+  static Index checked_shares(std::span<const Part> parts) {
+    require(!parts.empty(), "there must be at least one kind of term");
     const auto rows_of = [](const Share& share) { return share.rows.size(); };
-    require(std::ranges::equal(part.counts->shares, first, {}, rows_of, rows_of),
-            "the parts have not counted the same texts");
-    require(part.columns.empty()
-                ? terms <= part.width
-                : std::ssize(part.columns) == terms && std::ranges::max(part.columns) < part.width,
-            "the columns do not match the terms");
-    require(part.signs.empty() || std::ssize(part.signs) == terms,
-            "the signs do not match the terms");
-    require(part.weighting.idf.empty() || std::ssize(part.weighting.idf) == part.width,
-            "there must be an idf for each column");
-    width_ += part.width;
+    Index width = 0;
+    for (const Part& part : parts) {
+      const Index terms = part.counts->terms;
+      require(
+          std::ranges::equal(part.counts->shares, parts[0].counts->shares, {}, rows_of, rows_of),
+          "the parts have not counted the same texts");
+      require(part.columns.empty() ? terms <= part.width
+                                   : std::ssize(part.columns) == terms &&
+                                         std::ranges::max(part.columns) < part.width,
+              "the columns do not match the terms");
+      require(part.signs.empty() || std::ssize(part.signs) == terms,
+              "the signs do not match the terms");
+      require(part.weighting.idf.empty() || std::ssize(part.weighting.idf) == part.width,
+              "there must be an idf for each column");
+      require((width += part.width) < Index{1} << 31, "there are more than 2^31 columns");
+    }
+    return std::ssize(parts[0].counts->shares);
   }
 
-  /// Gives each of the share's ids its column and sign, unless they are the columns already.
-  /// Returns a bound on the number of entries that are kept.
-  static Index map_ids(const Part& part, const Share& share, std::vector<Entry>& by_id) {
+  /// Fills `by_id`, unless the ids are the columns already. Returns a bound on the entries kept.
+  static Index map_ids(const Part& part, const Share& share, Columns& by_id) {
     const bool tallied = !share.terms.empty();
     if (!tallied && part.columns.empty() && part.signs.empty()) return share.entries;
-    by_id.resize(tallied ? std::ssize(share.terms) : part.counts->terms, {absent, 1});
+    by_id.resize(tallied ? std::ssize(share.terms) : part.counts->terms);
     Index kept = 0;
     for (Id id = 0; id < by_id.size(); ++id) {
       const Id term = tallied ? share.terms[id] : id;
       if (term == absent || (!part.columns.empty() && part.columns[term] < 0)) continue;
-      by_id[id] = {part.columns.empty() ? term : static_cast<Id>(part.columns[term]),
-                   part.signs.empty() ? 1 : part.signs[term]};
-      if (tallied) kept += share.frequencies[id];
+      const Id column = part.columns.empty() ? term : static_cast<Id>(part.columns[term]);
+      by_id[id] = {column, part.signs.empty() ? 1 : part.signs[term],
+                   part.weighting.idf.empty() ? 1 : part.weighting.idf[column]};
+      if (tallied) kept += share.frequency(id);
     }
     return tallied ? kept : share.entries;
   }
 
-  static std::span<const Entry> to_columns(std::span<const Entry> entries,
-                                           const std::vector<Entry>& by_id, bool sorted,
-                                           std::vector<Entry>& row, std::vector<Entry>& scratch) {
-    if (row.size() < entries.size()) row.resize(entries.size());
-    Index size = 0;
-    for (const Entry& entry : entries) {
-      const Entry column = by_id[entry.id];
-      row[size] = {column.id, column.count * entry.count};
-      size += Index{column.id != absent};
+  /// Row i of share t by column, with its values in `row`, and their length.
+  std::pair<std::span<const Entry>, double> weigh(const Part& part, Index t, Index i,
+                                                  const Columns& by_id, Row& row) const {
+    const auto& rows = part.counts->shares[t].rows;
+    const std::span<const Entry> counted = rows[i];
+    const Weighting weighting = part.weighting;
+    if (row.values.size() < counted.size())
+      row.values.resize(counted.size()), row.entries.resize(counted.size());
+    double* values = row.values.data();
+    if (by_id.empty()) return {counted, weighting(counted, values)};
+    const Column* columns = by_id.data();
+    if (by_id.size() > 1 << 17 && i + 1 < std::ssize(rows)) {
+      for (const Entry& entry : rows[i + 1]) prefetch(columns + entry.id);
     }
-    return std::span(row).first(sorted ? sort_and_merge(std::span(row).first(size), scratch)
-                                       : size);
+    Entry* entries = row.entries.data();
+    std::size_t size = 0;
+    for (const Entry& entry : counted) {
+      const Column& found = columns[entry.id];
+      entries[size] = {found.column, found.sign * entry.count};
+      values[size] = weighting.frequency(entries[size].count) * found.idf;
+      size += std::size_t{found.column != absent};
+    }
+    if (!sorted_) return {{entries, size}, weighting.length({values, size})};
+    const std::span<const Entry> merged(entries, sort_and_merge({entries, size}, row.scratch));
+    return {merged, weighting(merged, values)};
   }
 
   std::span<const Part> parts_;
-  Index width_ = 0;
-  std::vector<std::vector<std::vector<Entry>>> entries_;  ///< By share, part and id.
-  std::vector<Index> starts_{0};
+  bool sorted_;
+  Interrupt interrupt_;
+  Team team_;
+  std::vector<std::vector<Columns>> columns_;  ///< By share and part.
+  std::vector<Index> starts_;
   std::vector<Index> first_rows_{0};
 };
 

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "dfsdca/support/sort.hpp"
 #include "dfsdca/text/table.hpp"
 
 namespace dfsdca::text {
@@ -22,30 +23,13 @@ struct Entry {
 /// Sorts by id, adds up the counts of equal ids, and returns how many entries are left.
 inline Index sort_and_merge(std::span<Entry> row, std::vector<Entry>& scratch) {
   const Index size = std::ssize(row);
-  Entry* from = row.data();
-  if (size < 24) {
-    std::ranges::sort(row, {}, &Entry::id);
-  } else {  // A radix sort, which has no branch to mispredict.
-    if (std::ssize(scratch) < size) scratch.resize(size);
-    Id all = 1;
-    for (const Entry& entry : row) all |= entry.id;
-    const auto bits = static_cast<Index>(std::bit_width(all));
-    const Index digit = divide_up(bits, divide_up(bits, 8));
-    const Id mask = (Id{1} << digit) - 1;
-    Entry* to = scratch.data();
-    for (Index shift = 0; shift < bits; shift += digit, std::swap(from, to)) {
-      std::array<std::uint32_t, 256> next;
-      std::fill_n(next.data(), mask + 1, 0);
-      for (Index k = 0; k < size; ++k) ++next[from[k].id >> shift & mask];
-      for (Id d = 0, sum = 0; d <= mask; ++d) sum += std::exchange(next[d], sum);
-      for (Index k = 0; k < size; ++k) to[next[from[k].id >> shift & mask]++] = from[k];
-    }
-  }
+  if (std::ssize(scratch) < size) scratch.resize(size);
+  radix_sort(row, scratch.data(), &Entry::id);
   Index kept = 0;
   Entry last{absent, 0};
   for (Index k = 0; k < size; ++k) {
-    const bool same = from[k].id == last.id;
-    last = {from[k].id, from[k].count + (same ? last.count : 0)};
+    const bool same = row[k].id == last.id;
+    last = {row[k].id, row[k].count + (same ? last.count : 0)};
     kept += Index{!same};
     row[kept - 1] = last;
   }
@@ -61,29 +45,42 @@ struct Weighting {
   std::span<const double> idf;  ///< A factor for each column, or none.
   Norm norm = Norm::none;
 
-  /// Writes a value for each entry, whose id is its column.
-  void operator()(std::span<const Entry> row, double* values) const {
-    static const auto logarithms = [] {
-      std::array<double, 256> table{};
-      for (std::size_t c = 1; c < table.size(); ++c)
-        table[c] = 1 + std::log(static_cast<double>(c));
-      return table;
-    }();
-    double total = 0;
-    for (std::size_t k = 0; k < row.size(); ++k) {
-      const std::int32_t count = binary ? 1 : row[k].count;
-      double value = count;
-      if (sublinear)
-        value =
-            static_cast<Id>(count) < logarithms.size() ? logarithms[count] : 1 + std::log(value);
-      if (!idf.empty()) value *= idf[row[k].id];
-      total += norm == Norm::l2 ? value * value : std::abs(value);
-      values[k] = value;
-    }
-    if (norm == Norm::none || total == 0) return;
-    const double length = norm == Norm::l2 ? std::sqrt(total) : total;
-    for (std::size_t k = 0; k < row.size(); ++k) values[k] /= length;
+  /// The value of a count, before the idf.
+  DFSDCA_INLINE double frequency(std::int32_t count) const {
+    if (binary) return 1;
+    if (!sublinear) return count;
+    return static_cast<Id>(count) < logarithms.size() ? logarithms[count] : 1 + std::log(count);
   }
+
+  /// What a row's values are divided by.
+  double length(std::span<const double> values) const {
+    if (norm == Norm::none) return 1;
+    std::array<double, 4> sums{};  // Several, so that no addition waits for the last.
+    const auto add = [&](auto term) {
+      std::size_t k = 0;
+      for (; k + 4 <= values.size(); k += 4) {
+        for (std::size_t s = 0; s < 4; ++s) sums[s] += term(values[k + s]);
+      }
+      for (; k < values.size(); ++k) sums[0] += term(values[k]);
+      return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    };
+    const double total = norm == Norm::l1 ? add([](double x) { return std::abs(x); })
+                                          : std::sqrt(add([](double x) { return x * x; }));
+    return total == 0 ? 1 : total;
+  }
+
+  /// Writes the value of each entry, whose id is its column, and returns their length.
+  double operator()(std::span<const Entry> row, double* values) const {
+    for (std::size_t k = 0; k < row.size(); ++k)
+      values[k] = frequency(row[k].count) * (idf.empty() ? 1 : idf[row[k].id]);
+    return length({values, row.size()});
+  }
+
+  static inline const std::array<double, 256> logarithms = [] {
+    std::array<double, 256> table{};
+    for (std::size_t c = 1; c < table.size(); ++c) table[c] = 1 + std::log(static_cast<double>(c));
+    return table;
+  }();
 };
 
 }  // namespace dfsdca::text

@@ -1,6 +1,8 @@
 // The hash table under both the words and the n-grams: open addressing, with the key in the slot.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
 #include <type_traits>
@@ -15,8 +17,8 @@ namespace dfsdca::text {
 using Id = std::uint32_t;
 inline constexpr Id absent = ~Id{0};
 
-/// A batch of this many keys has its slots prefetched before any of them is probed.
-inline constexpr Index batch_size = 128;
+/// The table makes room for this many keys at a time.
+inline constexpr Index batch_size = 512;
 
 /// `Key` has == and hash(KeyedHash).
 template <class Key>
@@ -28,9 +30,11 @@ class IdTable {
 
   /// Makes room for `count` keys in all. Any earlier home() is then void.
   void reserve(Index count) {
-    if (2 * count <= slots_.rows()) return;
+    // A small table is kept sparse, as probes then cost more than its memory does.
+    const Index wanted = count < 1 << 16 ? 3 * count : count + count / 3;
+    if (wanted <= slots_.rows()) return;
     require(count < Index{1} << 31, "there are more than 2^31 distinct terms");
-    const auto capacity = std::bit_ceil(static_cast<std::uint64_t>(2 * count));
+    const auto capacity = std::bit_ceil(static_cast<std::uint64_t>(wanted));
     const Table<Slot> old = std::exchange(slots_, Table<Slot>(static_cast<Index>(capacity), 1));
     shift_ = 64 - std::countr_zero(capacity);
     for (Index at = 0; at < old.rows(); ++at) {
@@ -44,6 +48,30 @@ class IdTable {
     const auto at = static_cast<Index>(key.hash(hash_) >> shift_);
     prefetch(slots_.data() + at);
     return at;
+  }
+
+  /// Calls visit(k, key, home) for each key_of(k) of a batch, whose slot is prefetched `Lead`
+  /// keys before. A short lead overlaps the waits for memory with the visits, but costs registers.
+  template <Index Lead, class KeyOf, class Visit>
+  DFSDCA_INLINE void for_each_home(Index first, Index last, const KeyOf& key_of,
+                                   const Visit& visit) const {
+    const KeyedHash hash = hash_;  // Copies, which the visits' stores cannot alias.
+    const int shift = shift_;
+    const Slot* slots = slots_.data();
+    std::array<Key, batch_size> keys;
+    std::array<Index, batch_size> homes;
+    const auto prepare = [&](Index k) {
+      const Key key = keys[k] = key_of(first + k);
+      homes[k] = static_cast<Index>(key.hash(hash) >> shift);
+      prefetch(slots + homes[k]);
+      if (cache_line % sizeof(Slot) != 0) prefetch(slots + homes[k] + 1);
+    };
+    const Index count = last - first;
+    for (Index k = 0; k < std::min(Lead, count); ++k) prepare(k);
+    for (Index k = 0; k < count; ++k) {
+      visit(first + k, keys[k], homes[k]);
+      if (Lead < batch_size && k + Lead < count) prepare(k + Lead);
+    }
   }
 
   /// `same(id)` confirms a match, for keys that do not say all.

@@ -11,7 +11,12 @@
 #include <string_view>
 #include <vector>
 
+#include "dfsdca/support/memory.hpp"
 #include "dfsdca/text/alphabet.hpp"
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 namespace dfsdca::text {
 
@@ -30,32 +35,13 @@ enum class Cut : std::uint8_t {
   characters,  ///< Every character, with a run of two or more white spaces as one blank.
 };
 
-/// Without branches or tables, so that a loop over bytes is vectorised.
-constexpr std::uint8_t ascii_traits(std::uint8_t c) {
-  const auto within = [](std::uint8_t x, std::uint8_t low, std::uint8_t high) {
-    return static_cast<std::uint8_t>(static_cast<std::uint8_t>(x - low) <= high - low ? 0xFF : 0);
-  };
-  const std::uint8_t word = within(c | 32, 'a', 'z') | within(c, '0', '9') | within(c, '_', '_');
-  const std::uint8_t apostrophe = within(c, '\'', '\'');
-  return (word & trait::word) | (within(c, '!', '~') & ~(word | apostrophe) & trait::single) |
-         (apostrophe & trait::apostrophe) | ((within(c, 9, 13) | within(c, 28, 32)) & trait::space);
-}
-
-constexpr std::uint8_t ascii_fold(std::uint8_t c, std::uint8_t case_bit) {
-  return c | (static_cast<std::uint8_t>(c - 'A') < 26 ? case_bit : 0);
-}
-
-inline constexpr std::array<std::uint8_t, 128> ascii_table = [] {
-  std::array<std::uint8_t, 128> table{};
-  for (std::uint8_t c = 0; c < 128; ++c) table[c] = ascii_traits(c);
-  return table;
-}();
-
 /// Keeps its buffers from one text to the next, so each thread needs its own.
 class Tokeniser {
  public:
-  /// The tokens refer to bytes(), and both last until the next call.
-  std::span<Token> operator()(const Text& text, const Alphabet& alphabet, Cut cut, bool lowercase) {
+  /// The tokens refer to bytes(), and both last until the next call. With Cut::words, those of
+  /// fewer than `shortest` characters are left out.
+  std::span<Token> operator()(const Text& text, const Alphabet& alphabet, Cut cut, bool lowercase,
+                              Index shortest = 1) {
     require(text.size < Index{1} << 29, "a text is longer than the limit of 2^29 characters");
     const auto write = [&](const Text& from, bool settled) {
       grow(bytes_, 4 * from.size + padding);
@@ -63,24 +49,25 @@ class Tokeniser {
       return with_cursor(from,
                          [&](auto cursor) { return fold(cursor, alphabet, lowercase, settled); });
     };
+    ascii_ = true;
     if (!write(text, false)) {
       const std::u32string settled = alphabet.settle(text, lowercase);
       write({settled.data(), std::ssize(settled), Encoding::ucs4}, true);
     }
     std::fill_n(traits_.data() + size_, padding, trait::space);
     grow(tokens_, size_ + 2);
-    const Index count = cut == Cut::words    ? find_edges<Cut::words>()
+    const Index count = cut == Cut::words    ? find_edges<Cut::words>(shortest > 1)
                         : cut == Cut::rich   ? find_edges<Cut::rich>()
                         : cut == Cut::chunks ? find_edges<Cut::chunks>()
                                              : split_characters();
-    return std::span(tokens_).first(count);
+    const bool sifted = cut != Cut::words || shortest == 1 || (shortest == 2 && ascii_);
+    return std::span(tokens_).first(sifted ? count : drop_short(count, shortest));
   }
 
   const std::uint8_t* bytes() const { return bytes_.data(); }
 
  private:
   static constexpr Index block = 16;
-  static constexpr std::uint8_t token_traits = 31;
 
   template <class T>
   static void grow(std::vector<T>& buffer, Index size) {
@@ -93,9 +80,11 @@ class Tokeniser {
     std::uint8_t* __restrict bytes = bytes_.data();
     std::uint8_t* __restrict traits = traits_.data();
     const std::uint8_t case_bit = lowercase ? 32 : 0;
+    const Spelling* spellings = alphabet.spellings(lowercase);
     Index size = 0;
     while (!in.done()) {
       const Index count = std::min<Index>(block, in.end - in.at);
+      prefetch(in.at + std::min<Index>(512, in.end - in.at));
       std::array<Unit, block> units{};
       if (count == block) {
         std::memcpy(units.data(), in.at, sizeof units);
@@ -117,26 +106,21 @@ class Tokeniser {
         size += count;
         continue;
       }
+      ascii_ = false;
       for (const Unit* stop = in.at + count; in.at < stop;) {
-        char32_t c = in.next();
-        if (c >= 0x80) {
-          if (!settled && (alphabet.traits(c) & trait::contextual) != 0) return false;
-          if (lowercase && (c = alphabet.fold(c)) == 0) continue;
+        const char32_t c = in.next();
+        Spelling found = c < Alphabet::tabulated ? spellings[c] : Spelling{};
+        if (found.size == 0) [[unlikely]] {
+          if (!settled && alphabet.contextual(c)) return false;
+          found = alphabet.spell(c, lowercase);
+          const bool after_single =
+              size > 0 && (traits[size - 1] & (trait::single | trait::mark)) != 0;
+          if (found.traits[0] == trait::mark && !after_single) found.traits.fill(trait::word);
+          traits[size + 3] = found.traits[2];
         }
-        if (c < 0x80) {
-          bytes[size] = ascii_fold(static_cast<std::uint8_t>(c), case_bit);
-          traits[size++] = ascii_table[c];
-          continue;
-        }
-        std::uint8_t own = alphabet.traits(c) & token_traits;
-        if (own == trait::mark &&
-            (size == 0 || (traits[size - 1] & (trait::single | trait::mark)) == 0)) {
-          own = trait::word;
-        }
-        // The later bytes of a single character continue its token, as marks do.
-        std::memset(traits + size, own == trait::single ? trait::mark : own, 4);
-        traits[size] = own;
-        size += encode(c, bytes + size);
+        std::memcpy(bytes + size, found.bytes.data(), 4);
+        std::memcpy(traits + size, found.traits.data(), 3);
+        size += found.size;
       }
     }
     size_ = size;
@@ -147,16 +131,25 @@ class Tokeniser {
   template <std::uint8_t Trait>
   DFSDCA_INLINE std::uint64_t mask(Index first) const {
     std::uint64_t bits = 0;
+#ifdef __SSE2__
+    for (Index k = 0; k < 64; k += 16) {
+      const __m128i traits =
+          _mm_loadu_si128(reinterpret_cast<const __m128i*>(traits_.data() + first + k));
+      const int found = _mm_movemask_epi8(_mm_slli_epi16(traits, 7 - std::countr_zero(Trait)));
+      bits |= static_cast<std::uint64_t>(found) << k;
+    }
+#else
     for (Index k = 0; k < 64; k += 8) {
       std::uint64_t eight = 0;
       std::memcpy(&eight, traits_.data() + first + k, 8);
       bits |= (eight / Trait & 0x0101010101010101U) * 0x0102040810204080U >> 56U << k;
     }
+#endif
     return bits;
   }
 
   template <Cut Kind>
-  Index find_edges() {
+  Index find_edges(bool drop_lone_bytes = false) {
     Token* opened = tokens_.data();
     Token* closed = tokens_.data();
     std::uint64_t carried_run = 0;
@@ -164,14 +157,17 @@ class Tokeniser {
     for (Index first = 0; first <= size_; first += 64) {
       std::uint64_t run =
           Kind == Cut::chunks ? ~mask<trait::space>(first) : mask<trait::word>(first);
+      const std::uint64_t after_word =
+          run << 1U | (first > 0 ? traits_[first - 1] & trait::word : 0U);
+      const std::uint64_t before_word = run >> 1U | std::uint64_t{traits_[first + 64]} / trait::word
+                                                        << 63U;
+      if (drop_lone_bytes) run &= after_word | before_word;
       std::uint64_t starts = 0;
       std::uint64_t ends = 0;
       if constexpr (Kind == Cut::rich) {
         const std::uint64_t apostrophes = mask<trait::apostrophe>(first);
         const std::uint64_t marks = mask<trait::mark>(first);
-        const std::uint64_t next_word = traits_[first + 64] & trait::word;
-        const std::uint64_t last_word = first > 0 ? traits_[first - 1] & trait::word : 0;
-        run |= apostrophes & (run << 1U | last_word) & (run >> 1U | next_word << 63U);
+        run |= apostrophes & after_word & before_word;
         starts = mask<trait::single>(first) | (apostrophes & ~run);
         ends = ((starts | marks) << 1U | carried_single) & ~marks;
         carried_single = (starts | marks) >> 63U;
@@ -181,12 +177,24 @@ class Tokeniser {
       const auto at = [&](std::uint64_t bits) {
         return static_cast<std::uint32_t>(first + std::countr_zero(bits));
       };
-      for (starts |= run & ~after_run; starts != 0; starts &= starts - 1)
-        opened++->first = at(starts);
-      for (ends |= after_run & ~run; ends != 0; ends &= ends - 1, ++closed)
-        closed->size = at(ends) - closed->first;
+      starts |= run & ~after_run;
+      ends |= after_run & ~run;
+      for (; starts != 0; starts &= starts - 1) opened++->first = at(starts);
+      for (; ends != 0; ends &= ends - 1, ++closed) closed->size = at(ends) - closed->first;
     }
     return closed - tokens_.data();
+  }
+
+  Index drop_short(Index count, Index shortest) {
+    Index kept = 0;
+    for (const Token token : std::span(tokens_).first(count)) {
+      Index skipped = sequence_length(bytes_[token.first]);
+      for (Index k = 2; k < shortest && skipped < token.size; ++k)
+        skipped += sequence_length(bytes_[token.first + skipped]);
+      tokens_[kept] = token;
+      kept += Index{skipped < token.size};
+    }
+    return kept;
   }
 
   Index split_characters() {
@@ -209,6 +217,7 @@ class Tokeniser {
   std::vector<std::uint8_t> traits_;
   std::vector<Token> tokens_;
   Index size_ = 0;
+  bool ascii_ = true;
 };
 
 }  // namespace dfsdca::text

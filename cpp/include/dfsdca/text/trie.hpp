@@ -34,6 +34,12 @@ class Trie {
     children_.reserve(count);
   }
 
+  /// Makes room for `factor` times the nodes so far, which spares moving them as they grow.
+  void expect(Index factor) {
+    nodes_.reserve(2 * factor * size());
+    children_.reserve(factor * child_count_);
+  }
+
   /// The id of the node, which is added if it is new.
   Id add(const Node& node) {
     if (node.parent == absent) return add_root(node.symbol);
@@ -45,41 +51,41 @@ class Trie {
   /// the node, and so it does for a symbol or a parent that is `absent`.
   template <class Self>
   static void start(Self& self, std::span<const Id> symbols, Id* nodes) {
-    for (const Id symbol : symbols) {
-      Id node = symbol < self.roots_.size() ? self.roots_[symbol] : absent;
-      if constexpr (!std::is_const_v<Self>) {
-        if (node == absent) node = self.add_root(symbol);
-      }
-      *nodes++ = node;
+    if constexpr (std::is_const_v<Self>) {
+      for (const Id symbol : symbols)
+        *nodes++ = symbol < self.roots_.size() ? self.roots_[symbol] : absent;
+    } else {
+      self.roots_.resize(self.symbols.size(), absent);
+      const Id* roots = self.roots_.data();
+      for (const Id symbol : symbols)
+        *nodes++ = roots[symbol] != absent ? roots[symbol] : self.add_root(symbol);
     }
   }
 
   /// Writes the node of each parent followed by its symbol. `nodes` may be `parents`.
   template <class Self>
   static void extend(Self& self, const Id* parents, std::span<const Id> symbols, Id* nodes) {
-    std::array<Index, batch_size> homes;
+    const auto key_of = [&](Index k) { return Node{parents[k], symbols[k]}; };
+    const auto visit = [&](Index k, const Node& node, Index home) {
+      if constexpr (std::is_const_v<Self>) {
+        nodes[k] = self.children_.find(node, home, always);
+      } else {
+        nodes[k] = self.add_child(node, home);
+      }
+    };
     for (Index first = 0; first < std::ssize(symbols); first += batch_size) {
       const Index last = std::min(first + batch_size, std::ssize(symbols));
       if constexpr (!std::is_const_v<Self>)
         self.children_.reserve(self.child_count_ + last - first);
-      for (Index k = first; k < last; ++k)
-        homes[k - first] = self.children_.home({parents[k], symbols[k]});
-      for (Index k = first; k < last; ++k) {
-        const Node node{parents[k], symbols[k]};
-        if constexpr (std::is_const_v<Self>) {
-          nodes[k] = self.children_.find(node, homes[k - first], always);
-        } else {
-          nodes[k] = self.add_child(node, homes[k - first]);
-        }
-      }
+      self.children_.template for_each_home<24>(first, last, key_of, visit);
     }
   }
 
   /// Adds another trie's nodes, and returns their ids here.
-  std::vector<Id> merge(const Trie& other) {
-    std::vector<Id> own_symbols(other.symbols.size());
+  LargeVector<Id> merge(const Trie& other) {
+    LargeVector<Id> own_symbols(other.symbols.size());
     for (Id id = 0; id < own_symbols.size(); ++id) own_symbols[id] = symbols.add(other.symbols[id]);
-    std::vector<Id> ids(other.size(), absent);
+    LargeVector<Id> ids(other.size(), absent);
     const auto own = [&](std::size_t id) {
       const Node& node = other.nodes_[id];
       return Node{node.parent == absent ? absent : ids[node.parent], own_symbols[node.symbol]};
@@ -93,10 +99,10 @@ class Trie {
 
   /// Each node's place in the order of their spellings. That is the order of a depth-first walk,
   /// provided that any separator sorts below every character of a symbol.
-  std::vector<Id> ranks() const {
-    const std::vector<Id> symbol_ranks = symbols.ranks();
-    std::vector<Id> next(symbol_ranks.size() + 1, 0);  // A counting sort by the last symbol.
-    std::vector<Id> sizes(nodes_.size(), 1);           // Of each subtree.
+  LargeVector<Id> ranks() const {
+    const LargeVector<Id> symbol_ranks = symbols.ranks();
+    LargeVector<Id> next(symbol_ranks.size() + 1, 0);  // A counting sort by the last symbol.
+    LargeVector<Id> sizes(nodes_.size(), 1);           // Of each subtree.
     for (std::size_t id = nodes_.size(); id-- > 0;) {
       ++next[symbol_ranks[nodes_[id].symbol] + 1];
       if (nodes_[id].parent != absent) sizes[nodes_[id].parent] += sizes[id];
@@ -110,8 +116,8 @@ class Trie {
       *sorted[next[symbol_ranks[nodes_[id].symbol]]++] = {id, nodes_[id].parent, sizes[id]};
     }
     // A node comes after its parent, and after the subtrees of its lesser siblings.
-    std::vector<Id> ranks(nodes_.size());
-    std::vector<Id>& used = sizes;
+    LargeVector<Id> ranks(nodes_.size());
+    LargeVector<Id>& used = sizes;
     std::ranges::fill(used, 1);
     Id used_by_roots = 0;
     for (const Subtree& tree : std::span(sorted.data(), nodes_.size())) {
@@ -133,7 +139,7 @@ class Trie {
     return static_cast<Id>(size() - 1);
   }
 
-  Id add_root(Id symbol) {
+  DFSDCA_COLD Id add_root(Id symbol) {
     if (symbol >= roots_.size()) roots_.resize(symbols.size(), absent);
     if (roots_[symbol] == absent) roots_[symbol] = push({absent, symbol});
     return roots_[symbol];
@@ -143,8 +149,8 @@ class Trie {
     return children_.find_or_add(node, home, always, [&] { return ++child_count_, push(node); });
   }
 
-  std::vector<Node> nodes_;
-  std::vector<Id> roots_;  ///< By symbol.
+  LargeVector<Node> nodes_;
+  LargeVector<Id> roots_;  ///< By symbol.
   IdTable<Node> children_;
   Index child_count_ = 0;
 };

@@ -17,7 +17,7 @@ namespace dfsdca::text {
 class Vocabulary {
  public:
   /// Term k is node `nodes[k]`. `spaced` is as in Analyzer.
-  Vocabulary(Trie trie, std::vector<Id> nodes, bool spaced)
+  Vocabulary(Trie trie, LargeVector<Id> nodes, bool spaced)
       : trie_(std::move(trie)),
         nodes_(std::move(nodes)),
         terms_(trie_.size(), absent),
@@ -31,7 +31,7 @@ class Vocabulary {
   /// From the terms' spellings in UTF-8.
   static Vocabulary of_terms(std::span<const std::string> terms, bool spaced) {
     Trie trie;
-    std::vector<Id> nodes;
+    LargeVector<Id> nodes;
     for (std::string_view rest : terms) {
       Id node = absent;
       for (bool more = true; more;) {
@@ -67,8 +67,8 @@ class Vocabulary {
   }
 
   /// The number of symbols in each term.
-  std::vector<std::int32_t> lengths() const {
-    std::vector<std::int32_t> found;
+  LargeVector<std::int32_t> lengths() const {
+    LargeVector<std::int32_t> found;
     for_each_path({}, [&](const std::vector<Id>& path) {
       found.push_back(static_cast<std::int32_t>(path.size()));
     });
@@ -86,7 +86,7 @@ class Vocabulary {
       for (; number >= 128; number >>= 7U) packed += static_cast<char>(number | 128U);
       packed += static_cast<char>(number);
     };
-    std::vector<Id> numbers(trie_.symbols.size(), 0);
+    LargeVector<Id> numbers(trie_.symbols.size(), 0);
     std::vector<Id> before;
     Id used = 0;
     for_each_path(keep, [&](const std::vector<Id>& path) {
@@ -119,7 +119,7 @@ class Vocabulary {
     };
     Trie trie;
     trie.reserve(std::ssize(packed) / 6);
-    std::vector<Id> nodes;
+    LargeVector<Id> nodes;
     std::vector<Id> path;  // Of nodes.
     while (!packed.empty()) {
       path.resize(number_up_to(path.size()));
@@ -156,8 +156,8 @@ class Vocabulary {
   }
 
   Trie trie_;
-  std::vector<Id> nodes_;  ///< By term.
-  std::vector<Id> terms_;  ///< By node.
+  LargeVector<Id> nodes_;  ///< By term.
+  LargeVector<Id> terms_;  ///< By node.
   bool spaced_;
 };
 

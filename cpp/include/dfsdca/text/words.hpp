@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "dfsdca/support/sort.hpp"
 #include "dfsdca/text/table.hpp"
 #include "dfsdca/text/tokeniser.hpp"
 
@@ -39,59 +40,72 @@ class Words {
   template <class Self>
   static void look_up(Self& self, const std::uint8_t* bytes, std::span<const Token> tokens,
                       Id* ids) {
-    std::array<Key, batch_size> keys;
-    std::array<Index, batch_size> homes;
+    const auto key_of = [&](Index k) {
+      return self.key_of(bytes + tokens[k].first, tokens[k].size);
+    };
+    const auto visit = [&](Index k, const Key& key, Index home) {
+      const std::string_view word(reinterpret_cast<const char*>(bytes) + tokens[k].first,
+                                  tokens[k].size);
+      if constexpr (std::is_const_v<Self>) {
+        ids[k] = self.table_.find(key, home, self.same_as(word));
+      } else {
+        ids[k] = self.find_or_add(key, home, word);
+      }
+    };
     for (Index first = 0; first < std::ssize(tokens); first += batch_size) {
-      const Index count = std::min(batch_size, std::ssize(tokens) - first);
-      const Token* batch = tokens.data() + first;
-      if constexpr (!std::is_const_v<Self>) self.table_.reserve(self.size() + count);
-      for (Index k = 0; k < count; ++k) {
-        keys[k] = self.key_of(bytes + batch[k].first, batch[k].size);
-        homes[k] = self.table_.home(keys[k]);
-      }
-      for (Index k = 0; k < count; ++k) {
-        const std::string_view word(reinterpret_cast<const char*>(bytes) + batch[k].first,
-                                    batch[k].size);
-        if constexpr (std::is_const_v<Self>) {
-          ids[first + k] = self.table_.find(keys[k], homes[k], self.same_as(word));
-        } else {
-          ids[first + k] = self.find_or_add(keys[k], homes[k], word);
-        }
-      }
+      const Index last = std::min(first + batch_size, std::ssize(tokens));
+      if constexpr (!std::is_const_v<Self>) self.table_.reserve(self.size() + last - first);
+      self.table_.template for_each_home<batch_size>(first, last, key_of, visit);
     }
   }
 
   /// Each word's place in the order of their code points.
-  std::vector<Id> ranks() const {
-    std::vector<std::pair<std::uint64_t, Id>> order(size());
-    for (Id id = 0; id < order.size(); ++id) {
-      const std::string_view word = (*this)[id];
-      order[id].second = id;
-      for (std::size_t k = 0; k < 8; ++k) {
-        order[id].first = order[id].first << 8U | (k < word.size() ? as_bytes(word)[k] : 0U);
+  LargeVector<Id> ranks() const {
+    struct Item {
+      std::uint64_t key;  ///< Seven bytes, and then how many are left, up to eight.
+      Id id;
+    };
+    LargeVector<Item> order(size());
+    LargeVector<Item> scratch(size());
+    for (Id id = 0; id < order.size(); ++id) order[id].id = id;
+    // Each run of words that agree so far is sorted by its next bytes.
+    std::vector<std::pair<std::span<Item>, std::size_t>> runs{{order, 0}};
+    while (!runs.empty()) {
+      const auto [run, depth] = runs.back();
+      runs.pop_back();
+      for (Item& item : run) {
+        const std::string_view rest = (*this)[item.id].substr(depth);
+        item.key = std::min<std::size_t>(rest.size(), 8);
+        for (std::size_t k = 0; k < std::min<std::size_t>(rest.size(), 7); ++k)
+          item.key |= std::uint64_t{as_bytes(rest)[k]} << (56 - 8 * k);
+      }
+      radix_sort(run, scratch.data(), &Item::key);
+      for (auto first = run.begin(), last = first; first != run.end(); first = last) {
+        last = std::find_if(first, run.end(),
+                            [&](const Item& item) { return item.key != first->key; });
+        if (last - first > 1) runs.emplace_back(std::span(first, last), depth + 7);
       }
     }
-    std::ranges::sort(order, [&](const auto& a, const auto& b) {
-      return a.first != b.first ? a.first < b.first : (*this)[a.second] < (*this)[b.second];
-    });
-    std::vector<Id> ranks(size());
-    for (Id rank = 0; rank < ranks.size(); ++rank) ranks[order[rank].second] = rank;
+    LargeVector<Id> ranks(size());
+    for (Id rank = 0; rank < ranks.size(); ++rank) ranks[order[rank].id] = rank;
     return ranks;
   }
 
  private:
   static constexpr std::size_t longest_inline = 11;
 
-  /// A short word's bytes and length, or else a hash of the word.
+  /// A short word's bytes and length, or else a hash of the word. With its id it fills 16 bytes.
+#pragma pack(push, 4)
   struct Key {
-    std::array<std::uint32_t, 3> parts;
+    std::uint64_t head;
+    std::uint32_t tail;
 
-    DFSDCA_INLINE std::uint64_t head() const { return std::uint64_t{parts[1]} << 32U | parts[0]; }
-    DFSDCA_INLINE std::uint64_t hash(const KeyedHash& of) const { return of(head(), parts[2]); }
+    DFSDCA_INLINE std::uint64_t hash(const KeyedHash& of) const { return of(head, tail); }
     DFSDCA_INLINE bool operator==(const Key& other) const {
-      return ((head() ^ other.head()) | (parts[2] ^ other.parts[2])) == 0;
+      return ((head ^ other.head) | (tail ^ other.tail)) == 0;
     }
   };
+#pragma pack(pop)
 
   static const std::uint8_t* as_bytes(std::string_view word) {
     return reinterpret_cast<const std::uint8_t*>(word.data());
@@ -101,25 +115,19 @@ class Words {
   DFSDCA_INLINE Key key_of(const std::uint8_t* word, std::size_t size) const {
     static constexpr std::array<std::uint8_t, 24> kept{255, 255, 255, 255, 255, 255,
                                                        255, 255, 255, 255, 255};
+    if (size > longest_inline) [[unlikely]]
+      return {table_.hash()({reinterpret_cast<const char*>(word), size}), ~0U};
     std::uint64_t head = 0;
-    std::uint32_t tail = ~0U;
-    if (size <= longest_inline) {
-      const auto masked = [&]<class T>(T& into, std::size_t at) {
-        T mask = 0;
-        std::memcpy(&into, word + at, sizeof(T));
-        std::memcpy(&mask, kept.data() + longest_inline - size + at, sizeof(T));
-        into &= mask;
-      };
-      masked(head, 0);
-      masked(tail, 8);
-      tail |= static_cast<std::uint32_t>(size) << 24U;
-    } else {
-      head = table_.hash()({reinterpret_cast<const char*>(word), size});
-    }
-    Key key;
-    std::memcpy(key.parts.data(), &head, 8);
-    key.parts[2] = tail;
-    return key;
+    std::uint32_t tail = 0;
+    const auto masked = [&]<class T>(T& into, std::size_t at) {
+      T mask = 0;
+      std::memcpy(&into, word + at, sizeof(T));
+      std::memcpy(&mask, kept.data() + longest_inline - size + at, sizeof(T));
+      into &= mask;
+    };
+    masked(head, 0);
+    masked(tail, 8);
+    return {head, tail | static_cast<std::uint32_t>(size) << 24U};
   }
 
   struct SameWord {
@@ -133,11 +141,13 @@ class Words {
   SameWord same_as(std::string_view word) const { return {*this, word}; }
 
   DFSDCA_INLINE Id find_or_add(const Key& key, Index home, std::string_view word) {
-    return table_.find_or_add(key, home, same_as(word), [&] {
-      letters_ += word;
-      ends_.push_back(letters_.size());
-      return static_cast<Id>(size() - 1);
-    });
+    return table_.find_or_add(key, home, same_as(word), [&] { return append(word); });
+  }
+
+  DFSDCA_COLD Id append(std::string_view word) {
+    letters_ += word;
+    ends_.push_back(letters_.size());
+    return static_cast<Id>(size() - 1);
   }
 
   IdTable<Key> table_;
