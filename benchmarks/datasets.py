@@ -10,13 +10,17 @@ import gzip
 import os
 import re
 import runpy
+from collections import Counter
 from collections.abc import Callable
+from functools import cache
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
+from sklearn.preprocessing import MultiLabelBinarizer
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "dfsdca-benchmarks"
 WORDNET = Path(os.environ.get("WORDNET_DIR", "/usr/share/wordnet"))
@@ -79,6 +83,32 @@ def _wordnet_nouns() -> Data:
     return X, ((y >= 3) & (y <= 28)).astype(int)
 
 
+def wordnet_ancestors(least: int = 10, most: int = 1000) -> tuple[list[str], list[list[int]]]:
+    """The nouns' glosses. Their labels are the ancestors that have this many descendants."""
+    glosses, parents = {}, {}
+    for line in (WORDNET / "data.noun").read_text(encoding="utf-8").splitlines():
+        if not line.startswith(" "):
+            entry, glosses[int(line[:8])] = line.split("|", 1)
+            parents[int(line[:8])] = [int(k) for k in re.findall(r" @i? (\d{8}) n", entry)]
+
+    @cache
+    def ancestors(noun: int) -> frozenset[int]:
+        return frozenset(parents[noun]).union(*map(ancestors, parents[noun]))
+
+    sizes = Counter(chain.from_iterable(map(ancestors, glosses)))
+    numbers = {k: at for at, k in enumerate(sorted(k for k in sizes if least <= sizes[k] <= most))}
+    labels = {noun: sorted(numbers[k] for k in ancestors(noun) if k in numbers) for noun in glosses}
+    return [glosses[k] for k in glosses if labels[k]], [own for own in labels.values() if own]
+
+
+def _ancestors(held_out: bool) -> Data:
+    glosses, labels = wordnet_ancestors()
+    test = np.arange(len(glosses)) % 5 == 0
+    vectorizer = TfidfVectorizer(sublinear_tf=True).fit(compress(glosses, ~test))
+    marks = MultiLabelBinarizer(sparse_output=True).fit_transform(labels)
+    return vectorizer.transform(compress(glosses, test == held_out)), marks[test == held_out]
+
+
 def _fashion() -> Data:
     def read(name: str, header: int) -> np.ndarray:
         return np.frombuffer(gzip.decompress((FASHION / name).read_bytes()), np.uint8, -1, header)
@@ -94,6 +124,8 @@ BUILDERS: dict[str, Callable[[], Data]] = {
     "imdb-counts": lambda: _imdb(CountVectorizer(dtype=np.float64)),
     "wordnet": _wordnet,
     "wordnet-nouns": _wordnet_nouns,
+    "wordnet-ancestors": lambda: _ancestors(False),
+    "wordnet-ancestors-test": lambda: _ancestors(True),
     "fashion": _fashion,
 }
 

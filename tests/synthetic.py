@@ -87,3 +87,17 @@ def awkward_texts(rng, n, surrogates):
         "".join(p for p in rng.choice(pieces, rng.integers(40)) if max(map(ord, p)) < limit)
         for limit in limits
     ]
+
+
+def tagged_documents(n, labels, seed=0):
+    """Texts with one to three tags of uneven frequencies, each with a few words of its own."""
+    rng = np.random.default_rng(seed)
+    tags = [sorted({*(labels ** rng.random(rng.integers(1, 4))).astype(int)}) for _ in range(n)]
+    texts = [
+        " ".join(
+            [f"w{k}x{rng.integers(4)}" for k in own if rng.random() < 0.8]
+            + [f"w{rng.integers(labels)}x{rng.integers(9)}" for _ in range(4)]
+        )
+        for own in tags
+    ]
+    return texts, [[f"t{k}" for k in own] for own in tags]

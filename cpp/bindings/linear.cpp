@@ -17,25 +17,65 @@ LinearProblem problem_from(const py::handle& problem) {
                       .label_offsets =
                           view<const std::int64_t>(y.attr("label_offsets"), "label_offsets"),
                       .label_lists = view<const std::int32_t>(y.attr("label_lists"), "label_lists"),
-                      .weights = view<const double>(y.attr("weights"), "sample_weight")},
+                      .weights = view<const double>(y.attr("weights"), "sample_weight"),
+                      .class_weights = view<const double>(y.attr("class_weights"), "class_weight")},
           .penalty = {problem.attr("l2").cast<double>(), problem.attr("l1").cast<double>()},
           .intercept = problem.attr("intercept").cast<bool>()};
 }
 
+/// The offsets, outputs and values of the weights by feature, and then their objective and gap.
+/// Each output is freed as it is copied.
+py::tuple take(CompactWeights& compact, Index features) {
+  std::vector<std::int64_t> offsets(features + 2, 0);
+  double objective = 0;
+  double gap = 0;
+  bool narrow = true;
+  for (const CompactOutput& output : compact.outputs) {
+    for (const Index j : output.features) ++offsets[j + 2];
+    for (const double w : output.weights)
+      narrow &= std::abs(w) < 1e38 && static_cast<float>(w) == w;
+    objective += output.objective;
+    gap = worst(gap, output.gap);
+  }
+  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+  std::vector<std::int32_t> outputs(offsets.back());
+  const auto transpose = [&]<class Value>(Value) {
+    std::vector<Value> values(outputs.size());
+    for (std::size_t k = 0; k < compact.outputs.size(); ++k) {
+      const CompactOutput output = std::move(compact.outputs[k]);
+      for (std::size_t from = 0; from < output.weights.size(); ++from) {
+        const Index to = offsets[output.features[from] + 1]++;
+        outputs[to] = static_cast<std::int32_t>(k);
+        values[to] = static_cast<Value>(output.weights[from]);
+      }
+    }
+    return adopt(std::move(values));
+  };
+  const py::array values = narrow ? transpose(0.F) : transpose(0.0);
+  offsets.pop_back();
+  return py::make_tuple(adopt(std::move(offsets)), adopt(std::move(outputs)), values, objective,
+                        gap);
+}
+
+/// With a `gap_limit` that is not None, the result has compact weights too.
 py::dict fit_linear(const py::object& description, const py::object& weights,
                     const py::object& intercepts, const py::object& alpha, int start,
-                    const py::object& settings) {
+                    const py::object& settings, const py::object& gap_limit) {
   require(start >= 0 && start <= static_cast<int>(Start::from_both), "unknown kind of start");
   const LinearProblem problem = problem_from(description);
+  CompactWeights compact{gap_limit.is_none() ? 0 : gap_limit.cast<double>(), {}};
   const LinearModel model{view<double>(weights, "weights"), view<double>(intercepts, "intercepts"),
-                          view<double>(alpha, "alpha"), static_cast<Start>(start)};
+                          view<double>(alpha, "alpha"), static_cast<Start>(start),
+                          gap_limit.is_none() ? nullptr : &compact};
   const Options options = options_from(settings);
   Report report;
   {
     const WithoutGil released;
     report = fit(problem, model, options);
   }
-  return to_python(report);
+  py::dict result = to_python(report);
+  if (model.compact != nullptr) result["compact"] = take(compact, problem.x.columns());
+  return result;
 }
 
 /// The widest block, the blocks in progress at once, and the threads within each.
@@ -89,7 +129,8 @@ py::tuple shard_bounds(const OwnedShard& self, const py::object& theta, const py
 }  // namespace
 
 void bind_linear(py::module_& module) {
-  module.def("fit_linear", &fit_linear);
+  module.def("fit_linear", &fit_linear, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg(), py::arg() = py::none());
   module.def("plan", &plan);
   using In = Shard::In;
   using Out = Shard::Out;

@@ -52,6 +52,12 @@ Options options_from(const py::handle& from) {
       return call(from.attr("on_epoch"), to_python(record)).cast<bool>();
     };
   }
+  if (!from.attr("on_outputs").is_none()) {
+    options.on_outputs = [from](Index count) {
+      const WithGil gil;
+      call(from.attr("on_outputs"), count);
+    };
+  }
   return options;
 }
 

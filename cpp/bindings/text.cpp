@@ -9,6 +9,8 @@
 
 namespace dfsdca::bindings {
 
+void bind_scoring(py::module_& module);
+
 namespace {
 
 using namespace text;
@@ -155,9 +157,16 @@ PYBIND11_MODULE(_text, module) {
       .def("hashes", &hashes);
   py::class_<Counts>(module, "Counts")
       .def(py::init(&count_ids))
-      .def("document_frequencies",
-           [](const Counts& self) { return adopt(self.document_frequencies()); })
+      .def(
+          "document_frequencies",
+          [](const Counts& self, const py::object& marks) {
+            return adopt(marks.is_none()
+                             ? self.document_frequencies()
+                             : self.document_frequencies(view<const std::uint8_t>(marks, "marks")));
+          },
+          py::arg() = py::none())
       .def("term_frequencies", [](const Counts& self) { return adopt(self.term_frequencies()); });
+  bind_scoring(module);
   module.def("assemble", &assemble);
   module.def("murmur_hash", [](const py::bytes& term) {
     return murmur_hash(static_cast<std::string_view>(term));

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dfsdca import _moved
 
 if TYPE_CHECKING:
+    from dfsdca._data.load import load_texts
     from dfsdca._data.svmlight import load_svmlight
     from dfsdca._estimators.classifier import SDCAClassifier
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
@@ -32,6 +33,7 @@ __all__ = [
     "SmoothedHinge",
     "load_model",
     "load_svmlight",
+    "load_texts",
     "minimize",
     "save_model",
 ]
@@ -42,6 +44,7 @@ _MODULES = {
     "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],
     "_estimators.regressor": ["SDCARegressor"],
     "_model.file": ["load_model", "save_model"],
+    "_data.load": ["load_texts"],
     "_data.svmlight": ["load_svmlight"],
     "_model.model": ["Model"],
     "_solver.minimize": ["minimize"],

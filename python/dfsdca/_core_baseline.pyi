@@ -48,6 +48,7 @@ def fit_linear(
     alpha: Floats | None,
     start: int,
     options: Options,
+    gap_limit: float | None = None,
     /,
 ) -> dict[str, Any]: ...
 

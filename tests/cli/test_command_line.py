@@ -20,6 +20,7 @@ from synthetic import documents, responses, text_like
 from dfsdca import load_model, load_svmlight
 
 TEXTS, LABELS = documents(400, ["007", "7", "NA", "None"])
+PLAIN = "--word-ngrams 1 --char-ngrams 0 -C 10 --no-compact --tol 1e-12"
 
 
 def write_csv(name, *columns, header=("text", "label")):
@@ -32,7 +33,7 @@ def peer(cli):
     """scikit-learn's model of train.csv, beside ours in the file "model"."""
     write_csv("train.csv", TEXTS[:250], LABELS[:250])
     write_csv("test.csv", LABELS[250:], TEXTS[250:], header=("LABEL", "Text"))
-    summary = cli("train train.csv model --tol 1e-12").out
+    summary = cli(f"train train.csv model {PLAIN}").out
     assert all(
         word in summary for word in ("rows      250", "features", "classes   4", "time", "gap")
     )
@@ -101,7 +102,7 @@ def test_other_features_and_losses(cli, peer, options):
 
 
 def test_hashing_without_collisions_equals_a_vocabulary(cli, peer):
-    cli("train train.csv hashed --hash-bits 28 --tol 1e-12")
+    cli(f"train train.csv hashed --hash-bits 28 {PLAIN}")
     assert_allclose(load_model("hashed").predict_proba(TEXTS), peer.predict_proba(TEXTS), atol=1e-4)
 
 
@@ -196,7 +197,7 @@ def test_users_text_stays_text(cli):
         ("train one.svm model", "at least two classes"),
         ("train train.csv model -C 0", "C must be"),
         ("train train.csv model -C much", "not a number or auto"),
-        ("train train.csv model --loss squared", "is not a number"),
+        ("train train.csv model --loss squared --label-column 1", "is not a number"),
         ("train train.csv model --plot plot.doc", "must end in .png"),
         ("train train.csv model --encoding rot13", "not a known text encoding"),
         ("train train.csv nowhere/model", "no such folder"),

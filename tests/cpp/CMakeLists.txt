@@ -11,7 +11,7 @@ foreach(name exp_log linear number pack sum svmlight text threads)
 endforeach()
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
-  foreach(name svmlight text)
+  foreach(name model svmlight text)
     add_executable(fuzz_${name} EXCLUDE_FROM_ALL fuzz_${name}.cpp)
     target_link_libraries(fuzz_${name} PRIVATE dfsdca::dfsdca)
     target_compile_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)

@@ -8,8 +8,8 @@ import json
 import pandas as pd
 import pytest
 
-from dfsdca._data.columns import Wishes
-from dfsdca._data.formats import Reader, guess_format
+from dfsdca._data.formats import Reader
+from dfsdca._data.layout import Layout, Wishes
 from dfsdca._data.source import open_source
 
 ROWS = [
@@ -35,11 +35,8 @@ def read(content, encoding=None, **wishes):
     notes, wishes = [], Wishes(**wishes)
     data = content.encode() if isinstance(content, str) else content
     with open_source(io.BytesIO(data), encoding, notes.append) as source:
-        (found,) = Reader(source, guess_format(source, wishes), wishes, whole=True)
-    ends = found.offsets
-    labels = [
-        [found.names[k] for k in found.codes[ends[i] : ends[i + 1]]] for i in range(len(found))
-    ]
+        found = Reader(source, wishes).whole()
+    labels = found.label_lists()
     return [(text, *own) for text, own in zip(found.inputs, labels, strict=True)], "\n".join(notes)
 
 
@@ -142,7 +139,7 @@ def test_fasttexts_prefix_in_a_table():
 def test_lines_to_predict_stay_whole(lines):
     wishes = {
         "needs_label": False,
-        "trained_text": "text",
+        "trained": Layout(text=["text"]),
         "classes": frozenset(["card", "refund"]),
     }
     assert read("\n".join(lines), **wishes)[0] == [(line,) for line in lines]
@@ -164,12 +161,12 @@ def test_json_numbers_stay_as_typed():
 
 
 def test_ambiguous_columns_are_listed_and_can_be_named():
-    content = table([(x, x[::-1], y, y * 2) for x, y in ROWS], ("title", "body", "team", "urgency"))
-    with pytest.raises(ValueError, match=r"the text\. .*1 'title', 2 'body'.* --text-column"):
+    content = table([(x, x[::-1], y, y * 2) for x, y in ROWS], ("left", "right", "team", "urgency"))
+    with pytest.raises(ValueError, match=r"the text\. .*1 'left', 2 'right'.* --text-column"):
         read(content)
     with pytest.raises(ValueError, match=r"the label\. .*4 'urgency'.* --label-column"):
-        read(content, text="TITLE")
-    assert read(content, text="TITLE", label="3")[0] == ROWS
+        read(content, text="LEFT")
+    assert read(content, text="LEFT", label="3")[0] == ROWS
 
 
 @pytest.mark.parametrize(
@@ -182,10 +179,10 @@ def test_ambiguous_columns_are_listed_and_can_be_named():
         (table().encode() + b"caf\xe9,7\n", "line 11: mixes UTF-8"),
         (table().encode("cp1252") + b"\x81,7\n", "line 11: is not valid cp1252"),
         (table() + "a\0b,7\n", "line 11: has a NUL"),
-        (b"PK\x03\x04....", "save it as CSV"),
+        (b"PK\x03\x04....", "damaged workbook"),
         ('{"text": "a b", "label": "x"}\n{"text": "cut', "line 2: is not JSON"),
-        ('{"text": "a b", "label": "x"}\n{"label": "y"}', "line 2: has no string under 'text'"),
-        ('[{"text": "a b", "label": "x"}]', "line 1: starts a JSON array"),
+        ('{"text": "a b", "label": "x"}\n{"text": ["c"]}', "line 2: has no string under 'text'"),
+        ('[{"text": "a b", "label": "x"},', "line 1: starts a JSON array that is never closed"),
         ("a 1:1\nb 2:1\n", "line 1: 'a' is not a numeric label"),
         ('{"text": ' + "[" * 100_000, "line 1: is not JSON"),
         (table().encode() + b"x" * (2**26 + 1), "line 11: longer than the limit"),

@@ -15,7 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from sklearn.pipeline import make_pipeline
-from synthetic import documents, responses, table
+from synthetic import documents, responses, table, tagged_documents, text_like
 
 from dfsdca import Huber, SDCAClassifier, SDCAClassifierCV, SDCARegressor, load_model, save_model
 from dfsdca._model import container
@@ -122,7 +122,7 @@ def test_every_cut_and_every_changed_byte_is_noticed(path):
 def test_a_newer_version_and_huge_sizes(path):
     header = b'{"arrays": [{"name": "weights", "type": "<f8", "shape": [1000000000, 1000000]}]}'
     for version, length, cause in [
-        (2, 0, "version 2"),
+        (3, 0, "version 3"),
         (1, 2**60, "truncated"),
         (1, len(header), "claims"),
     ]:
@@ -201,3 +201,45 @@ def test_a_model_predicts_on_the_table_that_it_was_trained_on(kind, tmp_path):
     if model.feature_names_in_ is not None:  # Older scikit-learn does not see Arrow's names.
         with pytest.raises(ValueError, match="not those of the training data"):
             model.predict(kind(dict(reversed(columns.items()))))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("flags", ["", "--hash-bits 12 --loss squared_hinge"])
+def test_wrong_version_2_contents_with_a_right_checksum_are_refused_or_work(cli, path, flags):
+    texts, tags = tagged_documents(150, 25)
+    rows = (json.dumps({"text": x, "labels": y}) for x, y in zip(texts, tags, strict=True))
+    Path("data").write_text("\n".join(rows))
+    cli(f"train data original {flags}")
+    with open("original", "rb") as stream:
+        original = container.read(stream)
+    junk = [None, True, -1, 0, 3, 10**400, 0.5, "", "rich", "ovr", [], [1], [0, 1e300], {}]
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(400):
+        header, arrays = copy.deepcopy(original)
+        key, kind = rng.choice(list(arrays)), rng.integers(5)
+        if kind == 0:
+            node, spot = (spots := list(places(header)))[rng.integers(len(spots))]
+            node[spot] = junk[rng.integers(len(junk))]
+        elif kind == 1:
+            arrays[key] = [arrays[key][1:], arrays[key][::-1], arrays[key][None], arrays[key] / 3][
+                rng.integers(4)
+            ]
+        else:
+            raw = arrays[key].reshape(-1).view(np.uint8)
+            raw[rng.integers(len(raw), size=kind)] = rng.integers(256, size=kind)
+        with open(path, "wb") as stream:
+            container.write(stream, header, arrays)
+        try:
+            model = load_model(path)
+        except ValueError:
+            refused += 1
+        else:
+            assert len(model.predict([*texts[:3], "é好 e\u0301"])) == 4
+    assert 100 < refused < 400
+
+
+def test_zeros_of_an_l1_fit_take_no_room(path):
+    X, y = text_like(d=3000, classes=8)
+    save_model(estimator := SDCAClassifier(l1_ratio=1, C=3).fit(X, y), path)
+    assert_array_equal(load_model(path).coef_, estimator.coef_)
+    assert path.stat().st_size < estimator.coef_.nbytes / 10

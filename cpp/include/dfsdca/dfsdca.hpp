@@ -1,9 +1,10 @@
 // The whole library: fit() for linear models, minimize() for any finite sum, an svmlight
-// parser and the text engine.
+// parser, the text engine, and predictions from a model file.
 #pragma once
 
 #include "dfsdca/io/svmlight.hpp"
 #include "dfsdca/linear/fit.hpp"
 #include "dfsdca/loss/list.hpp"
+#include "dfsdca/model/text_model.hpp"
 #include "dfsdca/sum/minimize.hpp"
 #include "dfsdca/text/matrix.hpp"

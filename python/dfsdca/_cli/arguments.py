@@ -3,15 +3,20 @@
 import argparse
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from dfsdca import __version__
 from dfsdca._cli.output import printable
+from dfsdca._data.delimited import QUOTINGS
+from dfsdca._data.layout import FORMATS
 from dfsdca._solver.losses import loss_names
 from dfsdca._training.labels import SCHEMES
 
-FORMATS = ("svmlight", "csv", "tsv", "jsonl", "fasttext", "lines")
-_DATA = "svmlight, CSV, TSV, JSON Lines or fastText; may be compressed; - is standard input"
+_DATA = (
+    "CSV, TSV, JSON, JSON Lines, fastText, svmlight, a workbook, Parquet, or a folder for each "
+    "class; may be compressed; - is standard input"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,12 +34,12 @@ def _whole(low: int, high: int = 2**63) -> Callable[[str], int]:
     return parse
 
 
-def _lengths(text: str) -> tuple[int, int] | None:
+def _lengths(text: str) -> tuple[int, int]:
     low, _, high = text.rpartition("-")
     lengths = _whole(1, 16)(low or "1"), _whole(0, 16)(high)
     if text != "0" and lengths[0] > lengths[1]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 2-5")
-    return None if text == "0" else lengths
+    return (0, 0) if text == "0" else lengths
 
 
 def _strength(text: str) -> float | str:
@@ -42,6 +47,13 @@ def _strength(text: str) -> float | str:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number or auto") from None
+
+
+def _probability(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(text) <= 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a probability from 0 to 1")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -84,10 +96,24 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "--top", type=_whole(1), metavar="K", help="print the K best labels, separated by tabs"
     )
+    predict.add_argument(
+        "--out",
+        metavar="FILE",
+        help="write the rows with their predictions, as .csv, .tsv, .jsonl or .xlsx",
+    )
 
     evaluate = command("evaluate", "score a model on labelled rows", model=model, data=_DATA)
     evaluate.add_argument("--json", action="store_true", help="print the results as JSON")
+    evaluate.add_argument(
+        "--report", metavar="FILE.html", help="also write a page with the most confident mistakes"
+    )
     for sub in (predict, evaluate):
+        sub.add_argument(
+            "--threshold",
+            type=_probability,
+            metavar="P",
+            help="give only labels with at least this probability, and perhaps none",
+        )
         _add_input(sub).add_argument(
             "--first-index",
             type=int,
@@ -99,6 +125,7 @@ def parser() -> argparse.ArgumentParser:
     explain.add_argument(
         "--top", type=_whole(1), default=10, metavar="K", help="terms for each class (default: 10)"
     )
+    explain.add_argument("--text", help="instead, list what each word of this text contributes")
 
     export = command(
         "export", "write a model for another program", model=model, out="the file to write"
@@ -114,9 +141,9 @@ def _add_training(train: argparse.ArgumentParser) -> None:
     add(
         "--loss",
         choices=loss_names(),
-        default="logistic",
         metavar="NAME",
-        help=f"for classes: {', '.join(loss_names(True))} (default: logistic); "
+        help=f"for classes: {', '.join(loss_names(True))} (default: logistic, unless "
+        "a text has many classes); "
         f"for numbers: {', '.join(loss_names(False))}",
     )
     add("--loss-parameter", type=float, metavar="X", help="such as Huber's delta (default: 1)")
@@ -125,7 +152,17 @@ def _add_training(train: argparse.ArgumentParser) -> None:
         type=_strength,
         metavar="VALUE|auto",
         help="the inverse of the penalty's strength; auto cross-validates "
-        "(default: 10 for text, 1 for svmlight)",
+        "(default: by rule for text, 1 for svmlight)",
+    )
+    add(
+        "--tune",
+        action="store_true",
+        help="cross-validate the features, weighting, loss and C that are not given",
+    )
+    add(
+        "--compact",
+        action=argparse.BooleanOptionalAction,
+        help="drop the weights that matter least, and round the rest (default: for text only)",
     )
     add(
         "--cv",
@@ -148,7 +185,12 @@ def _add_training(train: argparse.ArgumentParser) -> None:
         help="auto is softmax for the logistic loss, else one-vs-rest",
     )
     add("--class-weight", choices=["balanced"], help="give every class the same total weight")
-    add("--tol", type=float, default=1e-4, help="the relative gap to prove (default: 1e-4)")
+    add(
+        "--tol",
+        type=float,
+        help="the relative gap to prove for the stored weights "
+        "(default: 5e-3 if compact, else 1e-4)",
+    )
     add(
         "--max-iter",
         type=_whole(1),
@@ -182,15 +224,14 @@ def _add_features(group: Any) -> None:
     add(
         "--word-ngrams",
         type=_lengths,
-        default=(1, 1),
         metavar="N|M-N",
-        help="runs of 1 to N words, or M to N; 0 for none (default: 1)",
+        help="runs of 1 to N words, or M to N; 0 for none (default: by rule)",
     )
     add(
         "--char-ngrams",
         type=_lengths,
         metavar="N|M-N",
-        help="also runs of characters within words, such as 2-5",
+        help="runs of characters within words, such as 2-5; 0 for none (default: by rule)",
     )
     add(
         "--hash-bits",
@@ -205,8 +246,11 @@ def _add_input(sub: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     add("--format", choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
     add("--encoding", metavar="NAME", help="such as utf-8, cp1251 or shift_jis")
-    add("--text-column", metavar="COLUMN", help="a name, or a number from 1")
-    add("--label-column", metavar="COLUMN", help="likewise")
+    add("--text-column", metavar="COLUMNS", help="a name or a number from 1, or a list such as 2,3")
+    add("--label-column", metavar="COLUMNS", help="likewise; several may hold marks of 0 and 1")
+    add("--label-separator", metavar="TEXT|none", help="what stands between labels in one cell")
+    add("--quoting", choices=QUOTINGS, metavar="NAME", help=", ".join(QUOTINGS))
+    add("--sheet", metavar="SHEET", help="of a workbook: a name, or a number from 1")
     add(
         "--header",
         action=argparse.BooleanOptionalAction,

@@ -5,44 +5,52 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-from dfsdca._cli.metrics import ClassCounts, Errors
-from dfsdca._cli.output import note, print_table
-from dfsdca._cli.scoring import class_names, scored_batches
+from dfsdca._cli.metrics import RANKS, ClassCounts, Errors, figure
+from dfsdca._cli.output import check_writable, print_table
+from dfsdca._cli.reading import open_data
+from dfsdca._cli.report import Report
+from dfsdca._cli.scoring import chosen_codes, class_names, require_probabilities, scored_batches
 from dfsdca._data.examples import Examples
 from dfsdca._data.labels import note_unlabelled, numeric_targets
-from dfsdca._data.source import open_source
 from dfsdca._model import decode
 from dfsdca._model.file import load_model
+from dfsdca._model.model import Model
+from dfsdca._solver.types import Floats
 
 
 def run(args: Namespace) -> None:
     model = load_model(args.model)
     if model.classes_ is None and len(model.intercept_) > 1:
         raise ValueError(f"{args.model}: has several targets, and a data file has one")
-    names = class_names(model)
+    if args.threshold is not None:
+        require_probabilities(model, args, "--threshold")
+    if args.report:
+        check_writable(args.report, args.data, args.model)
+    names, report = class_names(model), Report(model) if args.report else None
     counts, errors = ClassCounts(), Errors()
     skipped, first_skipped = 0, 0
-    with open_source(args.data, args.encoding, note) as source:
-        for examples, scores in scored_batches(model, source, args, needs_label=True):
-            if model.task == "multilabel":
-                found = [[names[k] for k in row.nonzero()[0]] for row in scores > 0]
-                counts.add(_true_labels(examples, names), found)
-                continue
-            if (examples.counts > 1).any():
-                line = examples.lines[examples.counts.argmax()]
-                source.reject("has several labels, but the model gives one a row", line)
-            missing = examples.lines[examples.counts == 0].tolist()
-            skipped, first_skipped = (
-                skipped + len(missing),
-                first_skipped or min(missing, default=0),
-            )
-            examples, scores = examples.labelled(), scores[examples.counts > 0]
-            if model.classes_ is None:
-                predicted = decode.mean_response(scores[:, 0], model.loss.name)
-                errors.add(numeric_targets(examples, source), predicted)
+    with open_data(args, model) as (source, reader):
+        for examples, scores in scored_batches(model, source, reader, args):
+            if model.task != "multilabel":
+                if (examples.counts > 1).any():
+                    line = examples.lines[examples.counts.argmax()]
+                    source.reject("has several labels, but the model gives one a row", line)
+                missing = examples.lines[examples.counts == 0].tolist()
+                skipped += len(missing)
+                first_skipped = first_skipped or min(missing, default=0)
+                examples, scores = examples.labelled(), scores[examples.counts > 0]
+            if names:
+                true = _true_labels(examples, names)
+                _count(counts, model, scores, true, args.threshold)
+                if report:
+                    report.add_classes(examples, scores, true)
             else:
-                found = [[names[k]] for k in decode.class_codes(scores).tolist()]
-                counts.add(_true_labels(examples, names), found)
+                targets = numeric_targets(examples, source)
+                errors.add(
+                    targets, predicted := decode.mean_response(scores[:, 0], model.loss.name)
+                )
+                if report:
+                    report.add_numbers(examples, targets, predicted)
     if counts.rows + errors.rows == 0 or (counts.rows and not counts.true):
         source.reject("has no labelled rows")
     if skipped:
@@ -52,11 +60,27 @@ def run(args: Namespace) -> None:
             f"{len(unknown):,} label(s) not seen in training, such as {unknown[0][:40]!r}, "
             "count as errors"
         )
-    results = errors.results() if model.classes_ is None else counts.results(names)
+    results = counts.results(names) if names else errors.results()
+    if report:
+        report.write(args.report, (args.model, source.name), results, counts)
     if args.json:
         print(json.dumps(results, indent=2))
     else:
         _show(results)
+
+
+def _count(
+    counts: ClassCounts,
+    model: Model,
+    scores: Floats,
+    true: list[list[str]],
+    threshold: float | None,
+) -> None:
+    name = class_names(model).__getitem__
+    counts.add(true, [[*map(name, row)] for row in chosen_codes(model, scores, threshold)])
+    if model.task == "multilabel":
+        best = decode.top_codes(scores, max(RANKS)).tolist()
+        counts.add_ranked(true, [[*map(name, row)] for row in best])
 
 
 def _true_labels(examples: Examples, classes: list[str]) -> list[list[str]]:
@@ -70,24 +94,17 @@ def _true_labels(examples: Examples, classes: list[str]) -> list[list[str]]:
         names = [
             by_number.get(x, name) for x, name in zip(examples.numbers.tolist(), names, strict=True)
         ]
-    labels = [names[code] for code in examples.codes.tolist()]
-    ends = examples.offsets.tolist()
-    return [labels[ends[i] : ends[i + 1]] for i in range(len(examples))]
+    return examples.label_lists(names)
 
 
 def _show(results: dict[str, Any]) -> None:
-    def shown(value: float | None) -> str:
-        if isinstance(value, float):
-            return f"{value:.4f}" if 0.01 <= abs(value) < 1e6 or value == 0 else f"{value:.4g}"
-        return "undefined" if value is None else f"{value:,}"
-
     classes, confusions = results.pop("classes", None), results.pop("confusions", None)
-    print_table([(name.replace("_", " "), shown(value)) for name, value in results.items()])
+    print_table([(name.replace("_", " "), figure(value)) for name, value in results.items()])
     if classes:
         print()
         heading = ["class", "precision", "recall", "F1", "rows"]
         print_table(
-            [heading, *([name, *map(shown, found.values())] for name, found in classes.items())]
+            [heading, *([name, *map(figure, found.values())] for name, found in classes.items())]
         )
     if confusions:
         print("\ncommonest confusions")

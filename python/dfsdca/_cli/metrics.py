@@ -6,6 +6,14 @@ from typing import Any
 
 from dfsdca._solver.types import Floats
 
+RANKS = (1, 3, 5)
+
+
+def figure(value: float | None) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}" if 0.01 <= abs(value) < 1e6 or value == 0 else f"{value:.4g}"
+    return "undefined" if value is None else f"{value:,}"
+
 
 def _share(part: float, whole: float) -> float:
     return part / whole if whole else 0.0
@@ -19,7 +27,15 @@ class ClassCounts:
         self.true: Counter[str] = Counter()
         self._predicted: Counter[str] = Counter()
         self._hits: Counter[str] = Counter()
-        self._confusions: Counter[tuple[str, str]] = Counter()
+        self.confusions: Counter[tuple[str, str]] = Counter()
+        self._ranked_hits: Counter[int] = Counter()
+
+    def diagonal(self) -> Counter[tuple[str, str]]:
+        return Counter({(name, name): rows for name, rows in self._hits.items()})
+
+    def add_ranked(self, true: list[list[str]], ranked: list[list[str]]) -> None:
+        for wanted, found in zip(map(set, true), ranked, strict=True):
+            self._ranked_hits.update({k: len(wanted.intersection(found[:k])) for k in RANKS})
 
     def add(self, true: list[list[str]], predicted: list[list[str]]) -> None:
         pairs = Counter(zip(map(frozenset, true), map(frozenset, predicted), strict=True))
@@ -29,7 +45,7 @@ class ClassCounts:
             self.true.update(dict.fromkeys(wanted, rows))
             self._predicted.update(dict.fromkeys(found, rows))
             self._hits.update(dict.fromkeys(wanted & found, rows))
-            self._confusions.update({(a, b): rows for a in wanted - found for b in found - wanted})
+            self.confusions.update({(a, b): rows for a in wanted - found for b in found - wanted})
 
     def results(self, known: list[str]) -> dict[str, Any]:
         classes = {
@@ -42,12 +58,13 @@ class ClassCounts:
             for name in dict.fromkeys([*known, *sorted(self.true)])
             if self.true[name] or self._predicted[name]
         }
-        commonest = sorted(self._confusions.items(), key=lambda entry: (-entry[1], entry[0]))[:10]
+        commonest = sorted(self.confusions.items(), key=lambda entry: (-entry[1], entry[0]))[:10]
         return {
             "rows": self.rows,
             "accuracy": self._right / self.rows,
             "macro_f1": sum(found["f1"] for found in classes.values()) / len(classes),
             "micro_f1": 2 * self._hits.total() / (self._predicted.total() + self.true.total()),
+            **{f"precision_at_{k}": n / (k * self.rows) for k, n in self._ranked_hits.items()},
             "classes": classes,
             "confusions": [{"true": a, "predicted": b, "count": n} for (a, b), n in commonest],
         }

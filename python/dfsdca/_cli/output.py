@@ -7,7 +7,20 @@ from pathlib import Path
 
 from dfsdca._model.model import CONTROL
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".svm", ".svmlight", ".gz", ".bz2", ".xz")
+_DATA_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".jsonl",
+    ".svm",
+    ".svmlight",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+)
 
 
 def printable(text: str) -> str:
@@ -30,7 +43,7 @@ def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
         print("  ".join(padded).rstrip())
 
 
-def check_writable(path: str, *inputs: str) -> None:
+def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
     """Fails now, and not after the work, if the result could not or should not go there."""
     target = Path(path)
     if path == "-" or target.is_dir() or path.endswith(os.sep):
@@ -39,5 +52,5 @@ def check_writable(path: str, *inputs: str) -> None:
         raise ValueError(f"{path}: no such folder")
     if any(target.resolve() == Path(other).resolve() for other in inputs):
         raise ValueError(f"{path}: is named twice, and would be overwritten")
-    if target.suffix.lower() in _DATA_SUFFIXES and target.exists():
+    if target.suffix.lower() in _DATA_SUFFIXES and target.exists() and not holds_data:
         raise ValueError(f"{path}: looks like a data file, and would be overwritten")

@@ -3,12 +3,13 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from dfsdca._cli.output import note, printable
-from dfsdca._cli.scoring import class_names, scored_batches
-from dfsdca._data.source import open_source
+from dfsdca._cli.output import printable
+from dfsdca._cli.reading import open_data
+from dfsdca._cli.scoring import chosen_codes, class_names, require_probabilities, scored_batches
 from dfsdca._model import decode
 from dfsdca._model.file import load_model
 from dfsdca._model.model import Model
@@ -19,33 +20,77 @@ def run(args: Namespace) -> None:
     model = load_model(args.model)
     if model.classes_ is None and (args.top or args.probabilities):
         raise ValueError(f"{args.model}: --top and --probabilities need a classifier")
-    if args.probabilities and model.loss.name != "logistic":
-        raise ValueError(
-            f"{args.model}: only the logistic loss gives probabilities, not {model.loss.name}"
+    if args.probabilities or args.threshold is not None:
+        require_probabilities(
+            model, args, "--probabilities" if args.probabilities else "--threshold"
         )
+    if args.out:
+        _write(model, args)
+        return
     names = [printable(name) for name in class_names(model)]
-    with open_source(args.data, args.encoding, note) as source:
-        for _, scores in scored_batches(model, source, args, needs_label=False):
-            rows = _rows(model, scores, names, args)
-            sys.stdout.write("".join("\t".join(row) + "\n" for row in rows))
+    with open_data(args, model) as (source, reader):
+        for _, scores in scored_batches(model, source, reader, args):
+            lines = _lines(model, scores, names, args)
+            sys.stdout.write("".join("\t".join(cells) + "\n" for cells in lines))
             sys.stdout.flush()
 
 
-def _rows(
+def _ranked(model: Model, scores: Floats, args: Namespace) -> list[list[tuple[int, float]]]:
+    """Each row's classes, with their probabilities or else their scores."""
+    ranked = decode.by_class(scores, model.task)
+    shown = model._probabilities(scores) if model._has_probabilities else ranked
+    if not (args.top or args.probabilities):
+        chosen = chosen_codes(model, scores, args.threshold)
+        return [[(k, float(shown[i, k])) for k in codes] for i, codes in enumerate(chosen)]
+    codes = decode.top_codes(ranked, args.top)
+    rows = zip(codes.tolist(), np.take_along_axis(shown, codes, 1).tolist(), strict=True)
+    least = -np.inf if args.threshold is None else args.threshold
+    return [[pair for pair in zip(*row, strict=True) if pair[1] >= least] for row in rows]
+
+
+def _lines(
     model: Model, scores: Floats, names: list[str], args: Namespace
 ) -> Iterable[Iterable[str]]:
     if model.classes_ is None:
         return (map(repr, row) for row in decode.mean_response(scores, model.loss.name).tolist())
     if not (args.top or args.probabilities):
-        if model.task == "multilabel":
-            return ([names[k] for k in np.flatnonzero(row > 0)] for row in scores)
-        return ([names[k]] for k in decode.class_codes(scores).tolist())
-    both = np.hstack([-scores, scores]) if scores.shape[1] < len(names) else scores
-    ranks = np.argsort(-both, axis=1, kind="stable")[:, : args.top]
-    if not args.probabilities:
-        return ([names[k] for k in row] for row in ranks.tolist())
-    chances = np.take_along_axis(model._probabilities(scores), ranks, axis=1).tolist()
+        return (map(names.__getitem__, row) for row in chosen_codes(model, scores, args.threshold))
     return (
-        [f"{names[k]}\t{chance:.6g}" for k, chance in zip(*pair, strict=True)]
-        for pair in zip(ranks.tolist(), chances, strict=True)
+        [f"{names[k]}\t{p:.6g}" if args.probabilities else names[k] for k, p in row]
+        for row in _ranked(model, scores, args)
     )
+
+
+def _write(model: Model, args: Namespace) -> None:
+    """The input's rows, each followed by its predictions."""
+    from dfsdca._cli.tables import open_table
+
+    names = class_names(model)
+    listed = model.task == "multilabel" and not (args.top or args.probabilities)
+    places = min(args.top or len(names), len(names)) if args.top or args.probabilities else 1
+    pair = ["predicted", "probability" if model._has_probabilities else "score"]
+    if not names:
+        pair, places = pair[:1], len(model.intercept_)
+    added = [name + f"_{k + 1}" * (k > 0) for k in range(places) for name in pair]
+
+    def cells(ranked: list[tuple[int, float]]) -> list[Any]:
+        pairs = [(names[k], float(f"{p:.6g}")) for k, p in ranked]
+        if listed:
+            return [[name for name, _ in pairs], [p for _, p in pairs]]
+        return [cell for each in pairs for cell in each] + [None] * 2 * (places - len(pairs))
+
+    with (
+        open_table(args.out, args.data, args.model) as table,
+        open_data(args, model) as (source, reader),
+    ):
+        for examples, scores in scored_batches(model, source, reader, args, keep_cells=True):
+            table.start(reader.names, added)
+            found = (
+                map(cells, _ranked(model, scores, args))
+                if names
+                else decode.mean_response(scores, model.loss.name).tolist()
+            )
+            rows = examples.cells or examples.lines[:, None].tolist()
+            for row, predictions in zip(rows, found, strict=True):
+                table.add(row + predictions)
+        table.start(reader.names, added)

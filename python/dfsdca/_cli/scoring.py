@@ -5,45 +5,57 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfsdca._data.columns import Wishes
 from dfsdca._data.examples import Examples
-from dfsdca._data.formats import Reader, guess_format
+from dfsdca._data.formats import Reader
 from dfsdca._data.source import Source
-from dfsdca._model.features import Indices, Texts, keep_columns
+from dfsdca._model import decode
+from dfsdca._model.features import Indices, Texts
 from dfsdca._model.model import Model
-from dfsdca._solver.types import Floats
-
-_SCORES_AT_ONCE = 2**20
+from dfsdca._model.scoring import batches
+from dfsdca._solver.types import Array, Floats
 
 
 def class_names(model: Model) -> list[str]:
     return [] if model.classes_ is None else [str(name) for name in model.classes_.tolist()]
 
 
+def require_probabilities(model: Model, args: Namespace, flag: str) -> None:
+    if model.classes_ is None:
+        raise ValueError(f"{args.model}: {flag} needs a classifier")
+    if not model._has_probabilities:
+        raise ValueError(
+            f"{args.model}: {flag} needs probabilities, and only the logistic loss gives "
+            f"probabilities, not {model.loss.name}"
+        )
+
+
+def chosen_codes(model: Model, scores: Floats, threshold: float | None) -> list[list[int]]:
+    """Each row's classes. A threshold on their probabilities may leave it none."""
+    marks: Array | None = None
+    if threshold is not None:
+        marks = model._probabilities(scores) >= threshold
+    if model.task != "multilabel":
+        codes = decode.class_codes(scores).tolist()
+        return [[k] if marks is None or marks[i, k] else [] for i, k in enumerate(codes)]
+    return [row.nonzero()[0].tolist() for row in (model._marks(scores) if marks is None else marks)]
+
+
 def scored_batches(
-    model: Model, source: Source, args: Namespace, *, needs_label: bool
+    model: Model, source: Source, reader: Reader, args: Namespace, keep_cells: bool = False
 ) -> Iterator[tuple[Examples, Floats]]:
     """Rows with their scores, a few at a time."""
-    recipe = model._recipe
-    wishes = Wishes(args.text_column, args.label_column, args.header, needs_label)
-    wishes.numeric, wishes.classes = model.classes_ is None, frozenset(class_names(model))
-    if isinstance(recipe, Texts):
-        wishes.trained_text, wishes.trained_label = recipe.text_column, recipe.label_column
-    kind = args.format or (
-        guess_format(source, wishes) if isinstance(recipe, Texts) else "svmlight"
-    )
-    if isinstance(recipe, Texts) == (kind == "svmlight"):
-        needed = "text (--format overrides the guess)" if kind == "svmlight" else "svmlight"
-        source.reject(f"is read as {kind}, but the model takes {needed}")
-    if kind == "lines" and not args.format:
+    takes_text = isinstance(model._recipe, Texts)
+    if takes_text == (reader.format == "svmlight"):
+        needed = "text (--format overrides the guess)" if takes_text else "svmlight"
+        source.reject(f"is read as {reader.format}, but the model takes {needed}")
+    if reader.format == "lines" and not args.format:
         source.note("read as one text a line")
 
-    lineup = None if isinstance(recipe, Texts) else _Lineup(model, source, args.first_index)
-    size = max(1, _SCORES_AT_ONCE // len(model.intercept_))
-    for batch in Reader(source, kind, wishes, whole=False):
-        for first in range(0, len(batch), size):
-            examples = batch.rows(first, first + size)
-            yield examples, lineup.scores(examples) if lineup else model._scores(examples.inputs)
+    lineup = None if takes_text else _Lineup(model, source, args.first_index)
+    for batch in reader.batches(keep_cells):
+        for rows in batches(len(batch), len(model.intercept_)):
+            some = batch.rows(rows.start, rows.stop)
+            yield some, lineup.scores(some) if lineup else model._scores(tuple(some.inputs))
 
 
 class _Lineup:
@@ -52,7 +64,7 @@ class _Lineup:
     def __init__(self, model: Model, source: Source, first: int | None) -> None:
         recipe = model._recipe if isinstance(model._recipe, Indices) else Indices()
         shift = 0 if first is None else first - recipe.first
-        self._columns = recipe.indices(model.coef_.shape[1]) + shift
+        self._columns = recipe.indices(model._weights.shape[0]) + shift
         self._model, self._source = model, source
         self._doubtful = first is None and recipe.first == 1
         if first is None and model._recipe is None:
@@ -77,4 +89,4 @@ class _Lineup:
             self._source.reject(
                 "has a value above the limit of 1e100", line_of(abs(X.data).argmax())
             )
-        return self._model._feature_scores(keep_columns(X, self._columns))
+        return self._model._scores(Model._lined_up(X, self._columns))

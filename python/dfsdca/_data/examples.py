@@ -1,7 +1,8 @@
 """Rows of a data file with their labels, in the one form that every reader gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,36 @@ class Examples:
     codes: Array
     offsets: Array
     numbers: Array | None = None  # The value of each name, if the format makes labels numbers.
+    cells: list[list[Any]] | None = None  # The whole rows, if they are to be written back.
+    marked: bool = False  # Whether the labels are marks, so that a row may well have none.
 
     @classmethod
-    def of_texts(cls, rows: list[tuple[int, str, list[str]]]) -> "Examples":
-        """From each row's line number, text and labels."""
-        names = sorted({name for *_, labels in rows for name in labels})
-        code = {name: k for k, name in enumerate(names)}
-        codes = [code[name] for name in chain.from_iterable(labels for *_, labels in rows)]
-        offsets = accumulate((len(labels) for *_, labels in rows), initial=0)
-        lines = np.array([line for line, *_ in rows], int)
-        return cls(
-            [row[1] for row in rows], lines, names, np.array(codes, int), np.array([*offsets])
+    def of_texts(
+        cls, texts: list[str], lines: Sequence[int], labels: list[list[str]]
+    ) -> "Examples":
+        flat = [*chain.from_iterable(labels)]
+        code = {name: k for k, name in enumerate(sorted({*flat}))}
+        codes = np.fromiter(map(code.__getitem__, flat), int, len(flat))
+        offsets = np.cumsum([0, *map(len, labels)])
+        return cls(texts, np.array(lines, int), [*map(str, code)], codes, offsets)
+
+    @classmethod
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        if len(parts) == 1:
+            return parts[0]
+        return cls.of_texts(
+            [text for part in parts for text in part.inputs],
+            [line for part in parts for line in part.lines.tolist()],
+            [labels for part in parts for labels in part.label_lists()],
         )
+
+    @property
+    def multilabel(self) -> bool:
+        return bool((self.counts > 1).any() or (self.marked and not self.counts.all()))
+
+    def label_lists(self, names: list[str] | None = None) -> list[list[str]]:
+        labels = [*map((names or self.names).__getitem__, self.codes.tolist())]
+        return [labels[first:last] for first, last in pairwise(self.offsets.tolist())]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -53,6 +72,7 @@ class Examples:
             lines=self.lines[first:last],
             codes=codes,
             offsets=ends - ends[0],
+            cells=self.cells and self.cells[first:last],
         )
 
     def labelled(self) -> "Examples":

@@ -6,12 +6,38 @@ from dfsdca._data.columns import (
     NUMBER,
     PROSE_NAMES,
     TEXT_NAMES,
-    Wishes,
     repeats,
 )
+from dfsdca._data.layout import Wishes
 
 # These mark a row as the header, but do not say what a column is for.
 _OTHER_NAMES = {"date", "intent", "rating", "score", "sentiment", "tag", "tags", "topic"}
+
+
+def find_header(
+    rows: list[list[str]], all_rows: list[list[str]], width: int, wishes: Wishes
+) -> tuple[int, list[str] | None]:
+    """How many of the first ``rows`` stand above the data, and the header among them."""
+    wanted, trained = wishes.header, wishes.trained
+    if wanted is None and not trained.header and trained.width == width and rows:
+        wanted = False if wishes.classes & {*rows[0]} else None
+    header = None if wanted is False else named_header(rows, wishes)
+    if header is not None:
+        return header + 1, rows[header]
+    full = (
+        at
+        for at, row in enumerate(rows[:20])
+        if len(row) >= width and (width < 2 or sum(map(bool, row)) > 1)
+    )
+    first = next(full, 0)
+    if wanted is None:
+        body = all_rows[first + 1 :]
+        wanted = bool(body) and looks_like_header(rows[first], body, wishes)
+    if wanted and rows:
+        return first + 1, rows[first]
+    if not wishes.needs_label:  # Each row is owed a prediction.
+        first = next((at for at, row in enumerate(rows[:first]) if len(row) >= width), first)
+    return first, None
 
 
 def named_header(rows: list[list[str]], wishes: Wishes) -> int | None:
@@ -50,14 +76,15 @@ def _terse(row: list[str], wishes: Wishes) -> bool:
 
 
 def same_cells(a: list[str], b: list[str]) -> bool:
-    return [cell.casefold() for cell in a] == [cell.casefold() for cell in b]
+    return [cell.strip().casefold() for cell in a] == [cell.casefold() for cell in b]
 
 
 def looks_like_header(first: list[str], body: list[list[str]], wishes: Wishes) -> bool:
     """Whether the first row is terse, and unlike the rest in a column of numbers or classes."""
     if not (_terse(first, wishes) or all(cell.endswith("?") for cell in first)):
         return False
-    for cell, column in zip(first, zip(*body, strict=False), strict=False):
+    for cell, padded in zip(first, zip(*body, strict=False), strict=False):
+        column = tuple(map(str.strip, padded))
         numeric = all(NUMBER.fullmatch(value) for value in column if value)
         if cell and any(column) and cell not in column and (numeric or repeats(column)):
             return True

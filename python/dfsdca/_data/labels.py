@@ -3,19 +3,23 @@
 import re
 
 import numpy as np
-import scipy.sparse as sp
 
 from dfsdca._data.columns import NUMBER
 from dfsdca._data.examples import Examples
 from dfsdca._data.source import Source
 from dfsdca._model.model import CONTROL
-from dfsdca._solver.types import Floats
+from dfsdca._solver.types import Csr, Floats
 from dfsdca._training.labels import Classification, Labels
 
+MANY_SINGLES = 100
 
-def drop_unlabelled(examples: Examples, source: Source) -> Examples:
+
+def training_rows(examples: Examples, source: Source) -> Examples:
+    """Where each row has one label, those that have none are skipped."""
+    if not examples.names:
+        source.reject("has no labels" if len(examples) else "has no rows")
     missing = examples.lines[examples.counts == 0]
-    if len(missing) == 0:
+    if len(missing) == 0 or examples.multilabel:
         return examples
     note_unlabelled(source, len(missing), missing[0])
     return examples.labelled()
@@ -49,34 +53,47 @@ def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf)
 
 
 def class_labels(examples: Examples, source: Source, classification: Classification) -> Labels:
-    names, multilabel = examples.names, bool((examples.counts > 1).any())
+    check_classes(examples, source)
+    names = examples.names
+    if len(names) < 2:
+        source.reject(f"needs at least two classes, but has {len(names)}: {names}")
+    classes = np.array(names, object)
+    if not examples.multilabel:
+        return classification.one_a_row(classes, examples.codes)
+    marks = np.ones(len(examples.codes)), examples.codes, examples.offsets
+    return classification.several_a_row(classes, Csr(*marks, (len(examples), len(names))))
+
+
+def check_classes(examples: Examples, source: Source) -> None:
+    """Labels are taken as typed, even where that may not be what was meant."""
+    names = examples.names
     for code, name in enumerate(names):
         if CONTROL.search(name):
             cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
             source.reject(cause, examples.line_of(code))
-    _note_oddities(examples, source)
-    if len(names) < 2:
-        source.reject(f"needs at least two classes, but has {len(names)}: {names}")
-    if not multilabel and len(names) > max(20, 0.8 * len(examples)):
+    if not examples.multilabel and len(names) > max(20, 0.8 * len(examples)):
         source.reject(
             f"has {len(names):,} different labels in {len(examples):,} rows; for numbers use "
             "--loss squared, or else check --label-column"
         )
-    classes = np.array(names, object)
-    if not multilabel:
-        return classification.one_a_row(classes, examples.codes)
-    if classification.class_weight:
-        raise ValueError("--class-weight needs one label a row")
-    marks = np.ones(len(examples.codes)), examples.codes, examples.offsets
-    return classification.several_a_row(classes, sp.csr_matrix(marks, (len(examples), len(names))))
-
-
-def _note_oddities(examples: Examples, source: Source) -> None:
-    """Labels are taken as typed, even where that may not be what was meant."""
     alike: dict[str, str] = {}
-    for name in examples.names:
-        if (twin := alike.setdefault(name.casefold().removesuffix(".0"), name)) != name:
-            source.note(f"the labels {twin!r} and {name!r} look alike, but are two classes")
-            break
-    if 2 * len(alike) > max(len(examples), 6) and all(map(NUMBER.fullmatch, examples.names)):
+    twins = [
+        (twin, name) for name in names if (twin := alike.setdefault(_essence(name), name)) != name
+    ]
+    if twins:
+        others = f", and so are {len(twins) - 1:,} other pair(s)" * (len(twins) > 1)
+        pair = "{!r} and {!r}".format(*twins[0])
+        source.note(f"the labels {pair} look alike, but are two classes{others}")
+    if 2 * len(alike) > max(len(examples), 6) and all(map(NUMBER.fullmatch, names)):
         source.note("each number is a class of its own; for a regression use --loss squared")
+    elif len(lone := np.flatnonzero(np.bincount(examples.codes) == 1)) >= MANY_SINGLES:
+        source.note(
+            f"{len(lone):,} of the {len(names):,} classes occur only once, such as "
+            f"{names[lone[0]][:40]!r}"
+            + "; check --label-column and --label-separator"
+            * (examples.numbers is None)
+        )
+
+
+def _essence(label: str) -> str:
+    return "".join(label.casefold().split()).rstrip(",;").removesuffix(".0")

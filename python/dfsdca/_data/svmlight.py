@@ -1,17 +1,19 @@
 """svmlight files, through the core's parser."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from dfsdca._data.examples import Examples
 from dfsdca._data.source import Location, Source, open_source
 from dfsdca._solver import checks
 from dfsdca._solver.extension import baseline
-from dfsdca._solver.types import Array, Matrix
+from dfsdca._solver.types import Array, Csr, Matrix
+
+_SIZES = re.compile(rb"(?:\xef\xbb\xbf)?\d+[ \t]+\d+[ \t]+\d+[ \t]*(?=[\r\n])")
 
 
 def load_svmlight(
@@ -24,7 +26,8 @@ def load_svmlight(
 ) -> tuple[Matrix, Any]:
     """Read an svmlight (LIBSVM) file, which may be compressed with gzip, bzip2 or xz.
 
-    Indices may come in any order, and repeats are summed. ``qid:`` and comments are skipped.
+    Indices may come in any order, and repeats are summed. ``qid:`` and comments are skipped,
+    and so is a first line of the numbers of rows, features and labels.
 
     Parameters
     ----------
@@ -59,7 +62,7 @@ def load_svmlight(
         indices -= 1
     if dtype != np.float64:
         reject("has a value too large for float32", abs(values) > np.finfo(dtype).max, offsets)
-    X = _matrix(values.astype(dtype, copy=False), indices, offsets)
+    X = _matrix(values.astype(dtype, copy=False), indices, offsets).to_scipy()
     if width is not None:
         X.resize((len(lines), width))
 
@@ -67,7 +70,7 @@ def load_svmlight(
     if several or (several is None and (counts > 1).any()):
         odd = (labels % 1 != 0) | (labels < 0) | (labels >= 2**31 - 1)
         reject("in a multilabel file, labels must be whole numbers from 0", odd, label_offsets)
-        y = _matrix(np.ones(len(labels), bool), labels.astype(np.int32), label_offsets)
+        y = _matrix(np.ones(len(labels), bool), labels.astype(np.int32), label_offsets).to_scipy()
         y.sum_duplicates()
         return X, y.astype(int)
     reject("needs exactly one label, unless multilabel is True", counts != 1, np.arange(len(lines)))
@@ -91,15 +94,19 @@ def read_svmlight(source: Source, batch: int | None = None) -> Iterator[Examples
 
 
 def _parse(source: Source, batch: int | None = None) -> Iterator[tuple[Any, list[str]]]:
+    source.require_text()
     parser = baseline.SvmlightParser()
     wide = source.encoding.startswith(("utf-16", "utf-32"))
     waiting = 0
     for count, piece in enumerate(map(str.encode, source.text()) if wide else source.pieces):
+        if count == 0 and (sizes := _SIZES.match(piece)):
+            source.note("took line 1 for the numbers of rows, features and labels")
+            piece = piece[sizes.end() :]
         _step(source, parser.feed, piece)
         waiting += len(piece)
         if batch is None and count == 15 and source.size:
             parser.expect(1.05 * source.size / source.consumed)
-        elif batch is not None and waiting >= batch:
+        elif batch is not None and (waiting >= batch or source.paused()):
             waiting = 0
             yield parser.take(), parser.spellings()
     _step(source, parser.finish)
@@ -113,6 +120,6 @@ def _step(source: Source, method: Any, *arguments: bytes) -> None:
         raise ValueError(f"{source.name}, {error}") from None
 
 
-def _matrix(values: Array, indices: Array, offsets: Array) -> Matrix:
+def _matrix(values: Array, indices: Array, offsets: Array) -> Csr:
     shape = (len(offsets) - 1, int(indices.max(initial=0)) + 1)
-    return sp.csr_matrix((values, indices, offsets), shape)
+    return Csr(values, indices, offsets, shape)

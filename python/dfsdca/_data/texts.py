@@ -1,166 +1,136 @@
-"""Labelled text as a table, JSON Lines, fastText lines or bare lines."""
+"""A table's texts and labels."""
 
 import json
-import re
-from collections.abc import Iterator
-from itertools import chain
-from typing import Any, TypeVar
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
-from dfsdca._data.columns import Columns, Wishes
-from dfsdca._data.delimited import DELIMITERS, Row, guess_delimiter, rows_of
-from dfsdca._data.header import looks_like_header, named_header, same_cells
+from dfsdca._data.columns import Columns
+from dfsdca._data.examples import Examples
+from dfsdca._data.layout import Layout, Wishes
 from dfsdca._data.source import Source
+from dfsdca._data.table import ABSENT, Block, Table
+from dfsdca._data.tags import MARKS, MISSING, are_marks, guess_separator, split_labels
 
-FASTTEXT_LABEL = re.compile(r"(?<!\S)__label__(\S+)")
-
-Text = tuple[int, str, list[str]]
-"""A row's line number, text and labels."""
-T = TypeVar("T")
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt")
 
 
 class TextReader:
-    """After the first row, ``column_names`` has the header's names for the text and the label."""
+    """Chooses the columns, and writes that into ``layout``."""
 
-    def __init__(self, source: Source, wishes: Wishes, sample: int | None) -> None:
-        self._source, self._wishes = source, wishes
-        self._sample = sample  # Rows to judge the columns by; None for all.
-        self.column_names: tuple[str | None, str | None] = (None, None)
-
-    def plain(self) -> Iterator[Text]:
-        return ((number, line.strip(), []) for number, line in self._source.lines())
-
-    def fasttext(self) -> Iterator[Text]:
-        for number, line in self._source.lines():
-            if line.strip():
-                yield number, FASTTEXT_LABEL.sub("", line).strip(), FASTTEXT_LABEL.findall(line)
-
-    def jsonl(self) -> Iterator[Text]:
-        sample, records = self._peek(self._objects())
-        if not sample:
-            return
-        keys = list(dict.fromkeys(key for _, record in sample for key in record))
-        cells = [tuple(_flat(record.get(key)) for _, record in sample) for key in keys]
-        text, label = self._choose(keys, cells, "JSON Lines")
-        for number, record in records:
-            body = record.get(keys[text], False)
-            if body is not None and not isinstance(body, str):
-                self._source.reject(f"has no string under {keys[text]!r}", number)
-            labels = (
-                record.get(keys[label]) if label is not None and self._wishes.needs_label else None
+    def __init__(self, source: Source, table: Table, wishes: Wishes, layout: Layout) -> None:
+        self._source, self._table, self._wishes = source, table, wishes
+        self._textless: list[int] = []
+        self._marked, self._text, self._label = False, list[int](), list[int]()
+        separator = wishes.separator or "none"
+        if table.fixed:
+            self._text, self._label = table.fixed
+        elif table.sample:
+            cells = [tuple(map(flat, column)) for column in zip(*table.sample, strict=True)]
+            separator = self._choose(cells, layout)
+        self._label *= wishes.needs_label
+        self._split: Callable[[str], list[str]] = cache(
+            lambda cell: (
+                []
+                if wishes.numeric and cell.strip().casefold() in MISSING
+                else split_labels(cell.strip(), separator)
             )
-            labels = labels if isinstance(labels, list) else [labels]
-            if any(isinstance(name, (dict, list)) for name in labels):
-                self._source.reject("a label must be a string, a number or a list of them", number)
-            yield number, body or "", [name for name in map(_flat, labels) if name]
-
-    def table(self, delimiter: str | None = None) -> Iterator[Text]:
-        source = self._source
-        delimiter, width = guess_delimiter(source.preview(), delimiter)
-        sample, rows = self._peek(rows_of(source, delimiter, width))
-        skipped, names = self._top(sample, width)
-        body = [cells for _, cells in sample[skipped:] if not same_cells(cells, names or [])]
-        if not body:
-            source.note("has no rows" + " below its header" * bool(names))
-            return
-        width = len(names) if names else width
-        cells = [tuple(row[k] if k < len(row) else "" for row in body) for k in range(width)]
-        split = (
-            f"split by {DELIMITERS.get(delimiter, repr(delimiter))}" if width > 1 else "one column"
         )
-        layout = f"{split}, {'with a' if names else 'with no'} header"
-        text, label = self._choose(names or [""] * width, cells, layout)
-        for at, (number, row) in enumerate(rows):
-            if at < skipped:
-                continue
-            if names and same_cells(row, names):
-                source.note(f"skipped a repeat of the header on line {number}")
-                continue
-            if any(row[width:]) or (len(row) < width and any(map(any, cells[len(row) :]))):
-                cause = (
-                    f"has {len(row)} cell(s), not {width}; quote any text that holds a delimiter"
-                )
-                source.reject(cause, number)
-            yield number, row[text], [row[label]] if label is not None and row[label] else []
 
-    def _top(self, sample: list[Row], width: int) -> tuple[int, list[str] | None]:
-        """How many rows stand above the data, and the header among them."""
-        rows = [cells for _, cells in sample]
-        header = None if self._wishes.header is False else named_header(rows, self._wishes)
-        first = header
-        if first is None:
-            full = (
-                at
-                for at, row in enumerate(rows[:20])
-                if len(row) >= width and (width < 2 or sum(map(bool, row)) > 1)
-            )
-            first = next(full, 0)
-            wanted = self._wishes.header
-            if wanted is None:
-                wanted = len(rows) > first + 1 and looks_like_header(
-                    rows[first], rows[first + 1 :], self._wishes
-                )
-            if wanted and rows:
-                header = first
-            elif not self._wishes.needs_label:  # Each row is owed a prediction.
-                first = next(
-                    (at for at, row in enumerate(rows[:first]) if len(row) >= width), first
-                )
-        if first:
-            self._source.note(f"skipped the title above line {sample[first][0]}")
-        return (first, None) if header is None else (first + 1, rows[first])
-
-    def _choose(
-        self, names: list[str], cells: list[tuple[str, ...]], layout: str
-    ) -> tuple[int, int | None]:
-        columns = Columns(self._source, names, cells, self._wishes)
-        text, label = columns.choose()
-        self.column_names = names[text] or None, None if label is None else names[label] or None
-        found = f"{layout}; the text is column {columns.describe(text)}"
-        if label is not None and self._wishes.needs_label:
-            found += f" and the label is column {columns.describe(label)}"
+    def _choose(self, cells: list[tuple[str, ...]], layout: Layout) -> str:
+        """Returns what separates the labels in a cell."""
+        names, wishes = self._table.names, self._wishes
+        columns = Columns(self._source, names, cells, wishes)
+        self._text, self._label = text, label = columns.choose()
+        self._marked = len(label) > 1 and all(are_marks(cells[k]) for k in label)
+        found = f"{self._table.description}; the text is {columns.describe(text)}"
+        if label and wishes.needs_label:
+            verb = "labels are the marks in" if self._marked else "label is"
+            found += f" and the {verb} {columns.describe(label)}"
         self._source.note(found)
-        return text, label
+        layout.header, layout.width = any(names), len(names)
+        layout.text, layout.label = ([names[k] or str(k + 1) for k in ks] for ks in (text, label))
+        layout.separator = wishes.separator or wishes.trained.separator
+        if not layout.separator and wishes.needs_label and not (wishes.numeric or self._marked):
+            typed = (row[k] for row in self._table.sample for k in label)
+            unknown = (cell.strip() for cell in typed if isinstance(cell, str))
+            layout.separator = guess_separator(self._source, unknown)
+        return layout.separator or "none"
 
-    def _peek(
-        self, rows: Iterator[tuple[int, T]]
-    ) -> tuple[list[tuple[int, T]], Iterator[tuple[int, T]]]:
-        """A sample from the start, and all the rows."""
-        sample = []
-        for row in rows:
-            sample.append(row)
-            if self._sample and (len(sample) == self._sample or self._source.consumed > 2**24):
-                break
-        return sample, chain(sample, rows)
+    def examples(self, keep_cells: bool) -> Iterator[Examples]:
+        for block in self._table.blocks:
+            block = self._with_text(block)
+            texts = [
+                self._text_of(row, line) for row, line in zip(block.rows, block.lines, strict=True)
+            ]
+            labels = [*map(self._labels_of, block.rows, block.lines)]
+            examples = Examples.of_texts(texts, block.lines, labels)
+            examples.cells, examples.marked = block.rows if keep_cells else None, self._marked
+            yield examples
+        if self._textless:
+            verb = "skipped" if self._wishes.needs_label else "took as empty"
+            key = self._table.names[self._text[0]]
+            self._source.note(
+                f"{verb} {len(self._textless):,} row(s) without {key!r}, "
+                f"the first on line {self._textless[0]}"
+            )
 
-    def _objects(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        for number, line in self._source.lines():
-            if not line.strip():
-                continue
-            if line.lstrip().startswith("["):
-                self._source.reject(
-                    "starts a JSON array, but the file needs one object a line", number
-                )
-            try:  # Numbers stay as they were typed.
-                record = json.loads(
-                    line,
-                    parse_int=str,
-                    parse_float=str,
-                    parse_constant=lambda _: None,
-                    strict=False,
-                )
-            except (json.JSONDecodeError, RecursionError) as error:
-                self._source.reject(
-                    f"is not JSON: {getattr(error, 'msg', 'nested too deeply')}", number
-                )
-            if not isinstance(record, dict):
-                self._source.reject("is not a JSON object; the file needs one on each line", number)
-            yield number, record
+    def _with_text(self, block: Block) -> Block:
+        if not (self._text and any(row[self._text[0]] is ABSENT for row in block.rows)):
+            return block
+        has = [any(row[k] is not ABSENT for k in self._text) for row in block.rows]
+        self._textless += [line for line, kept in zip(block.lines, has, strict=True) if not kept]
+        at = [k for k, kept in enumerate(has) if kept or not self._wishes.needs_label]
+        return Block([block.lines[k] for k in at], [block.rows[k] for k in at])
+
+    def _text_of(self, row: list[Any], line: int) -> str:
+        if len(self._text) == 1 and type(cell := row[self._text[0]]) is str:
+            return cell.strip()
+        for k in self._text:
+            if isinstance(row[k], (list, dict)):
+                self._source.reject(f"has no string under {self._table.names[k]!r}", line)
+        return "\n".join(filter(None, (flat(row[k]) for k in self._text)))
+
+    def _labels_of(self, row: list[Any], line: int) -> list[str]:
+        if len(self._label) == 1 and isinstance(cell := row[self._label[0]], str):
+            return self._split(cell)
+        found = []
+        for k in self._label:
+            cell = row[k]
+            if isinstance(cell, dict) or (
+                isinstance(cell, list) and any(isinstance(item, (dict, list)) for item in cell)
+            ):
+                self._source.reject("a label must be a string, a number or a list of them", line)
+            if self._marked:
+                name = self._table.names[k] or str(k + 1)
+                if (mark := MARKS.get(flat(cell).casefold())) is None:
+                    self._source.reject(f"has {flat(cell)[:40]!r} under {name!r}, not 0 or 1", line)
+                found += [name] * mark
+            else:
+                found += map(flat, cell) if isinstance(cell, list) else self._split(flat(cell))
+        return [*dict.fromkeys(filter(None, found))]
 
 
-def _flat(value: Any) -> str:
-    """A JSON value as a table's cell."""
+def flat(value: Any) -> str:
+    """Any cell as text."""
+    if isinstance(value, str):
+        return value.strip()
     if isinstance(value, list):
-        value = value[0] if value else None
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return value.strip() if isinstance(value, str) else ""
+        return flat(value[0]) if value else ""
+    return json.dumps(value) if isinstance(value, bool) else ""
+
+
+def without_total(examples: Examples, source: Source) -> Examples:
+    """Tells of a last row that may sum up a regression's targets, and drops it if it does."""
+    if len(examples) < 3 or (text := examples.inputs[-1]).casefold().rstrip(" :") not in _TOTALS:
+        return examples
+    try:
+        *targets, last = (float(examples.names[k].replace(",", ".")) for k in examples.codes)
+    except ValueError:
+        return examples
+    if examples.counts[-1] and math.isclose(sum(targets), last, rel_tol=1e-3):
+        source.note(f"skipped the last row, {text!r}, which is the sum of the others")
+        return examples.rows(0, len(examples) - 1)
+    source.note(f"line {examples.lines[-1]}, {text!r}, looks like a total; if it is one, delete it")
+    return examples

@@ -13,14 +13,16 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from dfsdca._estimators.export import as_model
 from dfsdca._model.model import Model
+from dfsdca._model.scoring import batches, score_rows, scorer_of
 from dfsdca._solver import checks
 from dfsdca._solver.linear import Objective, Solution
 from dfsdca._solver.losses import Loss, resolve_loss
 from dfsdca._solver.options import Options, parse_options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats, Matrix
-from dfsdca._training.fit import fit
+from dfsdca._solver.types import Array, Floats, Matrix, plain
+from dfsdca._solver.weights import SparseWeights
+from dfsdca._training.fit import fit, tolerances
 from dfsdca._training.labels import Labels
 
 
@@ -37,7 +39,7 @@ class _Penalty:
 
 
 class LinearEstimator(BaseEstimator):  # type: ignore[misc]
-    coef_: Floats
+    coef_: Any
     intercept_: Any
     objective_: float
     gap_: float
@@ -46,6 +48,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     _task: str  # One of dfsdca._model.model.TASKS.
     _fitted_loss: Loss
     penalty = _Penalty()
+    compact = False  # Only SDCAClassifier has this parameter, and its first release had not.
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn requires."""
@@ -62,7 +65,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _keep_model(self, model: Solution) -> None:
         # X @ coef_.T then reads contiguous memory.
-        self.coef_, self.intercept_ = model.weights.T, model.intercepts
+        weights = model.compact.weights.to_scipy() if model.compact else model.weights
+        self.coef_, self.intercept_ = weights.T, model.intercepts
         self._fitted_loss = resolve_loss(self.loss)
 
     def __sklearn_tags__(self) -> Any:
@@ -113,12 +117,20 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
         objective, options = self._objective(self.C), self._options()
         warm = checks.flag("warm_start", self.warm_start)
+        options.tol, gap_limit = tolerances(options.tol, checks.flag("compact", self.compact), 0)
         with self._all_or_nothing() as before:
             rows, labels = self._data(X, y, sample_weight, options.threads)
             earlier = self._earlier(before, rows.shape[1], labels.targets.outputs) if warm else None
             verbose = bool(self.verbose)
             found = fit(
-                objective, rows, labels, options, verbose=verbose, earlier=earlier, keep_alpha=warm
+                objective,
+                rows,
+                labels,
+                options,
+                verbose=verbose,
+                earlier=earlier,
+                keep_alpha=warm,
+                gap_limit=gap_limit,
             )
             self._keep(found.solution, found.report, options)
             self._alpha = found.solution.alpha
@@ -127,7 +139,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         """The fit to start from, if there is one."""
         if "coef_" not in before:
             return None
-        weights = np.atleast_2d(before["coef_"]).T
+        coef = before["coef_"]
+        weights = np.atleast_2d(coef.toarray() if sp.issparse(coef) else coef).T
         same_classes = np.array_equal(before.get("classes_", ()), getattr(self, "classes_", ()))
         if weights.shape != (features, outputs) or not same_classes:
             raise ValueError("warm_start needs the same features and outputs as the earlier fit")
@@ -136,8 +149,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _keep(self, model: Solution, report: Report, options: Options) -> None:
         self._keep_model(model)
-        self.objective_ = report.last["objective"]
-        self.gap_ = report.last["gap"]
+        self.objective_ = model.compact.objective if model.compact else report.last["objective"]
+        self.gap_ = model.compact.gap if model.compact else report.last["gap"]
         self.n_iter_ = report.last["epoch"]
         self.history_ = report.history("estimate")
         if not report.converged:
@@ -147,9 +160,40 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         """For ``save_model``. ``steps`` are those before this one in a pipeline."""
         return as_model(self, steps)
 
+    def sparsify(self) -> Any:
+        """Make ``coef_`` a sparse matrix, which saves memory where L1 has made most of it zero."""
+        check_is_fitted(self, "coef_")
+        self.coef_ = sp.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> Any:
+        """Make ``coef_`` an array again."""
+        check_is_fitted(self, "coef_")
+        if sp.issparse(self.coef_):
+            table = self.coef_.T.toarray(order="C").T
+            self.coef_ = table[0] if getattr(self, "_flat", False) else table
+        return self
+
+    def _weights(self) -> Floats | SparseWeights:
+        if sp.issparse(self.coef_):
+            return SparseWeights.of_scipy(self.coef_.T)
+        return np.atleast_2d(self.coef_).T
+
     def _scores(self, X: Matrix) -> Floats:
         """``X @ coef_.T + intercept_``, with a column for each output."""
+        return next(self._score_batches(X, whole=True))
+
+    def _score_batches(self, X: Matrix, whole: bool = False) -> Iterator[Floats]:
+        """The same for a few rows at a time."""
         check_is_fitted(self, "coef_")
-        scores = self._rows(X, reset=False).dot(np.atleast_2d(self.coef_).T)
-        scores += self.intercept_
-        return scores
+        rows, weights, intercepts = (
+            self._rows(X, reset=False),
+            self._weights(),
+            np.atleast_1d(self.intercept_),
+        )
+        parts = [slice(None)] if whole else batches(rows.shape[0], len(intercepts))
+        if isinstance(weights, SparseWeights):
+            scorer, entries = scorer_of(weights, intercepts), rows.csr()
+            return (score_rows(scorer, entries, part) for part in parts)
+        table = plain(weights)
+        return ((rows if len(parts) == 1 else rows[part]).dot(table) + intercepts for part in parts)

@@ -85,7 +85,7 @@ class _CrossValidated(LinearEstimator):
         # scikit-learn's scorers only hand X back, so the scores can stand in for it.
         stand_in = not callable(self.scoring) or hasattr(self.scoring, "get_metadata_routing")
         if stand_in:
-            fold.__dict__["_scores"] = np.asarray
+            fold.__dict__["_score_batches"] = lambda scores, whole=False: iter([scores])
 
         def score(rows: Array, weighing: Floats | None) -> float:
             inputs = (

@@ -30,7 +30,7 @@ def as_model(estimator: Any, steps: list[Any]) -> Model:
     return Model(
         estimator._task,
         estimator._fitted_loss,
-        np.atleast_2d(estimator.coef_),
+        estimator._weights(),
         np.atleast_1d(estimator.intercept_),
         getattr(estimator, "classes_", None),
         params,
@@ -39,7 +39,7 @@ def as_model(estimator: Any, steps: list[Any]) -> Model:
         estimator.n_iter_,
         getattr(estimator, "feature_names_in_", None),
         _recipe(steps[0]) if steps else None,
-        estimator.coef_.ndim == 1,
+        getattr(estimator, "_flat", False),
     )
 
 

@@ -41,5 +41,6 @@ def encode(y: Any, weights: Floats | None, classification: Classification) -> La
         raise ValueError(
             "Unknown label type: a y with several columns must be an indicator matrix of 0 and 1"
         )
-    marks = y if sp.issparse(y) else sp.csr_array(y.astype(bool))
+    marks = sp.csr_array(y.astype(bool))
+    marks.sum_duplicates()
     return classification.several_a_row(np.arange(y.shape[1]), marks, weights)

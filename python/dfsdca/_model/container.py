@@ -12,23 +12,35 @@ import numpy as np
 from dfsdca._solver.types import Array
 
 MAGIC = b"\x89DFSDCA\n"
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<8sIIQ")  # The magic, the version, the CRC-32 and the header's length.
-_TYPES = ("<f8", "<i8")
+_FLOATS, _INTEGERS = ("<f2", "<f4", "<f8"), ("|u1", "<u2", "<u4", "<i8")
+_TYPES = _FLOATS + _INTEGERS
+
+
+def narrowest(array: Array) -> Array:
+    """In the smallest type that holds every number exactly."""
+    *narrow, widest = _FLOATS if array.dtype.kind == "f" else _INTEGERS
+    with np.errstate(over="ignore"):
+        for kind in narrow:
+            for sample in (array.ravel("K")[:1000], array):  # Most types fail on the first few.
+                if not ((converted := sample.astype(kind, order="C")) == sample).all():
+                    break
+            else:
+                return converted
+    return np.ascontiguousarray(array, widest)
 
 
 def write(stream: IO[bytes], header: dict[str, Any], arrays: dict[str, Array]) -> None:
-    arrays = {
-        name: np.ascontiguousarray(a, _TYPES[a.dtype.kind != "f"]) for name, a in arrays.items()
-    }
+    arrays = {name: narrowest(array) for name, array in arrays.items()}
     listed = [{"name": name, "type": a.dtype.str, "shape": a.shape} for name, a in arrays.items()]
     text = json.dumps(header | {"arrays": listed}, allow_nan=False, separators=(",", ":")).encode()
     checksum = zlib.crc32(text)
     for array in arrays.values():
-        checksum = zlib.crc32(array.data, checksum)
+        checksum = zlib.crc32(array.ravel().data, checksum)
     stream.write(_PREFIX.pack(MAGIC, VERSION, checksum, len(text)) + text)
     for array in arrays.values():
-        stream.write(array.data)
+        stream.write(array.ravel().data)
 
 
 def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -40,9 +52,9 @@ def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
     if left < 0:
         raise ValueError("is truncated")
     _, version, expected, length = _PREFIX.unpack(prefix)
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise ValueError(
-            f"has format version {version}, but this dfsdca reads {VERSION}; upgrade it"
+            f"has format version {version}, but this dfsdca reads up to {VERSION}; upgrade it"
         )
     if length > left:
         raise ValueError("is truncated")
@@ -53,17 +65,17 @@ def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
             (a["name"], _TYPES[_TYPES.index(a["type"])], tuple(a["shape"]))
             for a in header["arrays"]
         ]
-        if not all(type(n) is int and n > 0 for *_, shape in listed for n in shape):
+        if not all(type(n) is int and 0 <= n < 2**48 for *_, shape in listed for n in shape):
             raise ValueError
     except (ValueError, KeyError, TypeError, RecursionError):
         raise ValueError("is damaged: its header cannot be read") from None
-    claimed = length + sum(8 * math.prod(shape) for *_, shape in listed)
+    claimed = length + sum(int(kind[2]) * math.prod(shape) for _, kind, shape in listed)
     if claimed != left:
         raise ValueError("is truncated or damaged: its size is not what its header claims")
     arrays, checksum = {}, zlib.crc32(text)
     for name, kind, shape in listed:
         arrays[name] = np.fromfile(stream, kind, math.prod(shape)).reshape(shape)
-        checksum = zlib.crc32(arrays[name].data, checksum)
+        checksum = zlib.crc32(arrays[name].ravel().data, checksum)
     if checksum != expected:
         raise ValueError("is damaged: its checksum is wrong")
     return header, arrays

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dfsdca import _text
-from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._solver.types import Array, Csr, Floats
 
 NORMS = (None, "l1", "l2")
 
@@ -50,11 +50,8 @@ def inverse_frequencies(
     return table[frequencies]
 
 
-def assemble(parts: Sequence[Part], dtype: DTypeLike = np.float64, *, sort: bool = False) -> Matrix:
-    """A CSR matrix of the parts side by side. Terms that share a column need ``sort``."""
-    import scipy.sparse as sp
-
+def assemble(parts: Sequence[Part], dtype: DTypeLike = np.float64, *, sort: bool = False) -> Csr:
+    """The parts side by side, as floats or int64. Terms that share a column need ``sort``."""
     values, indices, offsets = _text.assemble(tuple(parts), np.dtype(dtype), sort)
-    size, shape = offsets[-1], (len(offsets) - 1, sum(part.width for part in parts))
-    arrays = values[:size], indices[:size], offsets.astype(np.int32) if size < 2**31 else offsets
-    return sp.csr_matrix(arrays, shape, dtype)
+    shape = len(offsets) - 1, sum(part.width for part in parts)
+    return Csr(values[: offsets[-1]], indices[: offsets[-1]], offsets, shape)

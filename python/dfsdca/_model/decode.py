@@ -1,8 +1,18 @@
 """From a linear model's scores, a column for each output, to predictions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dfsdca._solver.types import Array, Floats
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Probabilities for any loss: a softmax, or each label's sigmoid, of ``slope * z + offset``."""
+
+    slope: float = 1.0
+    offset: float = 0.0
 
 
 def class_codes(scores: Floats) -> Array:
@@ -11,9 +21,35 @@ def class_codes(scores: Floats) -> Array:
     return codes
 
 
-def log_probabilities(scores: Floats, task: str) -> Floats:
-    """Of a logistic model. One-vs-rest sigmoids are normalised to sum to one."""
+def by_class(scores: Floats, task: str) -> Floats:
+    """With a column for each class, where two classes share one."""
+    return np.hstack([-scores, scores]) if scores.shape[1] == 1 and task != "multilabel" else scores
+
+
+def top_codes(scores: Floats, k: int | None) -> Array:
+    """The columns of each row's k highest scores, best first. Ties go to the first column."""
+    if k is None or 8 * k > scores.shape[1]:
+        return np.argsort(-scores, axis=1, kind="stable")[:, :k]
+    left, ranks = scores.copy(), np.empty((len(scores), k), int)
+    for place in range(k):
+        ranks[:, place] = left.argmax(axis=1)
+        left[np.arange(len(left)), ranks[:, place]] = -np.inf
+    return ranks
+
+
+def label_marks(scores: Floats, thresholds: Floats | float, at_least_one: bool) -> Array:
+    """Which of a multilabel model's labels each row gets."""
+    marks: Array = scores > thresholds
+    if at_least_one:
+        marks[np.arange(len(scores)), scores.argmax(axis=1)] = True
+    return marks
+
+
+def log_probabilities(scores: Floats, task: str, calibration: Calibration | None = None) -> Floats:
+    """Of a logistic or calibrated model. One-vs-rest sigmoids are normalised to sum to one."""
     softmax, multilabel = task == "multinomial", task == "multilabel"
+    if calibration is not None:
+        scores, softmax = calibration.slope * scores + calibration.offset, not multilabel
     if scores.shape[1] == 1 and not multilabel:
         scores, softmax = np.hstack([-scores, scores]), False
     logs: Floats = scores if softmax else -np.logaddexp(0, -scores)

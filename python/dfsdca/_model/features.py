@@ -8,9 +8,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from dfsdca import _text
+from dfsdca._model.alphabets import Alphabet
 from dfsdca._model.analyzers import (
+    CUTS,
     Analyzer,
     NativeAnalyzer,
     PythonAnalyzer,
@@ -19,17 +21,18 @@ from dfsdca._model.analyzers import (
     require_strings,
     shortest_word,
 )
-from dfsdca._model.counting import Part, assemble, buckets, inverse_frequencies
+from dfsdca._model.counting import NORMS, Part, assemble, buckets
 from dfsdca._model.terms import Terms
-from dfsdca._solver.types import Array, Floats, Matrix, plain
+from dfsdca._solver.types import Array, Csr, Floats, plain
 
 
-def keep_columns(X: Matrix, columns: Array) -> Matrix:
-    """``X[:, columns]`` for ascending columns, at a cost that does not grow with X's width."""
-    at = np.searchsorted(columns, X.indices).clip(max=len(columns) - 1)
-    kept = columns[at] == X.indices
-    offsets = np.r_[0, kept.cumsum()][X.indptr]
-    return sp.csr_matrix((X.data[kept], at[kept], offsets), (X.shape[0], len(columns)))
+def positions(indices: Array, among: Array) -> Array:
+    """Each index's place in the ascending ``among``, or -1."""
+    if among[-1] - among[0] == len(among) - 1:
+        at = indices - among[0]
+        return np.where((at >= 0) & (at < len(among)), at, -1).astype(np.int32)
+    at = np.searchsorted(among, indices).clip(max=len(among) - 1)
+    return np.where(among[at] == indices, at, -1).astype(np.int32)
 
 
 @dataclass
@@ -40,15 +43,16 @@ class Indices:
     used: Array | None = None
 
     @classmethod
-    def fit(cls, X: Matrix) -> tuple["Indices", Matrix]:
+    def fit(cls, X: Csr) -> tuple["Indices", Csr]:
         """X has the file's indices for columns, and is used up."""
         recipe = cls(int(X.indices.all()))
-        if X.shape[1] > 2**20 + X.nnz:  # Most indices do not occur, so they get no weight.
+        if X.shape[1] > 2**20 + len(X.data):  # Most indices do not occur, so they get no weight.
             recipe.used = np.unique(X.indices).astype(np.int64)
-            return recipe, keep_columns(X, recipe.used)
-        X.indices -= recipe.first
-        shape = (X.shape[0], max(X.shape[1] - recipe.first, 1))
-        return recipe, sp.csr_matrix((X.data, X.indices, X.indptr), shape)
+            X.indices, width = positions(X.indices, recipe.used), len(recipe.used)
+        else:
+            X.indices -= recipe.first
+            width = max(X.shape[1] - recipe.first, 1)
+        return recipe, Csr(X.data, X.indices, X.indptr, (X.shape[0], width))
 
     def indices(self, width: int) -> Array:
         return np.arange(width) + self.first if self.used is None else self.used
@@ -56,7 +60,10 @@ class Indices:
 
 @dataclass(frozen=True)
 class Grams:
-    """How to cut a text into terms and weigh them, under ``TfidfVectorizer``'s names."""
+    """How to cut a text into terms and weigh them, under ``TfidfVectorizer``'s names.
+
+    The analyzer may also be "rich", for n-grams of the text engine's rich tokens.
+    """
 
     analyzer: str = "word"
     ngram_range: tuple[int, int] = (1, 1)
@@ -71,7 +78,7 @@ class Grams:
     def __post_init__(self) -> None:
         low, high = self.ngram_range
         if not (
-            self.analyzer in ("word", "char", "char_wb")
+            self.analyzer in CUTS
             and type(low) is type(high) is int
             and 1 <= low <= high <= 64
             and self.strip_accents in (None, "ascii", "unicode")
@@ -86,13 +93,13 @@ class Grams:
 
     @property
     def spaced(self) -> bool:
-        return self.analyzer == "word"
+        return self.analyzer in ("word", "rich")
 
-    def build(self) -> Analyzer:
+    def build(self, alphabet: Alphabet | None) -> Analyzer:
         preprocess = (
             preprocessor(self.lowercase, self.strip_accents) if self.strip_accents else None
         )
-        shortest = shortest_word(self.token_pattern) if self.spaced else 1
+        shortest = shortest_word(self.token_pattern) if self.analyzer == "word" else 1
         if shortest is None:
             return PythonAnalyzer(
                 partial(self._words, preprocess, frozenset(self.stop_words or ()))
@@ -104,6 +111,7 @@ class Grams:
             shortest=shortest,
             stop_words=self.stop_words,
             preprocess=preprocess,
+            alphabet=alphabet,
         )
 
     def _words(self, preprocess: Any, stop_words: frozenset[str], text: str) -> list[str]:
@@ -123,76 +131,70 @@ class TfIdf:
     used: Array | None = None
     idf: Floats = field(default_factory=lambda: np.empty(0))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({f.name: state[f.name] for f in fields(self)})
         if isinstance(state["terms"], list):  # As the first release pickled them.
             self.terms = Terms(state["terms"])
 
-    @cached_property
-    def analyzer(self) -> Analyzer:
-        return self.grams.build()
-
-    def fit(self, texts: tuple[str, ...], threads: int) -> Part:
-        terms, counts = self.analyzer.learn(texts, threads, sort=self.bits is None)
-        if len(terms) == 0:
-            raise ValueError("empty vocabulary")
-        if self.bits is None:
-            self.terms, columns, frequencies = terms, None, counts.document_frequencies()
-        else:
-            self.used = np.unique(buckets(terms.hashes(), 2**self.bits)).astype(np.int64)
-            columns = self._columns(terms)
-            merged = assemble([Part(counts, len(self.used), columns)], np.float32, sort=True)
-            frequencies = np.bincount(merged.indices)
-        self.idf = inverse_frequencies(frequencies, len(texts))
-        return self._part(counts, columns)
-
-    def count(self, texts: tuple[str, ...], threads: int) -> Part:
+    def count(self, analyzer: Analyzer, texts: tuple[str, ...]) -> Part:
         if self.terms is not None:
-            return self._part(self.analyzer.count(texts, self.terms, threads), None)
-        terms, counts = self.analyzer.learn(texts, threads, sort=False)
-        return self._part(counts, self._columns(terms))
+            return self.part(analyzer.count(texts, self.terms, 1), None)
+        terms, counts = analyzer.learn(texts, 1, sort=False)
+        return self.part(counts, self.buckets_of(terms))
+
+    def part(self, counts: _text.Counts, columns: Array | None) -> Part:
+        grams = self.grams
+        weighting = grams.binary, grams.sublinear_tf, plain(self.idf), grams.norm
+        return Part(counts, len(self.idf), columns, None, *weighting)
+
+    def buckets_of(self, terms: Terms) -> Array:
+        """Each term's column, or -1."""
+        assert self.used is not None
+        return positions(buckets(terms.hashes(), 2 ** (self.bits or 0)), self.used)
 
     def names(self) -> list[str]:
         if self.terms is None:
             return [f"(bucket {bucket})" for bucket in np.asarray(self.used)]
         return [term if self.grams.spaced else f"[{term}]" for term in self.terms.names()]
 
-    def _columns(self, terms: Terms) -> Array:
-        assert self.used is not None
-        found = buckets(terms.hashes(), 2 ** (self.bits or 0))
-        at = np.searchsorted(self.used, found).clip(max=len(self.used) - 1)
-        return np.where(self.used[at] == found, at, -1).astype(np.int32)
-
-    def _part(self, counts: Any, columns: Array | None) -> Part:
-        grams = self.grams
-        weighting = grams.binary, grams.sublinear_tf, plain(self.idf), grams.norm
-        return Part(counts, len(self.idf), columns, None, *weighting)
-
 
 @dataclass
 class Texts:
-    """Features of raw text: the columns of each part in turn."""
+    """Features of raw text: the columns of each part in turn.
+
+    With an ``alphabet`` of its own, a model cuts text in the same way on any version of Python and
+    in C++, and its features are rounded to floats. Without one, it follows this interpreter.
+    """
 
     parts: list[TfIdf]
-    compose: bool = True  # Whether to bring text to Unicode's composed form (NFC) first.
+    compose: bool = True  # Whether Python brings text to Unicode's composed form (NFC) first.
     text_column: str | None = None  # What the training file called its columns.
     label_column: str | None = None
+    alphabet: Alphabet | None = None
+    layout: dict[str, Any] | None = None  # How the training file was read.
 
-    def fit_transform(self, texts: Iterable[str], threads: int = 1) -> Matrix:
-        cleaned = self._clean(texts)
-        return self._assemble([part.fit(cleaned, threads) for part in self.parts])
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self)}
 
-    def transform(self, texts: Iterable[str]) -> Matrix:
-        cleaned = self._clean(texts)
-        return self._assemble([part.count(cleaned, 1) for part in self.parts])
+    @cached_property
+    def _analyzers(self) -> list[Any]:
+        return [part.grams.build(self.alphabet) for part in self.parts]
 
-    def _assemble(self, parts: list[Part]) -> Matrix:
-        return assemble(parts, sort=any(part.bits for part in self.parts))
+    @cached_property
+    def compiled(self) -> _text.TextFeatures | None:
+        """The features of one text at a time, with no Python on the way."""
+        if self.alphabet is None:
+            return None
+        return _text.TextFeatures(
+            [
+                (analyzer.compiled, part.terms and part.terms.compiled(part.grams.spaced),
+                 2 ** (part.bits or 0), part.used, plain(part.idf), part.grams.binary,
+                 part.grams.sublinear_tf, NORMS.index(part.grams.norm))
+                for part, analyzer in zip(self.parts, self._analyzers, strict=True)
+            ]
+        )  # fmt: skip
 
-    def _clean(self, texts: Iterable[str]) -> tuple[str, ...]:
+    def checked(self, texts: Iterable[str]) -> tuple[str, ...]:
         if (
             isinstance(texts, str)
             or getattr(texts, "ndim", 1) != 1
@@ -200,6 +202,13 @@ class Texts:
         ):
             raise ValueError("this model takes a list of one or more strings")
         require_strings(found)
-        return (
-            tuple(unicodedata.normalize("NFC", text) for text in found) if self.compose else found
-        )
+        return found
+
+    def transform(self, texts: tuple[str, ...], weighted: bool = True) -> Csr:
+        """The features, or else the bare counts."""
+        if self.compose:
+            texts = tuple(unicodedata.normalize("NFC", text) for text in texts)
+        parts = [p.count(a, texts) for p, a in zip(self.parts, self._analyzers, strict=True)]
+        if not weighted:
+            parts = [Part(part.counts, part.width, part.columns) for part in parts]
+        return assemble(parts, np.float64 if self.alphabet is None else np.float32, sort=True)

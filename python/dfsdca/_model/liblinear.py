@@ -14,7 +14,7 @@ def write_liblinear(model: Model, stream: IO[bytes]) -> None:
     """Feature 1 is the model's first column. Raises ValueError for what the format cannot say."""
     if isinstance(model._recipe, Texts):
         raise ValueError("LIBLINEAR cannot compute this model's features from text")
-    outputs, width = model.coef_.shape
+    width, outputs = model._weights.shape
     if model.task == "multilabel" or (model.task == "regression" and outputs > 1):
         raise ValueError("LIBLINEAR has no model with several labels or targets a row")
     if model.loss.name == "poisson":

@@ -49,6 +49,9 @@ class Terms:
             self._compiled[spaced] = _text.Vocabulary(self.names(), spaced)
         return self._compiled[spaced]
 
+    def packed(self, spaced: bool) -> bytes:
+        return self.compiled(spaced).pack(None)
+
     def select(self, keep: Array) -> "Terms":
         if keep.all():
             return self

@@ -5,7 +5,6 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from dfsdca._solver import checks
@@ -15,7 +14,8 @@ from dfsdca._solver.memory import memory_for, require_memory
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows, to_csr
-from dfsdca._solver.types import Array, Floats, Matrix, plain
+from dfsdca._solver.types import Array, Csr, Floats, Matrix, plain
+from dfsdca._solver.weights import SparseWeights
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Targets:
     label_offsets: NDArray[np.int64] | None = None
     label_lists: NDArray[np.int32] | None = None
     weights: Floats | None = None
+    class_weights: Floats | None = None  # (outputs, 2): of the negative and the positive rows.
     softmax: bool = False  # Whether the classes compete, or each stands against the rest.
 
     @classmethod
@@ -43,10 +44,12 @@ class Targets:
     @classmethod
     def of_indicator(cls, indicator: Matrix) -> "Targets":
         """From a sparse matrix whose non-zeros mark each row's labels."""
-        marks = to_csr(indicator).copy()
-        marks.eliminate_zeros()
-        offsets, lists = marks.indptr.astype(np.int64), marks.indices.astype(np.int32)
-        return cls(marks.shape[1], label_offsets=offsets, label_lists=lists)
+        marks = to_csr(indicator)
+        kept = marks.data != 0
+        offsets = np.r_[0, kept.cumsum()][marks.indptr].astype(np.int64)
+        return cls(
+            marks.shape[1], label_offsets=offsets, label_lists=marks.indices[kept].astype(np.int32)
+        )
 
     def dense(self, rows: Array) -> Floats:
         """These rows' targets, with a column for each output. Classes are -1 and +1."""
@@ -57,9 +60,19 @@ class Targets:
             return np.where(self.labels[rows, None] == positive, 1.0, -1.0)
         assert self.label_lists is not None
         assert self.label_offsets is not None
-        marks = np.ones(len(self.label_lists)), self.label_lists, self.label_offsets
-        indicator = sp.csr_array(marks, (len(self.label_offsets) - 1, self.outputs))
-        return np.where(indicator[rows].toarray() > 0, 1.0, -1.0)
+        shape = len(self.label_offsets) - 1, self.outputs
+        own = Csr(self.label_lists, self.label_lists, self.label_offsets, shape)[rows]
+        signs = np.full(own.shape, -1.0)
+        signs[np.arange(len(rows)).repeat(np.diff(own.indptr)), own.indices] = 1
+        return signs
+
+    def dense_weights(self, rows: Array) -> Floats:
+        """These rows' weights, in one column or one for each output."""
+        weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
+        weights = weights[:, None] if weights.ndim == 1 else weights
+        if self.class_weights is None:
+            return weights
+        return weights * np.where(self.dense(rows) > 0, *self.class_weights.T[::-1])
 
 
 @dataclass
@@ -116,30 +129,55 @@ class Start(IntEnum):
 
 
 @dataclass
+class Compact:
+    """Pruned and rounded weights, with their own objective and proven gap."""
+
+    weights: SparseWeights
+    objective: float
+    gap: float
+
+
+@dataclass
 class Solution:
+    """With a ``gap_limit``, a solve makes ``compact``, and ``weights`` may be left empty."""
+
     weights: Floats  # (features, outputs)
     intercepts: Floats  # (outputs,)
     alpha: Floats | None = None  # (rows, outputs)
+    gap_limit: float | None = None
+    compact: Compact | None = None
 
     @classmethod
-    def zeros(cls, problem: Problem, threads: int, keep_alpha: bool = False) -> "Solution":
+    def zeros(
+        cls,
+        problem: Problem,
+        threads: int,
+        keep_alpha: bool = False,
+        gap_limit: float | None = None,
+        dense: bool = True,
+    ) -> "Solution":
         """Raises MemoryError if the model and the solver's tables could not fit."""
         rows, features = problem.design.rows, problem.design.columns
         outputs = problem.targets.outputs
         lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
         block = lanes * (rows + 2 * copies * features)
-        size = 8 * (outputs * (features + keep_alpha * rows) + workers * block)
+        size = 8 * (outputs * (dense * features + keep_alpha * rows) + workers * block)
         require_memory(size, str(problem))
         with memory_for(f"fitting {problem}"):
             alpha = np.zeros((rows, outputs)) if keep_alpha else None
-            return cls(np.zeros((features, outputs)), np.zeros(outputs), alpha)
+            return cls(np.zeros((dense * features, outputs)), np.zeros(outputs), alpha, gap_limit)
 
 
 def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
     """Fits ``model`` in place."""
     arrays = model.weights, model.intercepts, model.alpha
     with memory_for(f"fitting {problem}"):
-        return Report(**core.fit_linear(problem, *arrays, start, options))
+        found = core.fit_linear(problem, *arrays, start, options, model.gap_limit)
+    if "compact" in found:
+        offsets, outputs, values, objective, gap = found.pop("compact")
+        weights = SparseWeights(offsets, outputs, values, len(model.intercepts))
+        model.compact = Compact(weights, objective, gap)
+    return Report(**found)
 
 
 def solve_finite(
@@ -147,8 +185,10 @@ def solve_finite(
 ) -> Report:
     """As the estimators do it: with an error in place of a model that is not finite."""
     if start == Start.COLD and problem.warm_up is not None and options.step == "auto":
-        rough = replace(options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None)
-        solve(replace(problem, loss=problem.warm_up), model, rough)
+        rough = replace(
+            options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None, on_outputs=None
+        )
+        solve(replace(problem, loss=problem.warm_up), replace(model, gap_limit=None), rough)
         start = Start.WEIGHTS
     report = solve(problem, model, options, start)
     finish(problem, model, report, options)

@@ -31,6 +31,7 @@ class Options:
     threads: int = 1
     certify_every_epoch: bool = False
     on_epoch: Callable[[dict[str, float]], bool] | None = None
+    on_outputs: Callable[[int], Any] | None = None
 
 
 def parse_options(

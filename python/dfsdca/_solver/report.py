@@ -56,13 +56,20 @@ class Report:
 
 
 @contextmanager
-def progress(options: Options, show: bool) -> Iterator[Options]:
-    """Options that draw a bar on standard error. A gap marked ``~`` is only an estimate."""
+def progress(options: Options, show: bool, labels: int = 0) -> Iterator[Options]:
+    """Options that draw a bar on standard error, of epochs or else of the ``labels`` that are done.
+
+    A gap marked ``~`` is only an estimate.
+    """
     if not show:
         yield options
         return
     from tqdm.auto import tqdm
 
+    if labels:
+        with tqdm(desc="dfsdca", total=labels, unit=" labels") as bar:
+            yield replace(options, on_outputs=bar.update)
+        return
     with tqdm(desc="dfsdca", unit=" epochs", miniters=0) as bar:
 
         def on_epoch(record: dict[str, float]) -> bool:

@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from dfsdca._solver.extension import core
-from dfsdca._solver.types import Array, Floats, Matrix, plain
+from dfsdca._solver.types import Array, Csr, Floats, Matrix, is_sparse, plain
 
 
 class Rows:
     """A CSR or dense matrix. Raises ValueError if it is malformed or not finite."""
 
     def __init__(self, X: Matrix, threads: int = 1) -> None:
-        if not sp.issparse(X):
+        if not is_sparse(X):
             X = np.asarray(X)
         if X.ndim != 2:
             raise ValueError(f"X must have 2 dimensions, not {X.ndim}. Reshape your data.")
@@ -23,18 +22,29 @@ class Rows:
                 raise ValueError(
                     f"X has 0 {unit}(s) (shape={self.shape}) while a minimum of 1 is required."
                 )
-        self._dense = None if sp.issparse(X) else _values(X)
+        self._dense = None if is_sparse(X) else _values(X)
         if self._dense is not None:
             self.design = core.Design(self._dense, None, None, self.shape[1], threads)
             return
         arrays = _compressed(to_csr(X), self.shape[0])
+        self._sparse = Csr(*arrays, self.shape)
         self.design = core.Design(*arrays, self.shape[1], threads)
         if self.design.repeats:  # The step sizes need each row's norm.
             data, indices, indptr = arrays
             used = slice(indptr[0], indptr[-1])
-            X = sp.csr_array((data[used], indices[used], indptr - indptr[0]), X.shape, copy=True)
+            X = Csr(data[used].copy(), indices[used].copy(), indptr - indptr[0], X.shape).to_scipy()
             X.sum_duplicates()
             self.design = core.Design(*_compressed(X, self.shape[0]), self.shape[1], threads)
+
+    def __getitem__(self, rows: slice) -> "Rows":
+        return Rows(self._sparse[rows] if self._dense is None else self._dense[rows])
+
+    def csr(self) -> Csr:
+        if self._dense is None:
+            return self._sparse
+        rows, columns = self._dense.nonzero()
+        offsets = np.searchsorted(rows, np.arange(self.shape[0] + 1))
+        return Csr(self._dense[rows, columns], columns, offsets, self.shape)
 
     def dot(self, weights: Floats) -> Floats:
         """``X @ weights`` for weights of shape (features, outputs)."""
@@ -59,14 +69,8 @@ def to_csr(X: Matrix) -> Matrix:
     elif X.format == "bsr":
         X.copy().check_format(full_check=True)
     elif X.format == "coo":
-        X = sp.coo_array((X.data, (X.row, X.col)), X.shape)  # The constructor checks.
+        X = type(X)((X.data, (X.row, X.col)), X.shape)  # The constructor checks.
     return X.tocsr()
-
-
-def checked_csr(X: Matrix) -> Matrix:
-    """Any matrix as CSR that is safe to index."""
-    Rows(X)
-    return sp.csr_matrix(X)
 
 
 def _values(values: Array) -> Array:

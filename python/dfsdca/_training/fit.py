@@ -5,11 +5,18 @@ from typing import Any
 
 from dfsdca._model.features import Indices, Texts
 from dfsdca._model.model import Model
+from dfsdca._solver import checks
 from dfsdca._solver.linear import Objective, Solution, Start, solve_finite
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report, progress
 from dfsdca._solver.rows import Rows
+from dfsdca._solver.types import Floats
+from dfsdca._solver.weights import SparseWeights
 from dfsdca._training.labels import Labels
+
+# Pruning to this gap changed about one prediction in a thousand, and a closer fit would be wasted.
+COMPACT_GAP, COMPACT_TOL = 5e-3, 1e-3
+MANY_LABELS = 64  # From here the core clusters the labels, and progress counts them.
 
 
 @dataclass
@@ -19,20 +26,32 @@ class Fit:
     solution: Solution
     report: Report
 
+    @property
+    def weights(self) -> Floats | SparseWeights:
+        return self.solution.compact.weights if self.solution.compact else self.solution.weights
+
     def model(self, params: dict[str, Any], recipe: Indices | Texts) -> Model:
-        last, labels = self.report.last, self.labels
+        last, compact = self.report.last, self.solution.compact
         return Model(
-            labels.task,
+            self.labels.task,
             self.objective.loss,
-            self.solution.weights.T,
+            self.weights,
             self.solution.intercepts,
-            labels.classes,
+            self.labels.classes,
             {"C": self.objective.C, "fit_intercept": self.objective.intercept} | params,
-            last["objective"],
-            last["gap"],
+            compact.objective if compact else last["objective"],
+            compact.gap if compact else last["gap"],
             last["epoch"],
             _recipe=recipe,
         )
+
+
+def tolerances(tol: float | None, compact: bool, default: float) -> tuple[float, float | None]:
+    """The fit's tolerance, and any limit on the gap as stored. A given one holds for both."""
+    if tol is None:
+        return (COMPACT_TOL, COMPACT_GAP) if compact else (default, None)
+    tol = checks.number("tol", tol)
+    return (tol / 2, tol) if compact else (tol, None)
 
 
 def fit(
@@ -44,17 +63,25 @@ def fit(
     verbose: bool = False,
     earlier: Solution | None = None,
     keep_alpha: bool = False,
+    gap_limit: float | None = None,
 ) -> Fit:
-    """Starts from ``earlier``, if given, and from its pseudo-duals if they suit these rows."""
+    """Starts from ``earlier``, if given, and from its pseudo-duals if they suit these rows.
+
+    With a ``gap_limit``, the weights are made compact.
+    """
     problem = objective.problem(rows, labels.targets)
-    solution, start = Solution.zeros(problem, options.threads, keep_alpha), Start.COLD
+    dense = gap_limit is None or earlier is not None or problem.warm_up is not None
+    solution = Solution.zeros(problem, options.threads, keep_alpha, gap_limit, dense)
+    start, outputs = Start.COLD, labels.targets.outputs
     if earlier is not None:
         solution.weights[...], solution.intercepts[...] = earlier.weights, earlier.intercepts
         start = Start.WEIGHTS
         old, new = earlier.alpha, solution.alpha
         if old is not None and new is not None and old.shape == new.shape:
             new[...], start = old, Start.BOTH
-    with progress(options, verbose) as watched:
+    with progress(
+        options, verbose, outputs * (outputs >= MANY_LABELS and not problem.coupled)
+    ) as watched:
         report = solve_finite(problem, solution, watched, start)
         if watched.on_epoch is not None:
             watched.on_epoch(report.last)

@@ -44,12 +44,7 @@ class Folds:
 
     @classmethod
     def shuffled(cls, rows: Rows, targets: Targets, count: int, options: Options) -> "Folds":
-        """Stratified by class, where each row has one."""
-        n = rows.shape[0]
-        order = np.random.default_rng(options.seed).permutation(n)
-        if targets.labels is not None:
-            order = order[targets.labels[order].argsort(kind="stable")]
-        tests = [order[k::count] for k in range(count)]
+        n, tests = rows.shape[0], shuffled_tests(rows.shape[0], targets, count, options.seed)
         return cls(rows, targets, [np.delete(np.arange(n), test) for test in tests], tests, options)
 
     def fits(self, objective: Objective, Cs: Sequence[float]) -> Iterator[FoldFit]:
@@ -61,8 +56,8 @@ class Folds:
                 np.bincount(self.trains[k], minlength=rows.shape[0]) * (Cs[at] / top)
                 for at, k in batch
             ]
-            masked = _mask(self.targets, np.column_stack(masks))
-            problem = replace(objective, C=top).problem(rows, masked)
+            targets = masked(self.targets, np.column_stack(masks))
+            problem = replace(objective, C=top).problem(rows, targets)
             solution = Solution.zeros(problem, self.options.threads)
             report = solve_finite(problem, solution, self.options)
             scores = rows.dot(solution.weights) + solution.intercepts
@@ -86,10 +81,16 @@ class Folds:
             values = -log_probabilities(z, "multinomial") * (y > 0)
         else:
             values = loss._values(z, y)
-        if targets.weights is not None:
-            weights = targets.weights.reshape(len(fit.scores), -1)[test]
-            values = np.where(weights > 0, values, 0) * weights
-        return float(values.sum())
+        weights = targets.dense_weights(test)
+        return float((np.where(weights > 0, values, 0) * weights).sum())
+
+
+def shuffled_tests(n: int, targets: Targets, count: int, seed: int) -> list[Array]:
+    """Each fold's test rows. They are stratified by class, where each row has one."""
+    order = np.random.default_rng(seed).permutation(n)
+    if targets.labels is not None:
+        order = order[targets.labels[order].argsort(kind="stable")]
+    return [order[k::count] for k in range(count)]
 
 
 def _batches(Cs: Sequence[float], folds: int, lanes: int) -> Iterator[list[tuple[int, int]]]:
@@ -106,7 +107,8 @@ def _batches(Cs: Sequence[float], folds: int, lanes: int) -> Iterator[list[tuple
         yield from (fits[first : first + lanes] for first in range(0, len(fits), lanes))
 
 
-def _mask(targets: Targets, weights: Floats) -> Targets:
+def masked(targets: Targets, weights: Floats) -> Targets:
+    """The targets once for each column of ``weights``, which multiply their own."""
     n, fits = weights.shape
     if targets.weights is not None:
         weights = weights * targets.weights.reshape(n, -1)

@@ -1,6 +1,6 @@
 """Labels and class weights, as the solver's targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,13 @@ class Labels:
     task: str
     classes: Array | None
     targets: Targets
+
+    def under(self, loss: str, scheme: str) -> "Labels":
+        """The same labels and weights, for another loss or scheme."""
+        if self.classes is None:
+            return self
+        task = Classification(loss, scheme).task(len(self.classes), self.task == "multilabel")
+        return Labels(task, self.classes, replace(self.targets, softmax=task == "multinomial"))
 
 
 @dataclass
@@ -55,12 +62,18 @@ class Classification:
         task, targets = self.task(len(classes), True), Targets.of_indicator(marks)
         targets.weights = weights
         if self.class_weight is not None:
+            assert targets.label_offsets is not None
+            assert targets.label_lists is not None
             base = np.ones(marks.shape[0]) if weights is None else weights
-            codes = (marks.toarray() != 0).astype(np.int8)
-            targets.weights = np.empty(codes.shape)
-            for k, column in enumerate(codes.T):
-                factors = label_factors(self.class_weight, np.bincount(column, base, 2))
-                targets.weights[:, k] = base * factors[column]
+            each = base.repeat(np.diff(targets.label_offsets))
+            positives = np.bincount(targets.label_lists, each, len(classes))
+            everywhere = np.bincount(
+                targets.label_lists, each > 0, len(classes)
+            ) == np.count_nonzero(base)
+            sides = np.column_stack([np.where(everywhere, 0, base.sum() - positives), positives])
+            targets.class_weights = np.array(
+                [label_factors(self.class_weight, side) for side in sides]
+            )
         return Labels(task, classes, targets)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective, Targets
@@ -105,11 +104,8 @@ def merits(y: Targets, scores: Floats, loss: str) -> tuple[str, Floats]:
             return "mean absolute error", -errors
         root = np.sqrt(np.mean(errors**2))
         return "root mean squared error", -(root + errors**2 / (root or 1)) / 2
-    assert y.label_lists is not None
-    truth = sp.csr_array(
-        (np.ones(len(y.label_lists)), y.label_lists, y.label_offsets), scores.shape
-    )
-    hits = 2 * np.ravel(truth.multiply(scores > 0).sum(axis=1))
-    marks = np.ravel(truth.sum(axis=1)) + (scores > 0).sum(axis=1)
+    truth = y.dense(np.arange(len(scores))) > 0
+    hits = 2 * (truth & (scores > 0)).sum(axis=1)
+    marks = truth.sum(axis=1) + (scores > 0).sum(axis=1)
     f1 = hits.sum() / marks.sum()
     return "micro F1", f1 + (hits - f1 * marks) / marks.mean()

@@ -37,6 +37,8 @@ class _OnDask(LinearEstimator):
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
         objective, options = self._objective(self.C), self._options()
         warm = checks.flag("warm_start", self.warm_start)
+        if self.compact:
+            raise ValueError("compact weights cannot be made on a cluster; use compact=False")
         names, X = column_names(X), row_blocks(X)
         with self._all_or_nothing() as before, current_cluster() as cluster:
             X, y, weights = aligned(X, y, sample_weight, cluster.name)

@@ -1,6 +1,7 @@
-"""Text as features, with scikit-learn's results in a fraction of its time."""
+"""Text: a classifier from strings to labels, and scikit-learn's vectorisers made fast."""
 
+from dfsdca.text._classifier import TextClassifier
 from dfsdca.text._hashing import HashingVectorizer
 from dfsdca.text._vectorizers import CountVectorizer, TfidfVectorizer
 
-__all__ = ["CountVectorizer", "HashingVectorizer", "TfidfVectorizer"]
+__all__ = ["CountVectorizer", "HashingVectorizer", "TextClassifier", "TfidfVectorizer"]

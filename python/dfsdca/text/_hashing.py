@@ -61,5 +61,5 @@ class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys
         part = Part(counts, width, buckets(hashes, width), signs, bool(self.binary))
         if is_float(self.dtype):
             part.norm = self.norm
-        found = assemble([part], self.dtype, sort=True)
+        found = assemble([part], self.dtype, sort=True).to_scipy(self.dtype)
         return as_configured(found if part.norm == self.norm else normalize(found, self.norm))

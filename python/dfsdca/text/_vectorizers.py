@@ -78,7 +78,7 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
 
     def _matrix(self, part: Part) -> Matrix:
         part.binary = bool(self.binary)
-        return as_configured(assemble([part], self.dtype))
+        return as_configured(assemble([part], self.dtype).to_scipy(self.dtype))
 
     def _learn(self, documents: Any) -> tuple[Part, Array, int]:
         """The counts, each column's document frequency, and the number of documents."""

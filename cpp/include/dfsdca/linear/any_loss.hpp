@@ -34,6 +34,7 @@ struct LossTraits {
   bool coupled = false;  ///< The outputs make one problem, and its values stand in one lane.
   double smoothness = infinity;
   double lowest_target = -infinity;
+  double flat_margin = infinity;
 };
 
 class AnyLoss {
@@ -122,6 +123,7 @@ class LossOf final : public AnyLoss {
     }
     LossTraits traits{.task = L::task, .convex = ConvexLoss<L>, .smoothness = loss.smoothness()};
     if constexpr (requires { L::lowest_target; }) traits.lowest_target = L::lowest_target;
+    if constexpr (requires { L::flat_margin; }) traits.flat_margin = L::flat_margin;
     return traits;
   }
 

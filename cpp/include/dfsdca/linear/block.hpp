@@ -145,14 +145,20 @@ inline std::vector<TargetSummary> summarise_targets(const Block& block) {
   PerLane low(width, infinity);
   PerLane high(width, -infinity);
   const auto add_rows = [&](Index lanes) {
+    double* __restrict weights = weight.data();
+    double* __restrict sums = sum.data();
+    double* __restrict lows = low.data();
+    double* __restrict highs = high.data();
     for (Index i = 0; i < block.rows(); ++i) {
       if (i % 4096 == 0) block.interrupt.check();
       block.targets.load(i, lanes, y.data(), c.data());
       for (Index k = 0; k < lanes; k += 1) {
-        weight[k] += c[k];
-        sum[k] += c[k] * y[k];
-        low[k] = min(low[k], c[k] > 0 ? y[k] : infinity);
-        high[k] = max(high[k], c[k] > 0 ? y[k] : -infinity);
+        weights[k] += c[k];
+        sums[k] += c[k] * y[k];
+        const double target = y[k];
+        const bool counts = c[k] > 0;
+        lows[k] = min(lows[k], counts ? target : infinity);
+        highs[k] = max(highs[k], counts ? target : -infinity);
       }
     }
   };

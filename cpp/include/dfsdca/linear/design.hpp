@@ -3,6 +3,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <vector>
 
 #include "dfsdca/linear/sweep/dual_step.hpp"
 #include "dfsdca/linear/sweep/update.hpp"
@@ -10,6 +13,23 @@
 #include "dfsdca/rows/ops.hpp"
 
 namespace dfsdca {
+
+/// Rows that the solver has copied.
+struct RowCopies {
+  std::vector<double> values;
+  std::vector<std::int32_t> indices;
+  std::vector<std::int32_t> offsets{0};
+
+  void clear() { values.clear(), indices.clear(), offsets.resize(1); }
+};
+
+/// Weights in floats for only some columns, with intercepts.
+struct MappedWeights {
+  const std::int32_t* lines;  ///< Each column's line of `w`.
+  const float* w;
+  const float* b;
+  Index width;  ///< 16 or 32.
+};
 
 class Design {
  public:
@@ -37,6 +57,17 @@ class Design {
 
   /// Writes the non-zeros of row i into a dense row.
   virtual void expand(Index i, double* out) const = 0;
+
+  /// The number of entries that row i stores.
+  virtual Index length(Index i) const = 0;
+
+  /// Appends these rows.
+  virtual void copy(Order rows, RowCopies& to) const = 0;
+  /// A view of copies. It is a method so that its kernels are compiled along with this matrix's.
+  virtual std::unique_ptr<Design> view(const RowCopies& rows, Index columns) const = 0;
+
+  /// Sets top[i] to a bound on the largest score of each row i, given the largest |w| and |b|.
+  virtual void top_scores(Order rows, const MappedWeights& w, float largest, float* top) const = 0;
 
   /// z = X w over a range of rows, for any number of outputs. Both are row-major and unpadded.
   virtual void predict(Range rows, const double* w, Index outputs, double* z) const = 0;
@@ -92,6 +123,41 @@ class DesignOf final : public Design {
   void expand(Index i, double* out) const override {
     const auto row = x_[i];
     for (Index k = 0; k < row.size; ++k) out[row.index(k)] += row.values[k];
+  }
+
+  Index length(Index i) const override { return x_[i].size; }
+
+  void copy(Order rows, RowCopies& to) const override {
+    Index at = to.offsets.back();
+    for (const Term i : rows)
+      to.offsets.push_back(static_cast<std::int32_t>(to.offsets.back() + x_[i].size));
+    to.values.resize(to.offsets.back());
+    to.indices.resize(to.offsets.back());
+    for (std::size_t t = 0; t < rows.size(); ++t) {
+      x_[rows[std::min(t + 8, rows.size() - 1)]].touch(0);
+      const auto row = x_[rows[t]];
+      for (Index k = 0; k < row.size; ++k, ++at) {
+        to.values[at] = row.values[k];
+        to.indices[at] = static_cast<std::int32_t>(row.index(k));
+      }
+    }
+  }
+
+  std::unique_ptr<Design> view(const RowCopies& rows, Index columns) const override {
+    using Copied = CsrRows<double, std::int32_t>;
+    return std::make_unique<DesignOf<Copied>>(
+        Copied{rows.values, rows.indices, rows.offsets, columns});
+  }
+
+  void top_scores(Order rows, const MappedWeights& w, float largest, float* top) const override {
+    for (std::size_t t = 0; t < rows.size(); ++t) {
+      const auto coming = x_[rows[std::min(t + 12, rows.size() - 1)]];
+      for (Index k = 0; k < std::min<Index>(coming.size, 64) + 7; k += 8)
+        coming.touch(std::min(k, coming.size));
+      const Term i = rows[t];
+      top[i] = w.width == 16 ? top_score<16>(x_[i], w.lines, w.w, w.b, largest)
+                             : top_score<32>(x_[i], w.lines, w.w, w.b, largest);
+    }
   }
 
   void predict(Range rows, const double* w, Index outputs, double* z) const override {

@@ -1,45 +1,21 @@
-// Fits a linear problem: splits its outputs into blocks, and the blocks or the rows over threads.
+// Fits a linear problem, one block of outputs at a time on each thread.
 #pragma once
 
 #include <algorithm>
 #include <atomic>
 #include <cmath>
+#include <numeric>
+#include <optional>
 #include <vector>
 
+#include "dfsdca/linear/labels/clusters.hpp"
+#include "dfsdca/linear/labels/working_set.hpp"
+#include "dfsdca/linear/plan.hpp"
 #include "dfsdca/linear/softmax.hpp"
 #include "dfsdca/linear/solver.hpp"
 #include "dfsdca/support/team.hpp"
 
 namespace dfsdca {
-
-struct Plan {
-  std::vector<Range> blocks;
-  Index workers = 1;      ///< Blocks in progress at once.
-  Index row_threads = 1;  ///< Threads within a block.
-};
-
-inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
-  const Index work = (x.stored() + 8 * x.rows()) * outputs;
-  threads = std::clamp<Index>(work / tuning::work_per_thread, 1, threads);
-  // A thread that shares the rows must also repay the merging of its copy of w.
-  const Index row_threads =
-      std::min({x.stored() * std::min<Index>(outputs, 4) / tuning::work_per_thread,
-                x.stored() / (2 * x.columns()), Index{tuning::most_row_threads}});
-
-  constexpr Index unit = 8;
-  const Index widest =
-      x.columns() > tuning::narrow_block_features ? tuning::narrow_block : tuning::wide_block;
-  const Index units = divide_up(outputs, unit);
-  const Index count = coupled ? 1 : std::min(units, round_up(divide_up(outputs, widest), threads));
-  Plan plan;
-  for (Index b = 0; b < count; ++b) {
-    const Range share = Range{0, units}.share(b, count);
-    plan.blocks.push_back({share.first * unit, std::min(share.last * unit, outputs)});
-  }
-  plan.workers = std::min(threads, count);
-  plan.row_threads = std::clamp<Index>(row_threads, 1, threads / plan.workers);
-  return plan;
-}
 
 /// One report for all blocks: objectives add up, and the worst gap stands for all.
 inline Report merge(const std::vector<Report>& reports) {
@@ -78,22 +54,72 @@ inline Options linear_options(const LinearProblem& problem, const Options& given
   return options;
 }
 
+/// Whether the outputs are many labels that may be fitted in any order.
+inline bool has_many_labels(const LinearProblem& problem, const LinearModel& model,
+                            const Options& options) {
+  const Targets& y = problem.targets;
+  const bool sparse = 4 * problem.x.stored() < problem.x.rows() * problem.x.columns();
+  return y.outputs >= tuning::many_labels && y.values.empty() &&
+         std::ssize(y.weights) <= problem.x.rows() && !problem.loss.traits().coupled && sparse &&
+         std::max(problem.x.stored(), problem.x.columns()) < Index{1} << 31 &&
+         model.start == Start::cold && model.alpha.empty() &&
+         options.sampling == Sampling::adaptive && !options.certify_every_epoch;
+}
+
 /// Solves `problem` into `model`. Throws std::invalid_argument for bad input.
 inline Report fit(const LinearProblem& problem, const LinearModel& model,
                   const Options& given = {}) {
   problem.check();
   model.check(problem);
   const Options options = linear_options(problem, given);
-  const Plan plan =
-      plan_for(problem.x, problem.targets.outputs, problem.loss.traits().coupled, options.threads);
-
+  const Index outputs = problem.targets.outputs;
+  const Plan plan = plan_for(problem.x, outputs, problem.loss.traits().coupled, options.threads);
   Interrupt interrupt(options.poll);
+  if (model.compact != nullptr) model.compact->outputs.assign(outputs, {});
+
+  LinearProblem posed = problem;
+  std::vector<std::int32_t> order(outputs);  // The caller's number for each output.
+  std::iota(order.begin(), order.end(), 0);
+  std::vector<std::vector<Term>> positives;
+  std::optional<ReorderedTargets> reordered;
+  if (has_many_labels(problem, model, options)) {
+    positives = rows_by_label(problem.targets, problem.x.rows());
+    order = LabelClusters(problem.x, positives, interrupt).order(plan.blocks);
+    posed.targets = reordered.emplace(problem.targets, order).get();
+    std::ranges::fill(model.weights, 0);
+  }
+  const bool has_working_sets = reordered && std::isfinite(problem.loss.traits().flat_margin) &&
+                                problem.intercept && problem.penalty.l1 == 0 &&
+                                problem.provable() && options.tol > 0 && !options.on_epoch;
+  const std::vector<Term> all_rows =
+      has_working_sets ? rows_by_length(problem.x) : std::vector<Term>();
+
+  const auto solve = [&](Range range) {
+    const auto own = std::span(order).subspan(range.first, range.size());
+    if (has_working_sets && range.size() > 1) {
+      std::vector<Term> rows;
+      for (const Index label : own)
+        rows.insert(rows.end(), positives[label].begin(), positives[label].end());
+      const ShortLivedTables short_lived;
+      WorkingSet working_set(posed, range, all_rows, options, interrupt);
+      if (const std::optional<Report> report = working_set.solve(rows)) {
+        store(working_set.solved(), own, model);
+        return *report;
+      }
+    }
+    Block block(posed, range, plan.row_threads, interrupt);
+    LinearSolver solver(block, reordered ? LinearModel{} : model, options);
+    const Report report = solver.solve();
+    if (reordered || model.compact != nullptr) store(solver.solved(), own, model);
+    return report;
+  };
+
   std::vector<Report> reports(plan.blocks.size());
   std::atomic<std::size_t> next = 0;
   Team(plan.workers, interrupt).run(plan.workers, [&](Index /*worker*/) {
     for (std::size_t b = next++; b < reports.size(); b = next++) {
-      Block block(problem, plan.blocks[b], plan.row_threads, interrupt);
-      reports[b] = LinearSolver(block, model, options).solve();
+      reports[b] = solve(plan.blocks[b]);
+      if (options.on_outputs) options.on_outputs(plan.blocks[b].size());
     }
   });
   return merge(reports);

@@ -103,6 +103,27 @@ struct Iterate {
     for (Index k = 0; k < block.width(); ++k) intercept.place(k, model.b[k], 0);
   }
 
+  /// Takes the state of an iterate with fewer columns, whose row sources[i] is row i here. Unless
+  /// both are in floats, reconcile() must follow.
+  void carry_on_from(const Iterate& earlier, std::span<const Index> sources) {
+    const auto copy = [&](const auto& old_w, const auto& old_alpha, auto& w, auto& a) {
+      std::copy_n(old_w.data(), old_w.size(), w.data());
+      for (Index i = 0; i < block.rows(); ++i) {
+        if (sources[i] >= 0) std::copy_n(old_alpha[sources[i]], block.width(), a[i]);
+      }
+    };
+    if (u.is_narrow()) {
+      copy(earlier.u.narrow, earlier.alpha.narrow, u.narrow, alpha.narrow);
+      intercept = earlier.intercept;
+      return;
+    }
+    const Snapshot old = earlier.snapshot();
+    Snapshot grown{Table<double>(block.columns(), block.width()), old.b,
+                   MixedTable(block.rows(), block.width(), false)};
+    copy(old.w, old.alpha.wide, grown.w, grown.alpha.wide);
+    adopt(std::move(grown));
+  }
+
   /// Chooses kappa afresh for the curvature here.
   void precondition(bool use_smoothness) {
     if (u.is_narrow()) follow_alpha();

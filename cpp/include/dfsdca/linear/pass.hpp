@@ -88,12 +88,20 @@ struct MixedTable {
     if (is_narrow()) wide = Table<double>::copy_of(std::exchange(narrow, {}));
   }
 
+  /// Returns visit(table) for whichever table is in use.
+  template <class Visit>
+  auto visit(const Visit& visit) const {
+    return is_narrow() ? visit(narrow) : visit(wide);
+  }
+
+  bool any(Index row) const {
+    return visit([&](const auto& table) {
+      return std::any_of(table[row], table[row + 1], [](auto x) { return x != 0; });
+    });
+  }
+
   void read(Range rows, double* out) const {
-    if (is_narrow()) {
-      std::copy(narrow[rows.first], narrow[rows.last], out);
-    } else {
-      std::copy(wide[rows.first], wide[rows.last], out);
-    }
+    visit([&](const auto& table) { std::copy(table[rows.first], table[rows.last], out); });
   }
 };
 

@@ -7,7 +7,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <span>
+#include <vector>
 
 #include "dfsdca/linear/any_loss.hpp"
 #include "dfsdca/linear/design.hpp"
@@ -52,8 +54,9 @@ struct LinearProblem {
     require(
         std::ranges::all_of(targets.values, [&](double y) { return y >= traits.lowest_target; }),
         "y must not be negative for this loss");
-    require(!traits.coupled || (targets.outputs > 1 && !targets.labels.empty() &&
-                                std::ssize(targets.weights) <= x.rows()),
+    require(!traits.coupled ||
+                (targets.outputs > 1 && !targets.labels.empty() &&
+                 std::ssize(targets.weights) <= x.rows() && targets.class_weights.empty()),
             "softmax needs one label and at most one weight a row, and two or more outputs");
   }
 };
@@ -66,20 +69,42 @@ enum class Start : std::uint8_t {
   from_both,
 };
 
+/// One output's weights that are not zero, in no order. With softmax, the first output has the
+/// objective and the gap of all.
+struct CompactOutput {
+  std::vector<std::int32_t> features;
+  std::vector<double> weights;  ///< 16-bit floats hold them exactly, unless the limit needed more.
+  double objective = 0;         ///< This and the gap are of these very weights.
+  double gap = 0;
+};
+
+/// Weights that are pruned and rounded as far as `gap_limit` allows, which should be at least
+/// twice the fit's tolerance. They are made block by block, so no dense table is ever held.
+struct CompactWeights {
+  double gap_limit = 5e-3;
+  std::vector<CompactOutput> outputs;
+};
+
 /// The caller's buffers, which hold the start and receive the result. All are row-major.
 struct LinearModel {
   std::span<double> weights;     ///< columns x outputs.
   std::span<double> intercepts;  ///< outputs.
   std::span<double> alpha;       ///< rows x outputs, or empty to keep none.
   Start start = Start::cold;
+  /// If not null, it receives the weights. `weights` may then be empty, unless it holds the start.
+  CompactWeights* compact = nullptr;
 
   void check(const LinearProblem& problem) const {
     const Index outputs = problem.targets.outputs;
     const bool reads_alpha = start == Start::from_alpha || start == Start::from_both;
     require(
-        std::ssize(weights) == problem.x.columns() * outputs && std::ssize(intercepts) == outputs &&
+        (std::ssize(weights) == problem.x.columns() * outputs ||
+         (weights.empty() && compact != nullptr && start == Start::cold)) &&
+            std::ssize(intercepts) == outputs &&
             (std::ssize(alpha) == problem.x.rows() * outputs || (alpha.empty() && !reads_alpha)),
         "the model's arrays do not match the problem's shape");
+    require(compact == nullptr || (compact->gap_limit >= 0 && problem.x.columns() < Index{1} << 31),
+            "compact weights need a limit that is not negative, and fewer than 2^31 features");
   }
 };
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "dfsdca/linear/certificate/estimate.hpp"
+#include "dfsdca/linear/compact.hpp"
 #include "dfsdca/linear/iterate.hpp"
 #include "dfsdca/linear/newton/handover.hpp"
 #include "dfsdca/linear/proximal/checkpoint.hpp"
@@ -20,26 +21,31 @@
 
 namespace dfsdca {
 
+/// What ends a solve. A result that only the estimate vouches for must not reach a user.
+enum class Goal : std::uint8_t { certificate, estimate };
+
 class LinearSolver {
  public:
   LinearSolver(Block& block, const LinearModel& model, const Options& options)
-      : block_(block),
-        model_(model),
-        options_(options),
-        targets_(summarise_targets(block)),
-        iterate_(block,
-                 model.start == Start::cold && floats_suffice(block, options, targets_[0].weight)),
-        sweep_(block, options, model.start == Start::cold),
-        momenta_(block.groups(), Momentum(tuning::linear_noise_weight)) {
-    for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
-      iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
-      // The intercept alone fits a constant target, at infinity if need be.
-      if (targets_[k].constant) block.targets.switch_off(k);
-    }
-    null_scores_.assign(iterate_.intercept.values().begin(), iterate_.intercept.values().end());
+      : LinearSolver(block, model, options,
+                     model.start == Start::cold         ? Origin::zero
+                     : model.start == Start::from_alpha ? Origin::alpha
+                                                        : Origin::weights) {}
+
+  /// Carries on from an `earlier` solver, if not null, whose columns come first here. Row i was its
+  /// row sources[i], or is new if that is negative. Its other rows must have no pseudo-dual.
+  LinearSolver(Block& block, const Options& options, const LinearSolver* earlier,
+               std::span<const Index> sources)
+      : LinearSolver(block, {}, options,
+                     earlier == nullptr                ? Origin::zero
+                     : earlier->iterate_.u.is_narrow() ? Origin::sweeps
+                                                       : Origin::weights) {
+    if (earlier == nullptr) return;
+    if (!iterate_.u.is_narrow()) origin_ = Origin::weights;
+    iterate_.carry_on_from(earlier->iterate_, sources);
   }
 
-  Report solve() {
+  Report solve(Goal goal = Goal::certificate) {
     Progress progress(block_.rows(), options_);
     ProximalStart proximal_start(options_.tol, iterate_.u.is_narrow(),
                                  block_.columns() > block_.rows(), block_.threads());
@@ -56,6 +62,8 @@ class LinearSolver {
       const double before = progress.epochs();
       const double estimate = sweep(progress.next_sweep(sweep_.stiffness()));
       const double epochs = progress.epochs();
+      if (goal == Goal::estimate && epochs > 1 && estimate <= options_.tol)
+        return {Status::converged, progress.report().history};
 
       // Only a certificate ends the solve. It is also where a safety net may replace the iterate.
       certificate.reset();
@@ -97,10 +105,49 @@ class LinearSolver {
     }
   }
 
-  Certificate certify() { return summarise(bounds()); }
+  Certificate certify() { return summarise(bounds_ = bounds()); }
   void publish() const { iterate_.publish(model_); }
 
+  /// The result, with the last certificate. It refers to this solver.
+  Solved solved() {
+    const bool shrinks = block_.problem.penalty.l1 > 0;
+    if (shrinks) shrunk_.wide = iterate_.weights();
+    Solved found{block_, shrinks ? shrunk_ : iterate_.u, iterate_.intercept.values(), bounds_,
+                 {},     PerLane(block_.width(), 0)};
+    for (Index g = 0; g < block_.groups(); ++g) found.total_weight.push_back(targets_[g].weight);
+    for (std::size_t k = 0; k < lanes_.size(); ++k)
+      found.mean_curvature[k] = lanes_[k].curvature / static_cast<double>(block_.rows());
+    return found;
+  }
+
+  bool has_pseudo_dual(Index row) const { return iterate_.alpha.any(row); }
+
  private:
+  enum class Origin : std::uint8_t {
+    zero,
+    alpha,    ///< The weights follow from given pseudo-duals.
+    weights,  ///< Weights are given, and are not tied to the pseudo-duals.
+    sweeps,   ///< Both are given, as plain sweeps left them.
+  };
+
+  LinearSolver(Block& block, const LinearModel& model, const Options& options, Origin origin)
+      : block_(block),
+        model_(model),
+        options_(options),
+        origin_(origin),
+        targets_(summarise_targets(block)),
+        iterate_(block, (origin == Origin::zero || origin == Origin::sweeps) &&
+                            floats_suffice(block, options, targets_[0].weight)),
+        sweep_(block, options, origin == Origin::zero),
+        momenta_(block.groups(), Momentum(tuning::linear_noise_weight)) {
+    for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
+      iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
+      // The intercept alone fits a constant target, at infinity if need be.
+      if (targets_[k].constant) block.targets.switch_off(k);
+    }
+    null_scores_.assign(iterate_.intercept.values().begin(), iterate_.intercept.values().end());
+  }
+
   enum class Phase : std::uint8_t {
     plain,     ///< The paper's algorithm on the problem itself.
     proximal,  ///< The same on the problem plus a proximal term, whose centres move between sweeps.
@@ -113,8 +160,9 @@ class LinearSolver {
     if (!block_.problem.provable()) first_gradient_ = bounds().gradient;
     const bool needed = block_.problem.penalty.l2 == 0 || options_.acceleration == Acceleration::on;
     Phase phase = needed ? Phase::proximal : Phase::plain;
-    if (model_.start == Start::from_weights || model_.start == Start::from_both) {
-      iterate_.adopt(read_model(block_, model_, iterate_.intercept.values()));
+    if (origin_ == Origin::weights) {
+      if (model_.start != Start::cold)
+        iterate_.adopt(read_model(block_, model_, iterate_.intercept.values()));
       const Certificate certificate = certify();
       if (certificate.error <= options_.tol && options_.tol > 0) return {phase, certificate};
       measure_first_sums(true);
@@ -122,12 +170,13 @@ class LinearSolver {
       resume(phase);
       return {phase, certificate};
     }
-    if (model_.start == Start::from_alpha) {
+    if (origin_ == Origin::alpha) {
       iterate_.alpha.wide = gather(block_, model_.alpha, block_.rows());
       iterate_.follow_alpha();
     }
     if (phase == Phase::proximal) iterate_.precondition(sweep_.by_smoothness());
-    if (block_.problem.intercept) measure_first_sums(options_.paper_step());
+    if (block_.problem.intercept && origin_ != Origin::sweeps)
+      measure_first_sums(options_.paper_step());
     sweep_.size_steps(iterate_, targets_[0].weight);
     return {phase, std::nullopt};
   }
@@ -207,7 +256,7 @@ class LinearSolver {
   Bounds bounds() {
     // Each plain step in doubles rounds w once, and nothing else comes between w and alpha.
     const double drift = 8 * std::numeric_limits<double>::epsilon() * steps_;
-    const bool tied = model_.start == Start::cold && options_.step == Step::curvature &&
+    const bool tied = origin_ == Origin::zero && options_.step == Step::curvature &&
                       block_.problem.provable() && !block_.problem.intercept &&
                       !iterate_.proximal.active() && !iterate_.u.is_narrow();
     return iterate_.at_point([&](Point point) {
@@ -237,11 +286,14 @@ class LinearSolver {
   Block& block_;
   LinearModel model_;
   const Options& options_;
+  Origin origin_;
   std::vector<TargetSummary> targets_;
   Iterate iterate_;
   Sweep sweep_;
   GapEstimate estimate_;
   std::vector<Momentum> momenta_;
+  Bounds bounds_;  ///< Of the last certificate.
+  MixedTable shrunk_{0, 0, false};
   PerLane null_scores_;
   PerLane first_gradient_;
   double steps_ = 0;  ///< That tie w to alpha. Infinite once anything else has moved them.

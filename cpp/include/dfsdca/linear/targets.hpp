@@ -26,6 +26,15 @@ struct Targets {
   std::span<const std::int32_t> label_lists;
   /// None, one a row, or n x outputs.
   std::span<const double> weights;
+  /// None, or for each output a further factor for its negative rows and one for its positive rows.
+  std::span<const double> class_weights{};
+
+  /// Calls visit(output) for each class of row i. Not for `values`, or a single output.
+  template <class Visit>
+  void for_each_label(Index i, const Visit& visit) const {
+    if (!labels.empty()) return visit(labels[i]);
+    for (Index at = label_offsets[i]; at < label_offsets[i + 1]; ++at) visit(label_lists[at]);
+  }
 
   void check(Index n) const {
     require(outputs >= 1, "there must be at least one output");
@@ -42,6 +51,12 @@ struct Targets {
                 (label_offsets.front() >= 0 && std::ranges::is_sorted(label_offsets) &&
                  label_offsets.back() <= std::ssize(label_lists)),
             "the indptr of y is malformed");
+    require(std::ranges::all_of(label_lists, [&](Index k) { return k >= 0 && k < outputs; }),
+            "a label is out of range");
+    require(class_weights.empty() ||
+                (std::ssize(class_weights) == 2 * outputs &&
+                 std::ranges::all_of(class_weights, [](double c) { return c >= 0 && c <= 1e100; })),
+            "there must be two class weights for each output, finite and not negative");
     require(weights.empty() || std::ssize(weights) == n || std::ssize(weights) == n * outputs,
             "sample_weight must have one entry for each row of X");
     require(std::ranges::all_of(weights, [](double c) { return c >= 0 && c <= 1e100; }),
@@ -94,6 +109,9 @@ class TargetLanes {
       const double* row = targets_.weights.data() + i * weights_per_row_ + range_.first;
       for (Index k = 0; k < width; ++k) c[k] = k < used ? static_cast<Real>(row[k]) * on_[k] : 0;
     }
+    if (targets_.class_weights.empty()) return;
+    const double* factors = targets_.class_weights.data() + 2 * range_.first;
+    for (Index k = 0; k < used; ++k) c[k] *= static_cast<Real>(factors[2 * k + Index{y[k] > 0}]);
   }
 
   DFSDCA_INLINE void prefetch_row(Index i) const {

@@ -13,8 +13,8 @@
 //   feasible(a, y)      The nearest point to a where the conjugate is finite.
 //   conjugate(a, y)     l*(-a), for feasible a.
 //
-// Optional: `solve(a, z, q, y)`, the root a' of a' = -l'(z + q (a' - a)) in closed form, and one
-// member `parameter`, named by `parameter_name`.
+// Optional: `solve(a, z, q, y)`, the root a' of a' = -l'(z + q (a' - a)) in closed form; one
+// member `parameter`, named by `parameter_name`; and `flat_margin`, the y z from which l is zero.
 #pragma once
 
 #include <concepts>

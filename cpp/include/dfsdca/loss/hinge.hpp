@@ -8,6 +8,7 @@ namespace dfsdca {
 struct Hinge {
   static constexpr std::string_view name = "hinge";
   static constexpr Task task = Task::classification;
+  static constexpr double flat_margin = 1;
   static double smoothness() { return infinity; }
 
   template <class T>

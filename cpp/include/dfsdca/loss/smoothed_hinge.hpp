@@ -9,6 +9,7 @@ namespace dfsdca {
 struct SmoothedHinge {
   static constexpr std::string_view name = "smoothed_hinge";
   static constexpr Task task = Task::classification;
+  static constexpr double flat_margin = 1;
   static constexpr std::string_view parameter_name = "gamma";
   double parameter = 1;
   double smoothness() const { return 1 / parameter; }

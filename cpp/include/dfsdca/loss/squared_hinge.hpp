@@ -8,6 +8,7 @@ namespace dfsdca {
 struct SquaredHinge {
   static constexpr std::string_view name = "squared_hinge";
   static constexpr Task task = Task::classification;
+  static constexpr double flat_margin = 1;
   static double smoothness() { return 2; }
 
   template <class T>

@@ -236,4 +236,24 @@ void predict_row(const Row& x, const double* w, Index outputs, double* z) {
   }
 }
 
+/// The largest of x . w + b over `Width` lanes in floats, plus a bound on its rounding. Column j
+/// has line lines[j] of w, and no weight or intercept is above `largest` in size.
+template <Index Width, class Row>
+DFSDCA_INLINE float top_score(const Row& x, const std::int32_t* lines, const float* w,
+                              const float* b, float largest) {
+  using T = Pack<float>;
+  std::array<T, Width / lanes_of<T>> sums;
+  for (Index p = 0; p < std::ssize(sums); ++p) sums[p] = load<T>(b + p * lanes_of<T>);
+  float size = 1;
+  for (Index k = 0; k < x.size; ++k) {
+    const float* line = w + lines[x.index(k)] * Width;
+    const auto entry = static_cast<float>(x.values[k]);
+    size += std::abs(entry);
+    for (Index p = 0; p < std::ssize(sums); ++p)
+      sums[p] = sums[p] + T(entry) * load<T>(line + p * lanes_of<T>);
+  }
+  for (Index p = 1; p < std::ssize(sums); ++p) sums[0] = max(sums[0], sums[p]);
+  return max_of(sums[0]) + static_cast<float>(x.size + 4) * 0x1p-23F * size * largest;
+}
+
 }  // namespace dfsdca

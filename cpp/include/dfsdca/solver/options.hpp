@@ -46,6 +46,8 @@ struct Options {
   std::function<void()> poll;
   /// Called after each epoch, perhaps from several threads at once. False ends the solve.
   std::function<bool(const Record&)> on_epoch;
+  /// Called with the number of a linear model's outputs that have just been finished, likewise.
+  std::function<void(Index)> on_outputs;
 
   /// Whether one step size serves every term, as in the paper.
   bool paper_step() const {

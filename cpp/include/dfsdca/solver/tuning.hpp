@@ -104,6 +104,33 @@ inline constexpr double runaway_factor = 2;
 inline constexpr double tightening = 10;
 inline constexpr double runaway_refresh_wait = 15;
 
+// Compact weights.
+
+/// Saliencies ignore how weights act together, so only this share of the room is spent on them.
+inline constexpr double pruning_share = 0.35;
+/// The rounding of 16-bit floats costs a gap of about 1e-7, so they are not tried below this limit.
+inline constexpr double half_precision_gap = 1e-6;
+
+// Many labels.
+
+/// From this many labels, clustering them repays its cost.
+inline constexpr int many_labels = 64;
+/// A label's centroid is the mean of this many of its rows, cut to this many features.
+inline constexpr int centroid_rows = 32;
+inline constexpr int centroid_features = 128;
+inline constexpr int clustering_rounds = 4;
+/// The first working set has this many random negatives. While many rows are still to enter, a set
+/// is solved only to this accuracy.
+inline constexpr int first_negatives = 500;
+inline constexpr double rough_accuracy = 0.3;
+/// Rows within this share of the margin enter too, as they would soon have to. Only the worst
+/// enter if there are more than this many for each row that stays.
+inline constexpr double near_margin = 0.003;
+inline constexpr double working_set_growth = 2;
+/// Beyond this share of the rows, or this many rounds, the block is solved on all the rows.
+inline constexpr double largest_working_share = 0.6;
+inline constexpr int most_rounds = 30;
+
 // Blocks and threads.
 
 /// A thread is worth starting for this many multiplications an epoch.

@@ -53,12 +53,27 @@ struct Release {
   }
 };
 
+/// While one exists, this thread's tables come from the heap. For those that last a millisecond,
+/// memory that is reused is quicker than fresh huge pages.
+class ShortLivedTables {
+ public:
+  ShortLivedTables() { ++count(); }
+  ShortLivedTables(const ShortLivedTables&) = delete;
+  ShortLivedTables& operator=(const ShortLivedTables&) = delete;
+  ~ShortLivedTables() { --count(); }
+
+  static int& count() {
+    thread_local int existing = 0;
+    return existing;
+  }
+};
+
 /// Zeros that start on a cache line. The solver reads its large tables in random order, so on Linux
 /// they get fresh huge pages. Memory reused from the heap would stay in small ones.
 inline std::unique_ptr<void, Release> allocate_zeros(Index bytes) {
 #ifdef MADV_HUGEPAGE
   constexpr Index huge_page = Index{1} << 21;
-  if (bytes >= huge_page / 4) {
+  if (bytes >= (ShortLivedTables::count() > 0 ? 8 * huge_page : huge_page / 4)) {
     const auto used = static_cast<std::size_t>(round_up(bytes + 1, huge_page));
     std::size_t room = used + huge_page;
     void* start = mmap(nullptr, room, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

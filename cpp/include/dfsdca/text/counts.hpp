@@ -93,28 +93,47 @@ struct Counts {
   std::vector<Share> shares;
   Index terms = 0;
 
-  /// For each term, the sum of weight(entry) over the rows.
-  template <class Weight>
-  LargeVector<Index> sum(const Weight& weight) const {
+  Index rows() const {
+    Index count = 0;
+    for (const Share& share : shares) count += std::ssize(share.rows);
+    return count;
+  }
+
+  LargeVector<Index> term_frequencies() const {
     LargeVector<Index> sums(terms, 0);
     for (const Share& share : shares) {
       for (const auto row : share.rows) {
         for (const Entry& entry : row)
-          sums[share.terms.empty() ? entry.id : share.terms[entry.id]] += weight(entry);
+          sums[share.terms.empty() ? entry.id : share.terms[entry.id]] += entry.count;
       }
     }
     return sums;
   }
 
-  LargeVector<Index> term_frequencies() const {
-    return sum([](const Entry& entry) { return entry.count; });
+  /// How many of the marked rows have each term.
+  LargeVector<Index> document_frequencies(std::span<const std::uint8_t> marks) const {
+    require(std::ssize(marks) == rows(), "there must be a mark for each row");
+    LargeVector<Index> sums(terms, 0);
+    auto mark = marks.begin();
+    for (const Share& share : shares) {
+      LargeVector<std::int32_t> by_id(share.terms.empty() ? terms : std::ssize(share.terms), 0);
+      for (const auto row : share.rows) {
+        if (*mark++ == 0) continue;
+        for (const Entry& entry : row) ++by_id[entry.id];
+      }
+      for (std::size_t id = 0; id < by_id.size(); ++id) {
+        if (by_id[id] > 0) sums[share.terms.empty() ? id : share.terms[id]] += by_id[id];
+      }
+    }
+    return sums;
   }
 
   LargeVector<Index> document_frequencies() const {
     const auto counted = [](const Share& share) {
       return !share.terms.empty() || share.entries == 0;
     };
-    if (!std::ranges::all_of(shares, counted)) return sum([](const Entry&) { return 1; });
+    if (!std::ranges::all_of(shares, counted))
+      return document_frequencies(std::vector<std::uint8_t>(rows(), 1));
     LargeVector<Index> sums(terms, 0);
     for (const Share& share : shares) {
       for (std::size_t id = 0; id < share.terms.size(); ++id) {

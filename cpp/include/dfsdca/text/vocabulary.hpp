@@ -68,10 +68,12 @@ class Vocabulary {
 
   /// The number of symbols in each term.
   LargeVector<std::int32_t> lengths() const {
-    LargeVector<std::int32_t> found;
-    for_each_path({}, [&](const std::vector<Id>& path) {
-      found.push_back(static_cast<std::int32_t>(path.size()));
-    });
+    LargeVector<std::int32_t> depths(trie_.size(), 1);
+    for (Id node = 0; node < depths.size(); ++node) {
+      if (trie_[node].parent != absent) depths[node] += depths[trie_[node].parent];
+    }
+    LargeVector<std::int32_t> found(size());
+    for (std::size_t term = 0; term < found.size(); ++term) found[term] = depths[nodes_[term]];
     return found;
   }
 

@@ -124,6 +124,7 @@ inline bool floats_suffice(const Block& block, const Options& options, double to
          weight * norm / problem.penalty.l2 < tuning::float_stiffness &&
          block.traits().lowest_target == -infinity &&
          std::ranges::all_of(problem.targets.weights, small) &&
+         std::ranges::all_of(problem.targets.class_weights, small) &&
          std::ranges::all_of(problem.targets.values, small);
 }
 

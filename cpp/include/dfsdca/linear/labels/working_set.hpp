@@ -1,0 +1,237 @@
+// One-vs-rest for rare labels and a loss that is flat beyond the margin. Nearly every negative row
+// then has no loss and no pseudo-dual, so a block is solved on a working set of rows, and a quick
+// pass over the others finds those that belong in it.
+//
+// The result is exact. With zero for the other rows, the working set's pseudo-duals are feasible
+// for the whole problem and give the same lower bound, and the pass gives the other rows' loss.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <iterator>
+#include <memory>
+#include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "dfsdca/linear/labels/subproblem.hpp"
+
+namespace dfsdca {
+
+/// All the rows, with neighbours of equal length together. The end of a short row is then no
+/// mispredicted branch, and the reads of several rows overlap.
+inline std::vector<Term> rows_by_length(const Design& x) {
+  std::vector<Term> rows(x.rows());
+  std::iota(rows.begin(), rows.end(), Term{0});
+  for (Index first = 0; first < x.rows(); first += 1024) {
+    std::ranges::stable_sort(
+        std::span(rows).subspan(first, std::min<Index>(1024, x.rows() - first)), {},
+        [&](Term i) { return x.length(i); });
+  }
+  return rows;
+}
+
+class WorkingSet {
+ public:
+  WorkingSet(const LinearProblem& problem, Range labels, Order all_rows, const Options& options,
+             Interrupt& interrupt)
+      : problem_(problem),
+        labels_(labels),
+        all_rows_(all_rows),
+        options_(options),
+        round_options_(options),
+        interrupt_(interrupt),
+        map_(problem.x.columns()),
+        inside_(problem.x.rows(), 0),
+        top_(problem.x.rows()) {}
+
+  /// Nothing if too many of the rows turn out to matter. `positives` has those of the block's
+  /// labels.
+  std::optional<Report> solve(std::span<const Term> positives) {
+    const auto started = Clock::now();
+    const auto n = static_cast<double>(problem_.x.rows());
+    std::vector<Term> rows = first_rows(positives);
+    std::vector<Index> sources;
+    bool proves = false;
+    double steps = 0;
+    for (int round = 0; round < tuning::most_rounds; ++round) {
+      if (rows.empty() || static_cast<double>(rows.size()) > tuning::largest_working_share * n)
+        break;
+      // Early rounds stop on the estimate alone, as their rows are about to change.
+      round_options_.tol =
+          proves ? options_.tol / 2 : std::max(tuning::rough_accuracy, options_.tol);
+      auto next =
+          std::make_unique<Subproblem>(problem_, labels_, std::move(rows), map_, interrupt_);
+      solver_ = std::make_unique<LinearSolver>(next->block, round_options_, solver_.get(), sources);
+      sub_ = std::move(next);
+      const Report report = solver_->solve(proves ? Goal::certificate : Goal::estimate);
+      steps += static_cast<double>(report.epochs() * sub_->block.rows());
+      if (report.status != Status::converged) break;
+
+      solved_.emplace(solver_->solved());
+      const PerLane outside = screen(solved_->w, proves);
+      if (proves) {
+        const Certificate certificate = extend(outside);
+        const std::chrono::duration<double> seconds = Clock::now() - started;
+        const Record record{static_cast<Index>(std::ceil(steps / n)), seconds.count(),
+                            certificate.error, certificate};
+        if (certificate.error <= options_.tol) return Report{Status::converged, {record}};
+      }
+      proves = proves || (round > 0 && std::isfinite(outside[0]));
+      rows = next_rows(sources);
+    }
+    return std::nullopt;
+  }
+
+  const Solved& solved() const { return *solved_; }
+
+ private:
+  double weight(Index i) const {
+    return problem_.targets.weights.empty() ? 1 : problem_.targets.weights[i];
+  }
+
+  /// The positives and a sample of the rest. These `kept_` rows never leave. Empty if no row is
+  /// sure to be a negative of every label, without which a label could look constant.
+  std::vector<Term> first_rows(std::span<const Term> positives) {
+    std::vector<Term> rows;
+    const auto add = [&](Term i) {
+      if (std::exchange(inside_[i], 1) == 0) rows.push_back(i);
+    };
+    std::ranges::for_each(positives, add);
+    kept_ = std::ssize(rows) + 1;
+    Random random(options_.seed + labels_.first);
+    for (Index draws = std::min<Index>(tuning::first_negatives, problem_.x.rows() / 16); draws > 0;
+         --draws) {
+      if (const Index i = random.below(problem_.x.rows()); weight(i) > 0) add(static_cast<Term>(i));
+    }
+    if (std::ssize(rows) < kept_) rows.clear();
+    return rows;
+  }
+
+  /// Finds the rows outside that are near the margin, and returns each lane's loss on them, or
+  /// infinity if they are many. Floats find them, and any that may have a loss are scored again.
+  PerLane screen(const MixedTable& w, bool with_loss) {
+    const Block& block = sub_->block;
+    const Index width = round_up(block.width(), 16);
+    Table<float> padded;
+    if (!w.is_narrow() || width != block.width()) {
+      padded = Table<float>(block.columns(), width);
+      for_each_weight(w, [&](Index j, Index k, double x) { padded[j][k] = static_cast<float>(x); });
+    }
+    const Table<float>& narrow = padded.empty() ? w.narrow : padded;
+    float largest = Eigen::Map<const Eigen::ArrayXf>(narrow.data(), narrow.size()).abs().maxCoeff();
+    std::vector<float> b(width, -1e30F);
+    for (Index k = 0; k < labels_.size(); ++k) {
+      if (block.targets.is_on(k))
+        largest = std::max(largest, std::abs(b[k] = static_cast<float>(solved_->b[k])));
+    }
+    for (std::size_t first = 0; first < all_rows_.size(); first += 4096) {
+      interrupt_.check();
+      problem_.x.top_scores(
+          all_rows_.subspan(first, std::min<std::size_t>(4096, all_rows_.size() - first)),
+          {map_.numbers.data(), narrow.data(), b.data(), width}, largest, top_.data());
+    }
+    near_.resize(top_.size());
+    Index count = 0;
+    for (Term i = 0; i < top_.size(); ++i)
+      near_[count] = i, count += Index{is_near(i)} & Index{inside_[i] == 0};
+    near_.resize(count);
+    std::vector<Term> doubtful;
+    std::ranges::copy_if(near_, std::back_inserter(doubtful),
+                         [&](Term i) { return !(top_[i] <= -margin()); });
+    if (std::ssize(doubtful) > block.rows()) return PerLane(block.width(), infinity);
+    return with_loss ? w.visit([&](const auto& table) { return loss_of(doubtful, table); })
+                     : PerLane(block.width(), 0);
+  }
+
+  double margin() const { return problem_.loss.traits().flat_margin; }
+  bool is_near(Term i) const { return !(top_[i] <= -(1 + tuning::near_margin) * margin()); }
+
+  template <class Real>
+  PerLane loss_of(Order rows, const Table<Real>& w) const {
+    const Index width = w.width();
+    PerLane totals(width, 0);
+    RowCopies copies;
+    problem_.x.copy(rows, copies);
+    RowBuffer buffer(problem_.loss, 1, width);
+    buffer.rows = {0, 1};
+    const TargetLanes targets(problem_.targets, problem_.x.rows(), labels_, width);
+    for (std::size_t t = 0; t < rows.size(); ++t) {
+      double* z = buffer.z();
+      std::ranges::copy(solved_->b, z);
+      for (Index at = copies.offsets[t]; at < copies.offsets[t + 1]; ++at) {
+        const Real* line = w[map_.numbers[copies.indices[at]]];
+        for (Index k = 0; k < width; ++k) z[k] += copies.values[at] * line[k];
+      }
+      targets.load(rows[t], width, buffer.y(), buffer.c());
+      const double* losses = buffer.weigh(buffer.evaluate(Quantity::value, buffer.scratch()));
+      for (Index k = 0; k < width; ++k) totals[k] += losses[k];
+    }
+    return totals;
+  }
+
+  /// Makes solved_, which has the working set's certificate, speak of the whole problem.
+  Certificate extend(const PerLane& outside) {
+    double rest = 0;
+    for (Index i = 0; i < problem_.x.rows(); ++i) rest += inside_[i] == 0 ? weight(i) : 0;
+    const auto factors = sub_->block.problem.targets.class_weights;
+    Bounds& bounds = solved_->bounds;
+    Certificate certificate{.objective = 0, .gap = 0, .error = 0};
+    for (Index k = 0; k < labels_.size(); ++k) {
+      if (outside[k] != 0)
+        bounds.gap[k] = 1 - (1 - bounds.gap[k]) / (1 + outside[k] / bounds.objective[k]) + 1e-15;
+      bounds.objective[k] += outside[k];
+      solved_->total_weight[k] += rest * (factors.empty() ? 1 : factors[2 * k]);
+      certificate.objective += bounds.objective[k] / solved_->total_weight[k];
+      certificate.error = certificate.gap = worst(certificate.gap, bounds.gap[k]);
+    }
+    solved_->columns = map_.columns;
+    solved_->outside_loss = [this](const MixedTable& w) { return screen(w, true); };
+    return certificate;
+  }
+
+  /// The rows that have a pseudo-dual or are near the margin, with only the worst of the new ones.
+  /// `sources` gets the place of each in the last working set, or -1.
+  std::vector<Term> next_rows(std::vector<Index>& sources) {
+    std::vector<std::pair<float, Term>> entering;
+    for (const Term i : near_) {
+      if (weight(i) > 0) entering.emplace_back(std::isnan(top_[i]) ? 0 : -top_[i], i);
+    }
+    std::vector<Term> rows;
+    sources.clear();
+    for (Index at = 0; at < std::ssize(sub_->rows); ++at) {
+      const Term i = sub_->rows[at];
+      inside_[i] = at < kept_ || is_near(i) || solver_->has_pseudo_dual(at);
+      if (inside_[i] != 0) rows.push_back(i), sources.push_back(at);
+    }
+    const auto most =
+        static_cast<Index>(tuning::working_set_growth * static_cast<double>(rows.size()));
+    if (std::ssize(entering) > most) {
+      std::vector<std::pair<float, Term>> ranked = entering;
+      std::nth_element(ranked.begin(), ranked.begin() + most, ranked.end());
+      std::erase_if(entering, [&](const auto& row) { return row >= ranked[most]; });
+    }
+    for (const auto& [score, i] : entering)
+      rows.push_back(i), sources.push_back(-1), inside_[i] = 1;
+    return rows;
+  }
+
+  const LinearProblem& problem_;
+  Range labels_;
+  Order all_rows_;
+  const Options& options_;
+  Options round_options_;
+  Interrupt& interrupt_;
+  ColumnMap map_;
+  std::vector<std::uint8_t> inside_;
+  std::vector<float> top_;  ///< A bound on each row's largest score.
+  std::vector<Term> near_;
+  Index kept_ = 0;
+  std::unique_ptr<Subproblem> sub_;
+  std::unique_ptr<LinearSolver> solver_;
+  std::optional<Solved> solved_;
+};
+
+}  // namespace dfsdca

@@ -1,0 +1,41 @@
+// How a fit's outputs are split into blocks, and its blocks or rows over threads.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "dfsdca/linear/design.hpp"
+#include "dfsdca/solver/tuning.hpp"
+
+namespace dfsdca {
+
+struct Plan {
+  std::vector<Range> blocks;
+  Index workers = 1;      ///< Blocks in progress at once.
+  Index row_threads = 1;  ///< Threads within a block.
+};
+
+inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
+  const Index work = (x.stored() + 8 * x.rows()) * outputs;
+  threads = std::clamp<Index>(work / tuning::work_per_thread, 1, threads);
+  // A thread that shares the rows must also repay the merging of its copy of w.
+  const Index row_threads =
+      std::min({x.stored() * std::min<Index>(outputs, 4) / tuning::work_per_thread,
+                x.stored() / (2 * x.columns()), Index{tuning::most_row_threads}});
+
+  constexpr Index unit = 8;
+  const Index widest =
+      x.columns() > tuning::narrow_block_features ? tuning::narrow_block : tuning::wide_block;
+  const Index units = divide_up(outputs, unit);
+  const Index count = coupled ? 1 : std::min(units, round_up(divide_up(outputs, widest), threads));
+  Plan plan;
+  for (Index b = 0; b < count; ++b) {
+    const Range share = Range{0, units}.share(b, count);
+    plan.blocks.push_back({share.first * unit, std::min(share.last * unit, outputs)});
+  }
+  plan.workers = std::min(threads, count);
+  plan.row_threads = std::clamp<Index>(row_threads, 1, threads / plan.workers);
+  return plan;
+}
+
+}  // namespace dfsdca

@@ -1,0 +1,238 @@
+"""The page of ``dfsdca evaluate --report``. It has no script, and loads nothing."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dfsdca._cli.metrics import ClassCounts, figure
+from dfsdca._cli.output import printable
+from dfsdca._cli.scoring import class_names
+from dfsdca._data.examples import Examples
+from dfsdca._model import decode
+from dfsdca._model.atomic import replacing
+from dfsdca._model.features import Texts
+from dfsdca._model.model import Model
+from dfsdca._solver.types import Floats
+
+MISTAKES, MATRIX_CLASSES, BINS, LONGEST_TEXT = 50, 20, 10, 3000
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
+.scroll { overflow-x: auto } .quiet { color: #57606a }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap }
+th:first-child { text-align: left; font-weight: 500; max-width: 22rem; overflow: hidden;
+                 text-overflow: ellipsis }
+.matrix td { border: 1px solid #e6e9ed; padding: .15rem .4rem; text-align: center }
+.matrix thead th { padding: .15rem .4rem; text-align: center }
+.beside { display: flex; flex-wrap: wrap; gap: 2rem; align-items: center }
+li { margin-bottom: 1.1rem } li p { margin: .1rem 0 } .text { white-space: pre-wrap }
+.text span, .key { border-radius: .2em }
+svg text { font-size: 12px; fill: #57606a }
+"""
+_TOWARDS, _AGAINST = "230,110,20", "30,110,220"
+
+
+@dataclass(order=True)
+class _Mistake:
+    confidence: float
+    line: int
+    text: str = field(compare=False)
+    true: str = field(compare=False)
+    predicted: str = field(compare=False)
+    code: int = field(compare=False)
+
+
+def _safe(value: object) -> str:
+    return f"<bdi>{escape(printable(str(value)))}</bdi>"
+
+
+def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{name}</th>" for name in heading)
+    body = "".join(
+        f"<tr><th>{_safe(first)}</th>{''.join(f'<td>{_safe(cell)}</td>' for cell in rest)}</tr>"
+        for first, *rest in rows
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+
+
+class Report:
+    """Gathers calibration and the worst mistakes, a batch at a time."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._names = model, class_names(model)
+        self._bins = np.zeros((3, BINS))  # Rows, summed probabilities and hits.
+        self._worst: list[_Mistake] = []
+
+    def add_classes(self, examples: Examples, scores: Floats, true: list[list[str]]) -> None:
+        model = self._model
+        codes = decode.by_class(scores, model.task).argmax(axis=1)
+        shown = model._probabilities(scores) if model._has_probabilities else None
+        ranked = decode.by_class(scores, model.task) if shown is None else shown
+        sure = ranked[np.arange(len(codes)), codes]
+        right = np.array([self._names[k] in own for k, own in zip(codes, true, strict=True)], bool)
+        if shown is not None:
+            at = (sure * BINS).astype(int).clip(max=BINS - 1)
+            self._bins += [np.bincount(at, weights, BINS) for weights in (None, sure, right)]
+        for i in np.flatnonzero(~right).tolist():
+            self._keep(examples, i, sure[i], ", ".join(true[i]), self._names[codes[i]], codes[i])
+
+    def add_numbers(self, examples: Examples, true: Floats, predicted: Floats) -> None:
+        for i in np.argsort(-abs(true - predicted))[:MISTAKES]:
+            self._keep(
+                examples, i, abs(true - predicted)[i], f"{true[i]:g}", f"{predicted[i]:.4g}", 0
+            )
+
+    def _keep(
+        self, examples: Examples, i: int, sure: float, true: str, found: str, code: int
+    ) -> None:
+        text = examples.inputs[i] if isinstance(examples.inputs, list) else ""
+        heapq.heappush(self._worst, _Mistake(sure, examples.lines[i], text, true, found, code))
+        if len(self._worst) > MISTAKES:
+            heapq.heappop(self._worst)
+
+    def write(
+        self, path: str, names: Sequence[str], results: dict[str, Any], counts: ClassCounts
+    ) -> None:
+        title = "{} on {}".format(*(escape(printable(Path(name).name)) for name in names))
+        scores = [
+            (k.replace("_", " "), figure(x))
+            for k, x in results.items()
+            if not isinstance(x, (dict, list))
+        ]
+        parts = [f"<h1>{title}</h1><h2>Scores</h2>", _table([], scores)]
+        if self._names:
+            parts += [self._matrix(counts), self._calibration()]
+        parts.append(self._mistakes())
+        if self._names:
+            rows = ([name, *map(figure, own.values())] for name, own in results["classes"].items())
+            parts += [
+                "<h2>Classes</h2>",
+                _table(["class", "precision", "recall", "F1", "rows"], rows),
+            ]
+        page = (
+            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            '<meta http-equiv="Content-Security-Policy" '
+            "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+            f"<title>{title}</title><style>{_STYLE}</style>{''.join(parts)}</html>\n"
+        )
+        with replacing(path) as stream:
+            stream.write(page.encode(errors="backslashreplace"))
+
+    def _matrix(self, counts: ClassCounts) -> str:
+        cells = counts.confusions + counts.diagonal()
+        names = sorted({name for pair in cells for name in pair})
+        about = "Each row is a true class, and each column is a predicted one."
+        if len(names) > MATRIX_CLASSES:
+            confused = (name for pair, _ in counts.confusions.most_common() for name in pair)
+            names = [*dict.fromkeys([*confused, *names])][:MATRIX_CLASSES]
+            about += f" These are the {MATRIX_CLASSES} classes in the commonest confusions."
+
+        def cell(true: str, found: str) -> str:
+            share = min(cells[true, found] / max(counts.true[true], 1), 1)
+            shade = f"rgba({_AGAINST if true == found else _TOWARDS},{0.55 * share**0.5:.2f})"
+            return f'<td style="background:{shade}">{cells[true, found] or ""}</td>'
+
+        head = "".join(f"<th>{k}</th>" for k in range(1, len(names) + 1))
+        body = "".join(
+            f"<tr><th>{k}. {_safe(true)}</th>{''.join(cell(true, found) for found in names)}</tr>"
+            for k, true in enumerate(names, 1)
+        )
+        return (
+            f'<h2>Confusion matrix</h2><p>{about}</p><div class="scroll"><table class="matrix">'
+            f"<thead><tr><th></th>{head}</tr></thead>{body}</table></div>"
+        )
+
+    def _calibration(self) -> str:
+        if not self._bins.any():
+            return "<h2>Calibration</h2><p>This model gives no probabilities.</p>"
+        rows, promised, kept = self._bins[:, self._bins[0] > 0]
+        error, promised, kept = (
+            abs(promised - kept).sum() / rows.sum(),
+            promised / rows,
+            kept / rows,
+        )
+        points = [
+            *zip(
+                45 + 240 * promised,
+                255 - 240 * kept,
+                2 + 7 * np.sqrt(rows / rows.max()),
+                strict=True,
+            )
+        ]
+        dots = "".join(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{r:.1f}"/>' for x, y, r in points)
+        ticks = "".join(
+            f'<text x="{45 + 240 * t}" y="272" text-anchor="middle">{t:g}</text>'
+            f'<text x="38" y="{259 - 240 * t}" text-anchor="end">{t:g}</text>'
+            for t in (0, 0.5, 1)
+        )
+        chart = (
+            '<svg width="300" height="295" role="img" aria-label="Share right against probability">'
+            '<path d="M45 15V255H285" fill="none" stroke="#57606a"/>'
+            '<path d="M45 255L285 15" stroke="#8c959f" stroke-dasharray="4"/>'
+            f'<g fill="rgb({_AGAINST})">{dots}</g>{ticks}'
+            '<text x="165" y="290" text-anchor="middle">probability of the best class</text>'
+            '<text transform="translate(11 135)rotate(-90)" text-anchor="middle">share right'
+            "</text></svg>"
+        )
+        lines = (
+            (f"{p:.3f}", f"{k:.3f}", f"{n:,.0f}")
+            for p, k, n in zip(promised, kept, rows, strict=True)
+        )
+        return (
+            "<h2>Calibration</h2><p>Rows are grouped by the probability of their best class. On "
+            f"the dashed line, that is how often it is right. The mean distance is {error:.3f}.</p>"
+            f'<div class="beside">{chart}'
+            f"{_table(['probability', 'share right', 'rows'], lines)}</div>"
+        )
+
+    def _mistakes(self) -> str:
+        title = "The most confident mistakes" if self._names else "The largest errors"
+        measure = "error" if not self._names else "probability" if self._bins.any() else "score"
+        towards, against = ("speak for", "against it") if self._names else ("raise", "lower it")
+        about = (
+            "A wrong label often shows up here. "
+            f'<span class="key" style="background:rgba({_TOWARDS},.4)">Orange words</span> '
+            f"{towards} the prediction, and "
+            f'<span class="key" style="background:rgba({_AGAINST},.4)">blue words</span> {against}.'
+        )
+        items = "".join(
+            f'<li><p><span class="quiet">Line {m.line:,}: labelled</span> '
+            f"<b>{_safe(m.true or '(none)')}</b>"
+            f'<span class="quiet">, predicted</span> <b>{_safe(m.predicted)}</b> '
+            f'<span class="quiet">({measure} {m.confidence:.3f})</span></p>'
+            f'<p class="text" dir="auto">{self._shaded(m)}</p></li>'
+            for m in sorted(self._worst, reverse=True)
+        )
+        about = about if isinstance(self._model._recipe, Texts) else ""
+        return f"<h2>{title}</h2>" + (
+            f"<p>{about}</p><ol>{items}</ol>" if items else "<p>None.</p>"
+        )
+
+    def _shaded(self, mistake: _Mistake) -> str:
+        def plain(text: str) -> str:
+            return "\n".join(
+                escape(printable(line)) for line in text.replace("\t", " ").split("\n")
+            )
+
+        text, parts, done = mistake.text, list[str](), 0
+        words = self._model._contributions(text, mistake.code) if text else []
+        largest = max((abs(value) for *_, value in words), default=0) or 1
+        for start, end, value in words:
+            if end > LONGEST_TEXT:
+                break
+            shade = f"rgba({_TOWARDS if value > 0 else _AGAINST},{0.6 * abs(value) / largest:.2f})"
+            opening = f'<span style="background:{shade}" title="{value:+.3f}">'
+            parts += [plain(text[done:start]), opening, plain(text[start:end]), "</span>"]
+            done = end
+        return (
+            "".join(parts) + plain(text[done:LONGEST_TEXT]) + " [...]" * (len(text) > LONGEST_TEXT)
+        )

@@ -1,0 +1,46 @@
+"""Weights that are mostly zero."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfsdca._solver.memory import require_memory
+from dfsdca._solver.types import Array, Csr, Floats
+
+
+@dataclass(eq=False)
+class SparseWeights:
+    """Feature j has the weights ``values[offsets[j]:offsets[j + 1]]`` for those ``outputs``."""
+
+    offsets: Array  # int64
+    outputs: Array  # int32
+    values: Array  # float32 or float64
+    output_count: int
+
+    @classmethod
+    def of_dense(cls, table: Floats) -> "SparseWeights":
+        kept = table != 0
+        offsets = np.r_[0, kept.sum(axis=1).cumsum()]
+        return cls(offsets, kept.nonzero()[1].astype(np.int32), table[kept], table.shape[1])
+
+    @classmethod
+    def of_scipy(cls, table: Any) -> "SparseWeights":
+        rows = table.tocsr()
+        rows.sum_duplicates()
+        arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data
+        return cls(*arrays, rows.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.offsets) - 1, self.output_count
+
+    def to_scipy(self) -> Any:
+        return Csr(self.values, self.outputs, self.offsets, self.shape).to_scipy(float)
+
+    def dense(self) -> Floats:
+        features, outputs = self.shape
+        require_memory(8 * features * outputs, f"a table of {outputs:,} x {features:,} weights")
+        table = np.zeros(self.shape)
+        table[np.arange(features).repeat(np.diff(self.offsets)), self.outputs] = self.values
+        return table

@@ -1,0 +1,1 @@
+"""From texts and labels to a model, under ``TextClassifier`` and ``dfsdca train``."""

@@ -1,0 +1,33 @@
+"""Checks that the C++ example, whose path is the argument, predicts as the package does."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from dfsdca import save_model
+from dfsdca.text import TextClassifier
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from synthetic import awkward_texts, documents, tagged_documents
+
+odd = [text.replace("\n", " ") for text in awkward_texts(np.random.default_rng(0), 200, False)]
+for (texts, labels), settings in [
+    (documents(200, ["a", "é"]), {}),
+    (documents(200, [*"abcde"]), {"compact": False}),
+    (documents(200, [*"abc"]), {"tune": True, "loss": "squared_hinge"}),
+    (tagged_documents(200, 30), {}),
+]:
+    texts = [f"{a} {b}" for a, b in zip(texts, odd, strict=True)]
+    classifier = TextClassifier(**settings).fit(texts[:150], labels[:150])
+    with tempfile.TemporaryDirectory() as folder:
+        save_model(classifier, f"{folder}/model")
+        given = "\n".join(texts).encode()
+        lines = subprocess.check_output([sys.argv[1], f"{folder}/model"], input=given).splitlines()
+    rows = [line.decode().split("\t") for line in lines]
+    assert [row[:-1] for row in rows] == [np.ravel(x).tolist() for x in classifier.predict(texts)]
+    chances = classifier.predict_proba(texts).max(axis=1)
+    np.testing.assert_allclose([float(row[-1]) for row in rows], chances, 1e-5)
+print("C++ predicts as Python does")
