@@ -3,6 +3,8 @@
 import ctypes
 import multiprocessing
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -11,6 +13,36 @@ from typing import Any, TypeVar
 Name = TypeVar("Name")
 Results = Iterator[tuple[str, Any]]
 """What each part's ``run`` yields: named results that JSON can hold."""
+
+DFSDCA = sys.executable, "-m", "dfsdca"
+PEER = sys.executable, Path(__file__).with_name("peer_jobs.py")
+# A child inherits its parent's peak memory, so a small process stands between them.
+_LAUNCHER = """import os, sys, time
+start, quiet = time.perf_counter(), [(os.POSIX_SPAWN_OPEN, k, os.devnull, 1, 0) for k in (1, 2)]
+child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+_, status, used = os.wait4(child, 0)
+print(time.perf_counter() - start, used.ru_maxrss * 1024 / 1e6)
+sys.exit(status != 0)"""
+
+
+def command(*arguments: object) -> str:
+    """The output of ``dfsdca`` in a new process."""
+    words = [*DFSDCA, *map(str, arguments)]
+    return subprocess.check_output(words, text=True, stderr=subprocess.DEVNULL)
+
+
+def process(*words: object, budget: float = 6, most: int = 7) -> dict[str, float]:
+    """A process's median seconds and peak megabytes, over as many runs as ``budget`` allows."""
+    runs: list[list[float]] = []
+    while len(runs) < most and sum(seconds for seconds, _ in runs) < budget:
+        said = subprocess.check_output([sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)])
+        runs.append([*map(float, said.split())])
+    medians = map(statistics.median, zip(*runs, strict=True))
+    return dict(zip(("seconds", "megabytes"), medians, strict=True))
+
+
+def megabytes(path: Path) -> float:
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file()) / 1e6
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:

@@ -1,19 +1,11 @@
 """Convergence on unscaled data, the price of acceleration, and accuracy."""
 
-import csv
-import json
-from argparse import Namespace
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import datasets
 import numpy as np
-from files import command
 from measure import Results, alternate
-from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
-from sklearn.pipeline import make_pipeline
 
 from dfsdca import SDCAClassifier, SDCAClassifierCV
 
@@ -31,30 +23,7 @@ def flipped_labels() -> Results:
             )
 
 
-def banking77(folder: Path) -> Results:
-    def read(name: str) -> list[tuple[str, ...]]:
-        with open(folder / name, newline="", encoding="utf-8") as lines:
-            return list(zip(*list(csv.reader(lines))[1:], strict=True))
-
-    pipeline = make_pipeline(
-        TfidfVectorizer(sublinear_tf=True), SDCAClassifier(C=10, random_state=0)
-    )
-    yield (
-        "banking77, softmax, C = 10: accuracy",
-        pipeline.fit(*read("train.csv")).score(*read("test.csv")),
-    )
-    with TemporaryDirectory() as scratch:
-        model = Path(scratch, "model")
-        for options in ([], ["-C", "auto"], ["--char-ngrams", "2-5"]):
-            command("train", folder / "train.csv", model, *options)
-            scores = json.loads(command("evaluate", model, folder / "test.csv", "--json"))
-            yield (
-                f"banking77, `{' '.join(['dfsdca train', *options])}`: accuracy",
-                scores["accuracy"],
-            )
-
-
-def run(args: Namespace, _: object) -> Results:
+def run(*_: object) -> Results:
     for name in ("imdb-counts", "fashion"):
         model = SDCAClassifier(tol=1e-6, random_state=0).fit(*datasets.load(name))
         yield f"{name}, with intercept: epochs to a certified 1e-6", model.n_iter_
@@ -69,5 +38,3 @@ def run(args: Namespace, _: object) -> Results:
             seconds["auto"] / seconds[False],
         )
     yield from flipped_labels()
-    if args.banking77:
-        yield from banking77(args.banking77)

@@ -1,11 +1,12 @@
 """Runs the benchmarks, or the parts named, and keeps the results in results.json.
 
-It needs Linux, the ``bench`` extra, and Debian's wordnet-base, dataset-fashion-mnist and
-liblinear-tools. Leave the machine otherwise idle. ``report.py`` then writes the docs' figures.
+It needs Linux, the ``bench`` extra, and the Debian packages that README.md here lists. Leave the
+machine otherwise idle. ``report.py`` then writes the docs' figures.
 """
 
 import argparse
 import json
+import logging
 import os
 import platform
 import warnings
@@ -22,11 +23,18 @@ PARTS = (
     "languages",
     "files",
     "vectorizers",
+    "classifiers",
+    "labels",
+    "sums",
     "quality",
     "cluster",
     "theory",
 )
-PACKAGES = ("numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "dask")
+QUICK_PARTS = ("race", "files", "classifiers", "labels", "sums")
+PACKAGES = (
+    "numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "skglm", "dask",
+    "vowpalwabbit", "fasttext-community", "omikuji",
+)  # fmt: skip
 
 
 def machine() -> dict[str, Any]:
@@ -52,22 +60,28 @@ def main() -> None:
     parser.add_argument(
         "--reuse-ladders", action="store_true", help="skip tolerances too loose for a peer before"
     )
-    parser.add_argument("--banking77", type=Path, help="a folder with its train.csv and test.csv")
+    parser.add_argument("--data", type=Path, help="a folder with banking77, clinc150 and cooking")
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="race only the known fastest peer at its known tolerance, and keep no results",
+    )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     warnings.simplefilter("ignore")  # Peers warn at the loose end of the ladder.
+    logging.getLogger("dfsdca").setLevel(logging.ERROR)
 
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
     results["machine"] = machine()
-    for part in args.parts or PARTS:
-        for name, found in import_module(part).run(args, results.setdefault(part, {})):
-            print(f"{part}: {name}: {str(found)[:300]}", flush=True)
-            results[part][name] = json.loads(
-                json.dumps(found), parse_float=lambda x: float(f"{float(x):.4g}")
-            )
-            RESULTS.write_text(_compact(results))
+    for part in args.parts or (QUICK_PARTS if args.quick else PARTS):
+        for name, exact in import_module(part).run(args, results.setdefault(part, {})):
+            found = json.loads(json.dumps(exact), parse_float=lambda x: float(f"{float(x):.4g}"))
+            print(f"{part}: {name}: {json.dumps(found)[:1000]}", flush=True)
+            if not args.quick:
+                results[part][name] = found
+                RESULTS.write_text(_compact(results))
 
 
 def _compact(results: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The examples, each against an answer found another way."""
 
+import conditional_logit
 import eigenvector
 import neural_network
 import noisy_covariates
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
+from scipy.optimize import minimize as scipy_minimize
 from scipy.sparse.linalg import eigsh
 
 
@@ -37,3 +39,17 @@ def test_neural_network():
     )
     assert ours[0] < sgd[0]
     assert ours[1] < sgd[1] / 10
+
+
+def test_conditional_logit():
+    X, chosen = conditional_logit.data(4000)
+    found = conditional_logit.fit(X, chosen)
+
+    def objective(w):
+        z = X @ w
+        return (np.logaddexp.reduce(z, axis=1) - z[range(4000), chosen]).mean() + 5e-4 * w @ w
+
+    bounds = [(None, high) for high in conditional_logit.UPPER]
+    best = scipy_minimize(objective, np.zeros(5), bounds=bounds, tol=1e-14)
+    assert objective(found.x) / best.fun - 1 <= found.gap <= 1e-6
+    assert found.x[2] == best.x[2] == 0

@@ -1,9 +1,8 @@
 // X as a checked view of NumPy's memory. Every row kernel is instantiated here.
-#include "dfsdca/linear/design.hpp"
-
 #include <memory>
 
 #include "common.hpp"
+#include "dfsdca/linear/centring.hpp"
 
 namespace dfsdca::bindings {
 
@@ -40,6 +39,11 @@ std::unique_ptr<Design> make_design(const py::object& data, const py::object& in
                             : with_values<double>(data, indices, indptr, columns, threads);
 }
 
+std::unique_ptr<Design> centred(const Design& x, const py::object& shifts) {
+  const auto given = view<const double>(shifts, "shifts");
+  return std::make_unique<CentredDesign>(x, std::vector<double>(given.begin(), given.end()));
+}
+
 py::array_t<double> predict(const Design& x, const py::object& weights) {
   const auto w = view<const double>(weights, "weights");
   const Index outputs = std::ssize(w) / x.columns();
@@ -64,6 +68,8 @@ void bind_design(py::module_& module) {
       .def(py::init(&make_design), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
            py::keep_alive<1, 4>())
       .def("predict", &predict)
+      .def("shifts", [](const Design& x) { return adopt(column_shifts(x)); })
+      .def("centred", &centred, py::keep_alive<0, 1>())
       .def_property_readonly("rows", &Design::rows)
       .def_property_readonly("columns", &Design::columns)
       .def_property_readonly("repeats", [](const Design& x) { return x.summary().repeats; });

@@ -19,7 +19,8 @@ LinearProblem problem_from(const py::handle& problem) {
                       .label_lists = view<const std::int32_t>(y.attr("label_lists"), "label_lists"),
                       .weights = view<const double>(y.attr("weights"), "sample_weight"),
                       .class_weights = view<const double>(y.attr("class_weights"), "class_weight")},
-          .penalty = {problem.attr("l2").cast<double>(), problem.attr("l1").cast<double>()},
+          .penalty = {problem.attr("l2").cast<double>(), problem.attr("l1").cast<double>(),
+                      problem.attr("positive").cast<bool>()},
           .intercept = problem.attr("intercept").cast<bool>()};
 }
 

@@ -66,7 +66,7 @@ py::dict to_python(const Report& report) {
   py::list records;
   for (const Record& record : report.history) records.append(to_python(record));
   return py::dict(py::arg("status") = statuses.at(static_cast<std::size_t>(report.status)),
-                  py::arg("records") = records);
+                  py::arg("records") = records, py::arg("used_newton") = report.used_newton);
 }
 
 }  // namespace dfsdca::bindings

@@ -16,18 +16,21 @@ class UserSum {
   using Gradient = void (*)(std::int64_t, const double*, double*);
   using Value = double (*)(std::int64_t, const double*);
 
-  UserSum(const py::object& grad, const py::object& value, Index terms, Index dimension)
+  UserSum(const py::object& grad, const py::object& value, Index terms, Index dimension,
+          bool vectorized)
       : grad_(grad),
         value_(value),
         compiled_grad_(address<Gradient>(grad)),
         compiled_value_(address<Value>(value)),
         has_value_(!value.is_none()),
         terms_(terms),
-        dimension_(dimension) {}
+        dimension_(dimension),
+        vectorized_(vectorized) {}
 
   Index terms() const { return terms_; }
   Index dimension() const { return dimension_; }
   bool has_value() const { return has_value_; }
+  bool is_batched() const { return vectorized_; }
   bool needs_gil() const { return compiled_grad_ == nullptr; }
 
   void gradient(Index i, const VectorIn& w, VectorOut out) const {
@@ -36,21 +39,20 @@ class UserSum {
       compiled_grad_(i, w.data(), out.data());
       return;
     }
-    const py::object result = call(grad_, i, copy_of(w));
-    const py::array found = py::array::ensure(result);
-    const auto reject = [&](const std::string& why) {
-      throw py::value_error("the gradient of term " + std::to_string(i) + " " + why);
-    };
-    if (!found || std::string_view("fiub").find(found.dtype().kind()) == std::string_view::npos) {
-      reject("is not an array of real numbers");
-    }
-    if (found.ndim() != 1 || found.size() != dimension_) {
-      reject("has shape " + py::str(found.attr("shape")).cast<std::string>() + ", not (" +
-             std::to_string(dimension_) + ",)");
-    }
-    const py::array_t<double, py::array::c_style | py::array::forcecast> values(found);
-    std::memcpy(out.data(), static_cast<const py::array&>(values).data(),
-                dimension_ * sizeof(double));
+    const auto name = [&] { return "the gradient of term " + std::to_string(i); };
+    read(call(grad_, i, copy_of(w)), {dimension_}, name, out.data());
+  }
+
+  void gradients(Order batch, const VectorIn& w, Eigen::MatrixXd& out) const {
+    const auto name = [] { return std::string("the result of grad(indices, w)"); };
+    read(call(grad_, indices_of(batch), copy_of(w)), {out.cols(), dimension_}, name, out.data());
+  }
+
+  void values(Order batch, const VectorIn& w, Vector& out) const {
+    const auto name = [] { return std::string("the result of value(indices, w)"); };
+    if (vectorized_)
+      read(call(value_, indices_of(batch), copy_of(w)), {out.size()}, name, out.data());
+    for (Index k = 0; k < out.size() && !vectorized_; ++k) out[k] = value(batch[k], w);
   }
 
   double value(Index i, const VectorIn& w) const {
@@ -72,6 +74,28 @@ class UserSum {
                : nullptr;
   }
 
+  template <class Name>
+  static void read(const py::object& result, std::initializer_list<Index> shape, const Name& name,
+                   double* out) {
+    const py::array found = py::array::ensure(result);
+    if (!found || std::string_view("fiub").find(found.dtype().kind()) == std::string_view::npos)
+      throw py::value_error(name() + " is not an array of real numbers");
+    if (!std::ranges::equal(std::span(found.shape(), found.ndim()), shape)) {
+      const std::string rest = shape.size() == 1 ? "," : ", " + std::to_string(*std::rbegin(shape));
+      throw py::value_error(name() + " has shape " +
+                            py::str(found.attr("shape")).cast<std::string>() + ", not (" +
+                            std::to_string(*shape.begin()) + rest + ")");
+    }
+    const py::array_t<double, py::array::c_style | py::array::forcecast> values(found);
+    std::memcpy(out, static_cast<const py::array&>(values).data(), values.size() * sizeof(double));
+  }
+
+  static py::array_t<std::int64_t> indices_of(Order batch) {
+    py::array_t<std::int64_t> indices(std::ssize(batch));
+    std::ranges::copy(batch, indices.mutable_data());
+    return indices;
+  }
+
   /// A callback may keep or change its argument.
   static py::array_t<double> copy_of(const VectorIn& w) {
     py::array_t<double> copy(w.size());
@@ -86,18 +110,27 @@ class UserSum {
   bool has_value_;
   Index terms_;
   Index dimension_;
+  bool vectorized_;
 };
 
 py::dict minimize_sum(const py::object& grad, const py::object& value, const py::object& smoothness,
-                      int convexity, double lambda, const py::object& w, const py::object& alpha,
-                      const py::object& settings) {
+                      int convexity, bool vectorized, const py::object& regulariser,
+                      const py::object& w, const py::object& alpha, const py::object& settings) {
   const auto weights = view<double>(w, "w");
   const auto duals = view<double>(alpha, "alpha");
   require(!weights.empty(), "w is empty");
   require(convexity >= 0 && convexity <= static_cast<int>(Convexity::none), "unknown convexity");
-  UserSum sum(grad, value, std::ssize(duals) / std::ssize(weights), std::ssize(weights));
-  const SumProperties properties{lambda, static_cast<Convexity>(convexity),
-                                 view<const double>(smoothness, "smoothness")};
+  UserSum sum(grad, value, std::ssize(duals) / std::ssize(weights), std::ssize(weights),
+              vectorized);
+  require(!vectorized || (sum.needs_gil() && !py::isinstance<py::int_>(value)),
+          "a compiled function cannot be vectorized");
+  const SumProperties properties{regulariser.attr("lam").cast<double>(),
+                                 static_cast<Convexity>(convexity),
+                                 view<const double>(smoothness, "smoothness"),
+                                 regulariser.attr("l1").cast<double>(),
+                                 view<const double>(regulariser.attr("lower"), "bounds"),
+                                 view<const double>(regulariser.attr("upper"), "bounds"),
+                                 !regulariser.attr("x0").is_none()};
   const Options options = options_from(settings);
   Report report;
   {

@@ -19,6 +19,8 @@ class Design:
         threads: int,
         /,
     ) -> None: ...
+    def shifts(self) -> Floats: ...
+    def centred(self, shifts: Floats, /) -> Design: ...
     def predict(self, weights: Floats, /) -> Floats: ...
 
 class Loss:
@@ -64,7 +66,8 @@ def minimize_sum(
     value: Any,
     smoothness: Floats | None,
     convexity: int,
-    lam: float,
+    vectorized: bool,
+    regulariser: Any,
     w: Floats,
     alpha: Floats,
     options: Options,

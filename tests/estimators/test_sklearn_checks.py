@@ -21,4 +21,6 @@ def test_estimator_checks(estimator, check):
             # These want seven digits of the predictions, which is more than a gap can prove.
             estimator = clone(estimator).set_params(tol=1e-17, max_iter=300)
             warnings.filterwarnings("ignore", ".*Stopped after")
+        if "sparsify" in repr(check) and hasattr(estimator, "cv"):
+            estimator = clone(estimator).set_params(cv=3)  # It has three rows of each class.
         check(estimator)

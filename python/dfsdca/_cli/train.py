@@ -65,7 +65,7 @@ def run(args: Namespace) -> None:
         *job.choices,
         ("C", f"{model.params['C']:g}"),
         *job.scored,
-        ("epochs", model.n_iter_),
+        ("epochs", f"{model.n_iter_}" + ", finished by Newton's method" * report.used_newton),
         (
             "time",
             "{:.2f} s (reading {:.2f}, features {:.2f}, training {:.2f})".format(total, *stages),

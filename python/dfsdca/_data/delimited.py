@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate, chain, islice
+from itertools import chain, islice
 
+from dfsdca import _text
 from dfsdca._data.source import LONGEST_LINE, Source, numbered_lines
 from dfsdca._data.table import SAMPLE_ROWS, Block
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 NO_DELIMITER = "\x1f"  # For a file of one column.
+_LONGEST_OPEN_QUOTE = 2**21  # Each new block goes over it again.
 QUOTINGS = {
     "double": "",
     "single": "cells quoted with apostrophes",
@@ -132,50 +134,21 @@ def delimited_blocks(source: Source, dialect: Dialect) -> Iterator[Block]:
 def _blocks(source: Source, dialect: Dialect) -> Iterator[tuple[Block, bool]]:
     """Each with whether a cell may span lines. From the first irregular quote, line by line."""
     texts, line, pending, quoted = source.blocks(), 1, "", False
-    for text in texts:
+    for text in texts if not dialect.bare and dialect.quoting != "backslash" else ():
         pending += text
-        regular = (
-            not dialect.bare and dialect.quoting != "backslash" and len(text) * 16 > len(pending)
+        rows, lines, used, irregular = _text.split_rows(
+            pending, dialect.delimiter, dialect.quote, line
         )
-        if (found := _split_regular(pending, dialect) if regular else None) is None:
+        quoted |= pending.find(dialect.quote, 0, used) >= 0
+        yield Block(lines[:-1], rows), lines[-1] - line > len(rows)
+        pending, line = pending[used:], lines[-1]
+        if irregular or len(pending) > _LONGEST_OPEN_QUOTE:
             break
-        quoted |= dialect.quote in pending[: len(pending) - len(found[1])]
-        (rows, pending), spans = found, [row.count("\n") + 1 for row in found[0] if "\n" in row]
-        starts = accumulate((row.count("\n") + 1 if spans else 1 for row in rows), initial=line)
-        *lines, line = starts
-        yield Block(lines, [row.split("\0") if row else [] for row in rows]), bool(spans)
     if not (quoted or dialect.lenient):  # Nothing so far shows that the writer quotes.
-        lines_seen = source.preview()
-        dialect = replace(dialect, lenient=not any(dialect.quote in each for each in lines_seen))
+        dialect = replace(dialect, lenient=dialect.quote not in "".join(source.preview()))
     rest = _split(numbered_lines(chain([pending], texts), line), dialect)
     while taken := [*islice(rest, 1 if source.live else SAMPLE_ROWS)]:
         yield Block([number for number, _ in taken], [cells for _, cells in taken]), True
-
-
-def _split_regular(text: str, dialect: Dialect) -> tuple[list[str], str] | None:
-    """Whole rows with NUL between their cells, and the text of an unfinished row.
-
-    None if a quote neither bounds a cell nor is doubled within one. Every second stretch between
-    quotes is structure, so this needs no loop over characters, and is faster than `csv.reader`.
-    """
-    quote, edge = dialect.quote, re.escape(dialect.delimiter)
-    parts, rest = text.split(quote), ""
-    if len(parts) % 2 == 0:
-        last = next((k for k in range(len(parts) - 2, -1, -2) if "\n" in parts[k]), 0)
-        before, newline, after = parts[last].rpartition("\n")
-        if re.search(f"[^{edge}\n]$", parts[-2]):
-            return None
-        parts, rest = [*parts[:last], before + newline], quote.join([after, *parts[last + 1 :]])
-    outline = quote.join(parts[::2])
-    inside = f"[^{edge}\n{quote}]"
-    if len(parts) > 1 and re.search(f"{quote}(?:(?={inside})|(?<={inside}.))", outline):
-        return None
-    if dialect.width == 1 and ("" in parts[1::2] or re.search(r"(?m)^[^\S\n]+$", outline)):
-        return None  # An empty text must be told from a blank line.
-    outside = outline.replace(dialect.delimiter, "\0").replace("\n", "\r")
-    stretches = outside.split(quote) if len(parts) > 1 else [outside]
-    parts[::2] = [stretches[0], *(stretch or quote for stretch in stretches[1:])]
-    return "".join(parts).split("\r")[:-1], rest
 
 
 def _holds_rows(cell: str, dialect: Dialect) -> bool:

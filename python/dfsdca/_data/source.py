@@ -14,6 +14,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
+from dfsdca import _text
 from dfsdca._data.compression import Damaged, expanded
 from dfsdca._data.decoding import Decoder, Undecodable, detect_encoding, is_encoding, title
 from dfsdca._solver.memory import memory_for
@@ -128,19 +129,20 @@ class Source:
     def text(self) -> Iterator[str]:
         """Decoded pieces, with every line ending as a line feed."""
         self.require_text()
-        decoder, newlines = self._decoder(), io.IncrementalNewlineDecoder(None, translate=True)
-        self._line = 1
+        decoder, after_return, self._line = self._decoder(), False, 1
         for piece in chain(self.pieces, [None]):
             try:
-                text = newlines.decode(decoder.decode(piece), final=piece is None)
+                raw = decoder.decode(piece)
             except Undecodable as error:
                 self.reject(error.cause, self._line + error.lines_before)
             if decoder.encoding != self.encoding:
                 self.encoding = decoder.encoding
                 self.legacy_encoding = self.encoding * (self.encoding != "cp1252")
                 self.note(f"not UTF-8, so read as {title(self.encoding)}; --encoding names another")
+            text, lines = _text.line_feeds(raw.removeprefix("\n") if after_return else raw)
+            after_return = raw.endswith("\r") if raw else after_return
             yield text
-            self._line += text.count("\n")
+            self._line += lines
 
     def advance(self, size: int) -> None:
         self.consumed += size

@@ -27,7 +27,7 @@ class TextReader:
         if table.fixed:
             self._text, self._label = table.fixed
         elif table.sample:
-            cells = [tuple(map(flat, column)) for column in zip(*table.sample, strict=True)]
+            cells = [*map(_flat_column, zip(*table.sample, strict=True))]
             separator = self._choose(cells, layout)
         self._label *= wishes.needs_label
         self._split: Callable[[str], list[str]] = cache(
@@ -95,6 +95,8 @@ class TextReader:
     def _labels_of(self, row: list[Any], line: int) -> list[str]:
         if len(self._label) == 1 and isinstance(cell := row[self._label[0]], str):
             return self._split(cell)
+        if self._table.fixed and self._label:  # A list of words.
+            return [*dict.fromkeys(row[self._label[0]])]
         found = []
         for k in self._label:
             cell = row[k]
@@ -119,6 +121,10 @@ def flat(value: Any) -> str:
     if isinstance(value, list):
         return flat(value[0]) if value else ""
     return json.dumps(value) if isinstance(value, bool) else ""
+
+
+def _flat_column(cells: tuple[Any, ...]) -> tuple[str, ...]:
+    return tuple(map(str.strip if {*map(type, cells)} == {str} else flat, cells))
 
 
 def without_total(examples: Examples, source: Source) -> Examples:

@@ -35,7 +35,8 @@ class _Penalty:
     def __get__(self, estimator: Any, _: type) -> Any:
         if estimator is None:
             return self
-        return {0: "l2", 1: "l1"}.get(estimator.l1_ratio, "elasticnet")
+        ratios = np.unique(getattr(estimator, "l1_ratio_", estimator.l1_ratio)).tolist()
+        return "l2" if ratios == [0] else "l1" if ratios == [1] else "elasticnet"
 
 
 class LinearEstimator(BaseEstimator):  # type: ignore[misc]
@@ -44,11 +45,12 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     objective_: float
     gap_: float
     n_iter_: int
+    method_: str
     history_: dict[str, Array]
     _task: str  # One of dfsdca._model.model.TASKS.
     _fitted_loss: Loss
     penalty = _Penalty()
-    compact = False  # Only SDCAClassifier has this parameter, and its first release had not.
+    compact = positive = False  # Only some have these parameters, and the first release had not.
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn requires."""
@@ -56,7 +58,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
 
-    def _objective(self, C: float) -> Objective:
+    def _objective(self, C: float, l1_ratio: float) -> Objective:
         raise NotImplementedError
 
     def _labels(self, y: Any, weights: Floats | None) -> Labels:
@@ -115,7 +117,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             raise
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
-        objective, options = self._objective(self.C), self._options()
+        objective, options = self._objective(self.C, self.l1_ratio), self._options()
         warm = checks.flag("warm_start", self.warm_start)
         options.tol, gap_limit = tolerances(options.tol, checks.flag("compact", self.compact), 0)
         with self._all_or_nothing() as before:
@@ -152,6 +154,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         self.objective_ = model.compact.objective if model.compact else report.last["objective"]
         self.gap_ = model.compact.gap if model.compact else report.last["gap"]
         self.n_iter_ = report.last["epoch"]
+        self.method_ = report.method
         self.history_ = report.history("estimate")
         if not report.converged:
             warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=4)
@@ -193,7 +196,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         )
         parts = [slice(None)] if whole else batches(rows.shape[0], len(intercepts))
         if isinstance(weights, SparseWeights):
-            scorer, entries = scorer_of(weights, intercepts), rows.csr()
-            return (score_rows(scorer, entries, part) for part in parts)
+            scorer, entries = scorer_of(weights, np.zeros(len(intercepts))), rows.csr()
+            return (score_rows(scorer, entries, part) + intercepts for part in parts)
         table = plain(weights)
         return ((rows if len(parts) == 1 else rows[part]).dot(table) + intercepts for part in parts)

@@ -30,9 +30,9 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         tags.classifier_tags.multi_label = True
         return tags
 
-    def _objective(self, C: float) -> Objective:
+    def _objective(self, C: float, l1_ratio: float) -> Objective:
         loss = resolve_loss(self.loss, classifies=True)
-        return Objective(loss, C, self.l1_ratio, self.fit_intercept)
+        return Objective(loss, C, l1_ratio, self.fit_intercept)
 
     def _classification(self) -> Classification:
         return Classification(resolve_loss(self.loss).name, self.multi_class, self.class_weight)
@@ -129,6 +129,8 @@ class SDCAClassifier(LinearClassifier):
         relative to the first.
     n_iter_ : int
         Epochs run.
+    method_ : {"sdca", "newton"}
+        "newton" if Newton's method finished the fit, as it does on some ill-conditioned tables.
     history_ : dict of arrays
         "epoch", "seconds", "objective", "gap" and "estimate", an unproven guess at the gap.
         The objective and the gap are NaN for the epochs that were not certified.

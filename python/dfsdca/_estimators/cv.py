@@ -1,6 +1,7 @@
 """``SDCAClassifierCV`` and ``SDCARegressorCV``."""
 
 import warnings
+from itertools import product
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -38,7 +39,10 @@ class _CrossValidated(LinearEstimator):
         Cs, options = _grid(self.Cs), self._options()
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ValueError(f"scoring must be one name or callable, not {self.scoring!r}")
-        objective, *_ = (self._objective(C) for C in Cs)  # Each checks its C.
+        if np.ndim(self.l1_ratio) > 1 or not (ratios := np.ravel(self.l1_ratio).tolist()):
+            raise ValueError(f"l1_ratio must be a number or a list of them, not {self.l1_ratio!r}")
+        for C, ratio in product(Cs, ratios):
+            objective = self._objective(C, ratio)  # Each checks its settings.
         for_splitter, for_scorer = routing.route(self, weights, groups, metadata)
         with self._all_or_nothing():
             rows, labels = self._data(X, y, weights, options.threads)
@@ -52,11 +56,12 @@ class _CrossValidated(LinearEstimator):
                 return self._score_fold(fold, X, y, tests[fold.fold], for_scorer)
 
             folds, verbose = Folds(rows, labels.targets, trains, tests, options), bool(self.verbose)
-            grid = search_grid(folds, objective, Cs, score, verbose)
+            grid = search_grid(folds, objective, ratios, Cs, score, verbose)
             if grid.warning:
                 warnings.warn(grid.warning, ConvergenceWarning, stacklevel=3)
-            self.Cs_, self.scores_, self.C_ = Cs, grid.scores, grid.C
-            found = fit(self._objective(grid.C), rows, labels, options, verbose=verbose)
+            self.Cs_, self.C_, self.l1_ratio_ = Cs, grid.best.C, grid.best.l1_ratio
+            self.scores_ = grid.scores if np.ndim(self.l1_ratio) else grid.scores[..., 0]
+            found = fit(grid.best, rows, labels, options, verbose=verbose)
             self._keep(found.solution, found.report, options)
 
     def _splits(self, X: Matrix, y: Array, metadata: Metadata) -> list[tuple[Array, Array]]:
@@ -139,7 +144,9 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
     scoring : str or callable, optional
         As in scikit-learn. The default is accuracy. It must take any sample weights. X is never
         copied, except that a plain callable is given a copy of each fold's test rows.
-    loss, l1_ratio, fit_intercept, multi_class, step, sampling, acceleration, tol, max_iter
+    l1_ratio : float or list of float
+        As in ``SDCAClassifier``. Each of a list is tried with each C.
+    loss, fit_intercept, multi_class, step, sampling, acceleration, tol, max_iter
         As in ``SDCAClassifier``.
     class_weight, n_jobs, random_state, verbose
         As in ``SDCAClassifier``. Balanced class weights are computed once, from all the rows.
@@ -150,8 +157,9 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
         The C with the best mean score, and among equals the lowest held-out loss. All classes
         share it.
     Cs_ : array of shape (values,)
-    scores_ : array of shape (folds, values)
-    classes_, coef_, intercept_, objective_, gap_, n_iter_, history_
+    l1_ratio_ : float
+    scores_ : array of shape (folds, values), or (folds, values, ratios) for a list of ratios
+    classes_, coef_, intercept_, objective_, gap_, n_iter_, method_, history_
         Of the final fit, as in ``SDCAClassifier``.
     """
 
@@ -162,7 +170,7 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
         Cs: int | ArrayLike = 10,
         cv: Any = None,
         scoring: Any = None,
-        l1_ratio: float = 0.0,
+        l1_ratio: float | ArrayLike = 0.0,
         fit_intercept: bool = True,
         multi_class: str = "auto",
         step: str | float = "auto",
@@ -193,9 +201,9 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
 class SDCARegressorCV(_CrossValidated, LinearRegressor):
     """``SDCARegressor`` with C chosen by cross-validation, and then refitted on all the rows.
 
-    ``Cs``, ``cv``, ``scoring`` and the attributes ``C_``, ``Cs_`` and ``scores_`` are as in
-    ``SDCAClassifierCV``, except that the default is five plain folds scored by R^2. The other
-    parameters and attributes are those of ``SDCARegressor``.
+    ``Cs``, ``l1_ratio``, ``cv``, ``scoring`` and the attributes ``C_``, ``Cs_``, ``l1_ratio_`` and
+    ``scores_`` are as in ``SDCAClassifierCV``, except that the default is five plain folds scored
+    by R^2. The other parameters and attributes are those of ``SDCARegressor``.
     """
 
     def __init__(
@@ -205,8 +213,9 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
         Cs: int | ArrayLike = 10,
         cv: Any = None,
         scoring: Any = None,
-        l1_ratio: float = 0.0,
+        l1_ratio: float | ArrayLike = 0.0,
         fit_intercept: bool = True,
+        positive: bool = False,
         step: str | float = "auto",
         sampling: str = "auto",
         acceleration: str | bool = "auto",

@@ -26,7 +26,10 @@ def as_model(estimator: Any, steps: list[Any]) -> Model:
         name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"
     }
     if hasattr(estimator, "C_"):
-        params["C"] = estimator.C_
+        params |= {
+            "C": estimator.C_,
+            "l1_ratio": getattr(estimator, "l1_ratio_", params["l1_ratio"]),
+        }
     return Model(
         estimator._task,
         estimator._fitted_loss,

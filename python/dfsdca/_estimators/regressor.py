@@ -24,9 +24,9 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         tags.target_tags.positive_only = getattr(self.loss, "name", self.loss) == "poisson"
         return tags
 
-    def _objective(self, C: float) -> Objective:
+    def _objective(self, C: float, l1_ratio: float) -> Objective:
         loss = resolve_loss(self.loss, classifies=False)
-        return Objective(loss, C, self.l1_ratio, self.fit_intercept)
+        return Objective(loss, C, l1_ratio, self.fit_intercept, self.positive)
 
     def _labels(self, y: Any, weights: Floats | None) -> Labels:
         y = check_array(y, dtype=np.float64, ensure_2d=False, estimator=self, input_name="y")
@@ -57,6 +57,8 @@ class SDCARegressor(LinearRegressor):
         link) or the non-convex "cauchy".
     C, l1_ratio, fit_intercept, step, sampling, acceleration, tol, max_iter
         As in ``SDCAClassifier``.
+    positive : bool
+        Whether to allow no negative weight. The gap is then from the best such model.
     warm_start, n_jobs, random_state, verbose
         As in ``SDCAClassifier``.
 
@@ -64,7 +66,7 @@ class SDCARegressor(LinearRegressor):
     ----------
     coef_ : array of shape (features,), or (targets, features) for a 2-D y
     intercept_ : float, or array of shape (targets,)
-    objective_, gap_, n_iter_, history_, n_features_in_, feature_names_in_
+    objective_, gap_, n_iter_, method_, history_, n_features_in_, feature_names_in_
         As in ``SDCAClassifier``, with targets in place of one-vs-rest classes.
     """
 
@@ -75,6 +77,7 @@ class SDCARegressor(LinearRegressor):
         C: float = 1.0,
         l1_ratio: float = 0.0,
         fit_intercept: bool = True,
+        positive: bool = False,
         step: str | float = "auto",
         sampling: str = "auto",
         acceleration: str | bool = "auto",

@@ -16,7 +16,7 @@ class Terms:
 
     def __init__(self, given: _text.Vocabulary | list[Any]) -> None:
         self._given = given
-        self._compiled = {} if isinstance(given, list) else {given.spaced: given}
+        self._compiled: dict[bool, _text.Vocabulary] = {}
 
     @classmethod
     def of_mapping(cls, columns: Mapping[Any, int]) -> "Terms":
@@ -45,6 +45,8 @@ class Terms:
 
     def compiled(self, spaced: bool) -> _text.Vocabulary:
         """With blanks between the words of a term if ``spaced``, and else as characters."""
+        if not isinstance(self._given, list) and self._given.spaced == spaced:
+            return self._given
         if spaced not in self._compiled:
             self._compiled[spaced] = _text.Vocabulary(self.names(), spaced)
         return self._compiled[spaced]
@@ -57,7 +59,7 @@ class Terms:
             return self
         if isinstance(self._given, list):
             return Terms(list(compress(self._given, keep.tolist())))
-        return Terms.unpack(self._given.pack(keep.view(np.uint8)), self._given.spaced)
+        return _Packed(self._given.pack(keep.view(np.uint8)), self._given.spaced, int(keep.sum()))
 
     def hashes(self) -> Array:
         """Each term's signed 32-bit MurmurHash3."""
@@ -69,3 +71,20 @@ class Terms:
             n if isinstance(n, bytes) else n.encode("utf-8", "surrogatepass") for n in self._given
         )
         return np.fromiter(map(_text.murmur_hash, encoded), np.int32)
+
+
+class _Packed(Terms):
+    """Terms that may only ever be written to a file, and then need no tables."""
+
+    def __init__(self, packed: bytes, spaced: bool, count: int) -> None:
+        self._packed, self._spaced, self._count, self._compiled = packed, spaced, count, {}
+
+    @cached_property
+    def _given(self) -> _text.Vocabulary | list[Any]:  # type: ignore[override]
+        return _text.Vocabulary.unpack(self._packed, self._spaced)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def packed(self, spaced: bool) -> bytes:
+        return self._packed if spaced == self._spaced else super().packed(spaced)

@@ -83,12 +83,14 @@ class Objective:
     C: float = 1.0
     l1_ratio: float = 0.0
     intercept: bool = True
+    positive: bool = False
 
     def __post_init__(self) -> None:
         self.C = checks.number("C", self.C, high=1e100, above=True)
         checks.number("C", self.C, low=1e-100)
         self.l1_ratio = checks.number("l1_ratio", self.l1_ratio, high=1)
         self.intercept = checks.flag("fit_intercept", self.intercept)
+        self.positive = checks.flag("positive", self.positive)
 
     def problem(self, rows: Rows, targets: Targets) -> "Problem":
         l2, l1 = (1 - self.l1_ratio) / self.C, self.l1_ratio / self.C
@@ -98,7 +100,9 @@ class Objective:
         loss = core.Loss("softmax", 0.0) if coupled else self.loss._compiled()
         relative = convex_relative(self.loss)
         warm_up = relative and relative._compiled()
-        return Problem(rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up)
+        return Problem(
+            rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up, self.positive
+        )
 
 
 @dataclass
@@ -113,6 +117,7 @@ class Problem:
     intercept: bool = False
     coupled: bool = False
     warm_up: Any = None  # A convex loss whose optimum is a good start for a non-convex one.
+    positive: bool = False
 
     def __str__(self) -> str:
         outputs, x = self.targets.outputs, self.design
@@ -200,5 +205,23 @@ def finish(problem: Problem, model: Solution, report: Report, options: Options) 
     if report.status == "diverged" or not np.isfinite(report.last["objective"]):
         cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
         raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
+    if report.status == "out_of_epochs" and options.tol > 0:
+        report.cause = _cause(problem, model)
     if problem.coupled and problem.intercept:  # An absent class stands at -750.
         model.intercepts -= model.intercepts[model.intercepts > -700].mean()
+
+
+def _cause(problem: Problem, model: Solution) -> str:
+    x = problem.design
+    if problem.warm_up is not None:
+        return (
+            "The loss is not convex, and a weak penalty leaves it flat: lower C or raise max_iter."
+        )
+    if not problem.intercept and len(x.shifts()):
+        return "A column's mean is far larger than its spread: fit an intercept, or centre it."
+    if problem.l1 > 0 and 4 * np.count_nonzero(model.weights) > x.rows * len(model.intercepts) > 4:
+        return (
+            "The L1 penalty is so weak that the model all but interpolates the rows: "
+            "lower C or l1_ratio, or raise max_iter."
+        )
+    return ""

@@ -30,9 +30,10 @@ class Loss:
     def _compiled(self) -> Any:
         return core.Loss(self.name, self.parameter or 0.0)
 
-    def _values(self, scores: Floats, targets: Floats) -> Floats:
+    def _values(self, scores: Floats, targets: Floats, order: int = 0) -> Floats:
+        """Or, at ``order`` 1, the derivatives."""
         inputs = np.stack([np.zeros_like(scores), scores, targets]).reshape(3, -1)
-        values: Floats = self._compiled().evaluate(0, inputs)
+        values: Floats = self._compiled().evaluate(order, inputs)
         return values.reshape(scores.shape)
 
 

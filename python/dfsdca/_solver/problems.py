@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dfsdca._solver import checks
 from dfsdca._solver.linear import Targets
-from dfsdca._solver.losses import AnyLoss, loss_names, resolve_loss
+from dfsdca._solver.losses import AnyLoss, convex_relative, loss_names, resolve_loss
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Floats, Matrix
+from dfsdca._solver.types import Array, Floats, Matrix
 
 CONVEXITIES = ("each", "average", "none")
 
@@ -33,7 +33,12 @@ class FiniteSum:
         A Lipschitz constant of each term's gradient. If absent, it is estimated.
     convexity : {"each", "average", "none"}
         What is convex. The result's ``gap`` is a proof only if this is true.
+    vectorized : bool
+        If true, ``grad(indices, w)`` takes an array of integers and returns a row for each, and
+        ``value(indices, w)`` an entry for each. The default solver then steps on mini-batches.
     """
+
+    vectorized = False  # For one that the first release pickled.
 
     def __init__(
         self,
@@ -44,6 +49,7 @@ class FiniteSum:
         value: Callable[..., Any] | None = None,
         smoothness: ArrayLike | None = None,
         convexity: str = "each",
+        vectorized: bool = False,
     ) -> None:
         self.grad = grad
         self.n = checks.integer("n", n)
@@ -51,10 +57,11 @@ class FiniteSum:
         self.value = value
         self.smoothness = smoothness
         self.convexity = convexity
+        self.vectorized = vectorized
         self._arguments()
 
-    def _arguments(self) -> tuple[Any, Any, Floats | None, int]:
-        """The gradient, value, smoothness and convexity as the extension takes them."""
+    def _arguments(self) -> tuple[Any, Any, Floats | None, int, bool]:
+        """The gradient, value, smoothness, convexity and ``vectorized``, as the extension takes them."""
         smoothness = None
         if self.smoothness is not None:
             smoothness = np.array(self.smoothness, dtype=np.float64)
@@ -67,6 +74,7 @@ class FiniteSum:
             None if self.value is None else _entry_point("value", self.value, ctypes.c_double, 1),
             smoothness,
             CONVEXITIES.index(checks.choice("convexity", self.convexity, CONVEXITIES)),
+            checks.flag("vectorized", self.vectorized),
         )
 
 
@@ -118,3 +126,23 @@ class LinearLoss:
                 raise ValueError(f"the {self._loss.name} loss needs labels -1 and +1, or 0 and 1")
             values = np.where(values > 0, 1.0, -1.0)
         self._targets = Targets.of_values(values)
+
+    def _as_sum(self) -> FiniteSum:
+        """The same terms for the general solver, which takes any bounds."""
+        X, y, loss = (
+            Rows(self._X).csr().to_scipy(float),
+            self._targets.dense(np.arange(self.n)),
+            self._loss,
+        )
+        if loss.name == "hinge":
+            raise ValueError("bounds other than (0, None) need a smooth loss")
+
+        def grad(indices: Array, w: Floats) -> Floats:
+            rows = X[indices].toarray()
+            return loss._values(rows @ w[:, None], y[indices], 1) * rows
+
+        def value(indices: Array, w: Floats) -> Floats:
+            return loss._values(X[indices] @ w[:, None], y[indices])[:, 0]
+
+        convexity = "none" if convex_relative(loss) else "each"
+        return FiniteSum(grad, self.n, self.d, value=value, convexity=convexity, vectorized=True)

@@ -18,6 +18,12 @@ class Report:
 
     status: str
     records: list[dict[str, Any]]
+    used_newton: bool = False
+    cause: str = ""  # Of a shortfall, where the problem shows one.
+
+    @property
+    def method(self) -> str:
+        return "newton" if self.used_newton else "sdca"
 
     @property
     def converged(self) -> bool:
@@ -48,8 +54,8 @@ class Report:
         elif options.max_iter < 100:
             cause = "Raise max_iter."
         else:
-            cause = (
-                "The likely cause is features on very different scales or a very large C: "
+            cause = self.cause or (
+                "The likely cause is a penalty that is very weak for features of this size: "
                 "scale the features, lower C or raise max_iter."
             )
         return f"{self.shortfall(options.tol)} {cause}"

@@ -13,33 +13,44 @@ from dfsdca._training.folds import FoldFit, Folds
 
 @dataclass
 class Grid:
-    scores: Floats  # (folds, values of C)
-    C: float
+    scores: Floats  # (folds, values of C, ratios)
+    best: Objective
     warning: str | None  # About the first fit that did not converge.
 
 
 def search_grid(
-    folds: Folds, objective: Objective, Cs: Floats, score: Callable[[FoldFit], float], verbose: bool
+    folds: Folds,
+    objective: Objective,
+    ratios: list[float],
+    Cs: Floats,
+    score: Callable[[FoldFit], float],
+    verbose: bool,
 ) -> Grid:
-    """The C with the best mean score over the folds that could be scored.
+    """The C and L1 ratio with the best mean score over the folds that could be scored.
 
     A score of ranks or of counts often ties, and the held-out loss then decides.
     """
     from tqdm.auto import tqdm
 
-    scores, losses, warning = np.empty((len(folds.tests), len(Cs))), np.zeros(len(Cs)), None
-    fits = folds.fits(objective, Cs.tolist())
-    for fit in tqdm(fits, "cross-validation", scores.size, disable=not verbose):
-        scores[fit.fold, fit.at] = score(fit)
-        losses[fit.at] += folds.held_out_loss(objective.loss, fit)
+    scores = np.empty((len(folds.tests), len(Cs), len(ratios)))
+    losses, warning = np.zeros(scores.shape[1:]), None
+    fits = (
+        (k, fit)
+        for k, ratio in enumerate(ratios)
+        for fit in folds.fits(replace(objective, l1_ratio=ratio), Cs.tolist())
+    )
+    for k, fit in tqdm(fits, "cross-validation", scores.size, disable=not verbose):
+        scores[fit.fold, fit.at, k] = score(fit)
+        losses[fit.at, k] += folds.held_out_loss(objective.loss, fit)
         if not fit.report.converged and not warning:
             warning = f"At C={Cs[fit.at]:g}: {fit.report.advice(folds.options)}"
-    scored = scores[~np.isnan(scores).all(axis=1)]
-    means = scored.mean(axis=0) if len(scored) else np.full(len(Cs), np.nan)
+    scored = scores[~np.isnan(scores).all(axis=(1, 2))]
+    means = scored.mean(axis=0) if len(scored) else np.full(losses.shape, np.nan)
     if np.isnan(means).all():
         raise ValueError("scoring gave NaN for every value of C")
-    tied = np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)
-    return Grid(scores, float(min(zip(losses[tied], Cs[tied], strict=True))[1]), warning)
+    tied = np.argwhere(np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0))
+    _, C, ratio = min((losses[at, k], Cs[at], ratios[k]) for at, k in tied)
+    return Grid(scores, replace(objective, C=float(C), l1_ratio=ratio), warning)
 
 
 class Climb:

@@ -22,6 +22,7 @@ class Part:
     y: Array
     weights: Floats
     token: str = ""  # Of a block's y, to tell if computing it again has reordered its rows.
+    shifts: Floats | None = None  # To be subtracted from the columns.
 
     def __sizeof__(self) -> int:  # Dask decides by this what to move and what to spill.
         return int(sizeof(self.X) + sizeof(self.y) + sizeof(self.weights))
@@ -84,11 +85,12 @@ class Basis:
     def suiting(cls, part: Part, centre: bool, rotate: bool) -> "Basis":
         rows, columns = part.X.shape
         if sp.issparse(part.X) and columns > 64 and 4 * part.X.nnz < rows * columns:
-            return cls()
+            shifts = Rows(part.X).design.shifts() if centre else ()
+            return cls(shifts if len(shifts) else None)
         basis = cls(np.ravel(np.asarray(part.X.mean(axis=0, dtype=float))) if centre else None)
         if rotate and columns <= _WIDEST_ROTATION:
             stride = 1 + len(part.y) // (20 * _WIDEST_ROTATION)
-            sample = basis.apply(replace(part, X=part.X[::stride])).X.astype(float)
+            sample = basis._dense(part.X[::stride]).astype(float)
             basis.rotation = np.linalg.eigh(sample.T @ sample)[1]
         return basis
 
@@ -97,9 +99,14 @@ class Basis:
         return self.mean is None and self.rotation is None
 
     def apply(self, part: Part) -> Part:
-        X = part.X.toarray() if sp.issparse(part.X) else part.X
-        X = X if self.mean is None else X - self.mean
-        return replace(part, X=X if self.rotation is None else X @ self.rotation)
+        """Only a rotation needs a copy. The core subtracts a mean as it reads."""
+        if self.rotation is None:
+            return replace(part, shifts=self.mean)
+        return replace(part, X=self._dense(part.X) @ self.rotation)
+
+    def _dense(self, X: Matrix) -> Matrix:
+        X = X.toarray() if sp.issparse(X) else X
+        return X if self.mean is None else X - self.mean
 
     def to_user(self, theta: Floats) -> Floats:
         """A model, with its intercepts as the last row, in the user's features."""

@@ -55,6 +55,7 @@ def solve(cluster: Cluster, job: Job, features: int, start: Floats | None) -> tu
     if start is not None:  # An output that is constant, or was, goes back to its null score.
         start = np.where((job.on > 0) & (abs(start[-1]) != 750), start, null)
         start[-1] *= job.objective.intercept
+        start[:-1] = start[:-1].clip(0) if job.objective.positive else start[:-1]
     loop = _Loop(cluster, job, null, start)
     report = loop.run()
     return cluster.basis.to_user(loop.z), report
@@ -129,7 +130,8 @@ class _Loop:
         )
         cluster.rounds += 1
         stiffness = shards * self._rho
-        z = (pulls - pulls.clip(-problem.l1, problem.l1)) / (stiffness + problem.l2)
+        below = np.inf if problem.positive else problem.l1
+        z = (pulls - pulls.clip(-below, problem.l1)) / (stiffness + problem.l2)
         z[-1] = np.where(self._job.on, pulls[-1] / stiffness[-1], self.z[-1])
         self._motion = self._grouped((stiffness * (z - self.z) ** 2).sum(axis=0))
         self._warm = True

@@ -35,7 +35,7 @@ class _OnDask(LinearEstimator):
         raise NotImplementedError
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
-        objective, options = self._objective(self.C), self._options()
+        objective, options = self._objective(self.C, self.l1_ratio), self._options()
         warm = checks.flag("warm_start", self.warm_start)
         if self.compact:
             raise ValueError("compact weights cannot be made on a cluster; use compact=False")
@@ -61,7 +61,8 @@ class _OnDask(LinearEstimator):
             start = None if earlier is None else np.vstack([earlier.weights, earlier.intercepts])
             cluster.shuffle(parts, lengths, options.seed)
             del parts
-            cluster.change_basis(centre=objective.intercept, rotate=objective.l1_ratio == 0)
+            rotate = objective.l1_ratio == 0 and not objective.positive
+            cluster.change_basis(centre=objective.intercept, rotate=rotate)
             with progress(options, bool(self.verbose)) as job.options:
                 theta, report = _consensus.solve(cluster, job, features, start)
             solution = Solution(theta[:-1], theta[-1])

@@ -34,7 +34,10 @@ class Job:
     rows: int
 
     def problem(self, part: Part) -> Problem:
-        return self.objective.problem(Rows(part.X, self.options.threads), self.coding.targets(part))
+        rows = Rows(part.X, self.options.threads)
+        if part.shifts is not None:
+            rows.design = rows.design.centred(part.shifts)
+        return self.objective.problem(rows, self.coding.targets(part))
 
     @property
     def on(self) -> Floats:
@@ -72,7 +75,7 @@ def _first_duals(part: Part, job: Job, z: Floats, warm: bool) -> Floats:
     alpha = np.zeros((len(part.y), z.shape[1]))
     if warm:
         settings = {"max_iter": 1, "step": "curvature", "sampling": "shuffle"}
-        shard = job.shard(replace(job.problem(part), l1=0.0), **settings)
+        shard = job.shard(replace(job.problem(part), l1=0.0, positive=False), **settings)
         shard.step(z.copy(), np.full(z.shape, 1e-300), alpha, 1.0)
     return alpha
 
@@ -129,7 +132,9 @@ def step(
         state.centre, state.rho = z - pull / rho, rho
         u, metric = plain(state.centre + state.v / rho), plain(1 / rho)
         metric[-1] *= job.objective.intercept
-        shard = job.shard(replace(job.problem(part), l1=0.0), max_iter=epochs, seed=seed)
+        shard = job.shard(
+            replace(job.problem(part), l1=0.0, positive=False), max_iter=epochs, seed=seed
+        )
         shard.step(u, metric, state.alpha, float(np.mean(job.coding.total_weight)) / job.rows)
         state.v = rho * (u - state.centre)
         return 2 * u - state.centre

@@ -35,6 +35,9 @@ struct LossTraits {
   double smoothness = infinity;
   double lowest_target = -infinity;
   double flat_margin = infinity;
+  bool quadratic = false;
+  bool of_residual = false;    ///< It depends on z - y alone.
+  bool probabilistic = false;  ///< Its pseudo-duals are differences of probabilities.
 };
 
 class AnyLoss {
@@ -124,6 +127,9 @@ class LossOf final : public AnyLoss {
     LossTraits traits{.task = L::task, .convex = ConvexLoss<L>, .smoothness = loss.smoothness()};
     if constexpr (requires { L::lowest_target; }) traits.lowest_target = L::lowest_target;
     if constexpr (requires { L::flat_margin; }) traits.flat_margin = L::flat_margin;
+    traits.quadratic = L::name == "squared";
+    traits.of_residual = traits.quadratic || L::name == "huber" || L::name == "cauchy";
+    traits.probabilistic = L::name == "logistic";
     return traits;
   }
 

@@ -167,9 +167,10 @@ class Pruner {
       sums[k] += block_.problem.penalty.value(kept);
       width > 1 ? w.narrow[j][k] = static_cast<float>(kept) : w.wide[j][k] = kept;
     });
+    const PerLane b = stored_intercepts(block_, {w.wide, solved_.b, w, w.narrow.data()});
     const Pass pass{.w = {.u = w.wide.data()},
                     .narrow_w = {.u = w.narrow.data(), .width = width},
-                    .intercept = solved_.b,
+                    .intercept = b,
                     .totals = 1};
     const PassResult losses = block_.scan(pass, [](RowBuffer& buffer, Table<double>& totals) {
       const double* x = buffer.weigh(buffer.evaluate(Quantity::value, buffer.scratch()));
@@ -193,20 +194,30 @@ class Pruner {
 inline void store(const Solved& solved, std::span<const std::int32_t> outputs,
                   const LinearModel& model) {
   const auto column = [&](Index j) { return solved.columns.empty() ? j : solved.columns[j]; };
-  for (Index k = 0; k < std::ssize(outputs); ++k) model.intercepts[outputs[k]] = solved.b[k];
+  const Origin& origin = solved.block.problem.origin;
+  Table<double> stored(std::ssize(origin.columns), solved.block.width());  // For the intercepts.
+  const auto finish = [&] {
+    for (Index k = 0; k < std::ssize(outputs); ++k) {
+      model.intercepts[outputs[k]] =
+          origin.for_caller(solved.b[k], outputs[k], [&](Index j) { return stored[j][k]; });
+    }
+  };
   if (model.compact == nullptr) {
     for_each_weight(solved.w, [&](Index j, Index k, double w) {
+      if (stored.rows() > 0) stored[j][k] = w;
       if (k < std::ssize(outputs))
         model.weights[column(j) * std::ssize(model.intercepts) + outputs[k]] = w;
     });
-    return;
+    return finish();
   }
   const Pruner pruner(solved, model.compact->gap_limit);
   std::vector<CompactOutput> found(outputs.size());
   pruner.for_each_kept([&](Index j, Index k, double w) {
     found[k].features.push_back(static_cast<std::int32_t>(column(j)));
     found[k].weights.push_back(w);
+    if (stored.rows() > 0) stored[j][k] = w;
   });
+  finish();
   for (Index g = 0; g < solved.block.groups(); ++g) {
     found[g].objective = pruner.objective(g) / solved.total_weight[g];
     found[g].gap = pruner.gap(g);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <memory>
+#include <numeric>
 #include <vector>
 
 #include "dfsdca/linear/sweep/dual_step.hpp"
@@ -14,14 +15,20 @@
 
 namespace dfsdca {
 
-/// Rows that the solver has copied.
+/// Rows that the solver has copied. Dense ones have no indices.
 struct RowCopies {
   std::vector<double> values;
   std::vector<std::int32_t> indices;
   std::vector<std::int32_t> offsets{0};
 
-  void clear() { values.clear(), indices.clear(), offsets.resize(1); }
+  bool is_dense() const { return indices.size() < values.size(); }
 };
+
+inline std::vector<Term> numbers_of(Range rows) {
+  std::vector<Term> numbers(rows.size());
+  std::iota(numbers.begin(), numbers.end(), static_cast<Term>(rows.first));
+  return numbers;
+}
 
 /// Weights in floats for only some columns, with intercepts.
 struct MappedWeights {
@@ -42,9 +49,12 @@ class Design {
   Index stored() const { return stored_; }
   const Summary& summary() const { return summary_; }
 
-  virtual void sweep(Order order, const WeightsView<double>& w, DualStep<double>& alpha) const = 0;
+  /// Steps each term of `order`, whose row here is the same entry of `places`.
+  virtual void sweep(Order order, Order places, const WeightsView<double>& w,
+                     DualStep<double>& alpha) const = 0;
   /// Only for several lanes and the uniform metric.
-  virtual void sweep(Order order, const WeightsView<float>& w, DualStep<float>& alpha) const = 0;
+  virtual void sweep(Order order, Order places, const WeightsView<float>& w,
+                     DualStep<float>& alpha) const = 0;
 
   /// The scores z and the squared norms q of a range of rows, each a line of w.width lanes.
   virtual void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const = 0;
@@ -55,13 +65,10 @@ class Design {
   virtual void scatter(Range rows, const double* factors, bool squared,
                        Table<double>& sum) const = 0;
 
-  /// Writes the non-zeros of row i into a dense row.
-  virtual void expand(Index i, double* out) const = 0;
-
   /// The number of entries that row i stores.
   virtual Index length(Index i) const = 0;
 
-  /// Appends these rows.
+  /// Replaces the content of `to` with these rows.
   virtual void copy(Order rows, RowCopies& to) const = 0;
   /// A view of copies. It is a method so that its kernels are compiled along with this matrix's.
   virtual std::unique_ptr<Design> view(const RowCopies& rows, Index columns) const = 0;
@@ -75,6 +82,8 @@ class Design {
  protected:
   Design(Index rows, Index columns, Index stored, Summary summary)
       : rows_(rows), columns_(columns), stored_(stored), summary_(summary) {}
+
+  void set_square_sum(double sum) { summary_.square_sum = sum; }
 
  private:
   Index rows_;
@@ -90,16 +99,22 @@ class DesignOf final : public Design {
   explicit DesignOf(const Rows& x, Index threads = 1, std::function<void()> poll = {})
       : DesignOf(x, checked(x, threads, std::move(poll))) {}
 
-  void sweep(Order order, const WeightsView<double>& w, DualStep<double>& alpha) const override {
+  /// For rows that are known to be sound.
+  DesignOf(const Rows& x, Summary summary)
+      : Design(x.rows(), x.columns, x.stored(), summary), x_(x) {}
+
+  void sweep(Order order, Order places, const WeightsView<double>& w,
+             DualStep<double>& alpha) const override {
     if (w.width == 1 && w.metric == Metric::diagonal) {
-      sweep_rows(x_, RowOps<double, Metric::diagonal>(w), order, alpha);
+      sweep_rows(x_, RowOps<double, Metric::diagonal>(w), order, places, alpha);
     } else {
-      with_ops(w, [&](const auto& ops) { sweep_rows(x_, ops, order, alpha); });
+      with_ops(w, [&](const auto& ops) { sweep_rows(x_, ops, order, places, alpha); });
     }
   }
 
-  void sweep(Order order, const WeightsView<float>& w, DualStep<float>& alpha) const override {
-    sweep_rows(x_, RowOps<Pack<float>, Metric::uniform>(w), order, alpha);
+  void sweep(Order order, Order places, const WeightsView<float>& w,
+             DualStep<float>& alpha) const override {
+    sweep_rows(x_, RowOps<Pack<float>, Metric::uniform>(w), order, places, alpha);
   }
 
   void multiply(Range rows, const WeightsView<double>& w, double* z, double* q) const override {
@@ -120,33 +135,38 @@ class DesignOf final : public Design {
     }
   }
 
-  void expand(Index i, double* out) const override {
-    const auto row = x_[i];
-    for (Index k = 0; k < row.size; ++k) out[row.index(k)] += row.values[k];
-  }
-
   Index length(Index i) const override { return x_[i].size; }
 
   void copy(Order rows, RowCopies& to) const override {
-    Index at = to.offsets.back();
+    to.offsets.resize(1);
     for (const Term i : rows)
       to.offsets.push_back(static_cast<std::int32_t>(to.offsets.back() + x_[i].size));
     to.values.resize(to.offsets.back());
-    to.indices.resize(to.offsets.back());
+    to.indices.resize(Rows::Row::dense ? 0 : to.offsets.back());
     for (std::size_t t = 0; t < rows.size(); ++t) {
-      x_[rows[std::min(t + 8, rows.size() - 1)]].touch(0);
+      x_.prefetch_header(rows[std::min(t + 16, rows.size() - 1)]);
+      const auto coming = x_[rows[std::min(t + 6, rows.size() - 1)]];
+      for (Index k = 0; k < std::min<Index>(coming.size, 64); k += 8) coming.touch(k);
       const auto row = x_[rows[t]];
-      for (Index k = 0; k < row.size; ++k, ++at) {
-        to.values[at] = row.values[k];
-        to.indices[at] = static_cast<std::int32_t>(row.index(k));
+      std::copy_n(row.values, row.size, to.values.data() + to.offsets[t]);
+      if constexpr (!Rows::Row::dense) {
+        for (Index k = 0; k < row.size; ++k)
+          to.indices[to.offsets[t] + k] = static_cast<std::int32_t>(row.index(k));
       }
     }
   }
 
   std::unique_ptr<Design> view(const RowCopies& rows, Index columns) const override {
-    using Copied = CsrRows<double, std::int32_t>;
-    return std::make_unique<DesignOf<Copied>>(
-        Copied{rows.values, rows.indices, rows.offsets, columns});
+    const Index count = std::ssize(rows.values);
+    const Summary known{Eigen::Map<const Eigen::VectorXd>(rows.values.data(), count).squaredNorm()};
+    if constexpr (Rows::Row::dense) {
+      using Copied = DenseRows<double>;
+      return std::make_unique<DesignOf<Copied>>(Copied{rows.values, columns}, known);
+    } else {
+      using Copied = CsrRows<double, std::int32_t>;
+      return std::make_unique<DesignOf<Copied>>(
+          Copied{rows.values, rows.indices, rows.offsets, columns}, known);
+    }
   }
 
   void top_scores(Order rows, const MappedWeights& w, float largest, float* top) const override {
@@ -171,9 +191,6 @@ class DesignOf final : public Design {
   }
 
  private:
-  DesignOf(const Rows& x, Summary summary)
-      : Design(x.rows(), x.columns, x.stored(), summary), x_(x) {}
-
   static Summary checked(const Rows& x, Index threads, std::function<void()> poll) {
     Interrupt interrupt(std::move(poll));
     return inspect(x, threads, interrupt);

@@ -8,6 +8,7 @@
 #include <optional>
 #include <vector>
 
+#include "dfsdca/linear/centred_problem.hpp"
 #include "dfsdca/linear/labels/clusters.hpp"
 #include "dfsdca/linear/labels/working_set.hpp"
 #include "dfsdca/linear/plan.hpp"
@@ -24,6 +25,7 @@ inline Report merge(const std::vector<Report>& reports) {
   Report merged = *longest;
   for (const Report& report : reports) {
     if (&report == &*longest) continue;
+    merged.used_newton |= report.used_newton;
     merged.status = std::max(merged.status, report.status);
     for (std::size_t e = 0; e < merged.history.size(); ++e) {
       const Record& record = report.history[std::min(e, report.history.size() - 1)];
@@ -66,12 +68,14 @@ inline bool has_many_labels(const LinearProblem& problem, const LinearModel& mod
          options.sampling == Sampling::adaptive && !options.certify_every_epoch;
 }
 
-/// Solves `problem` into `model`. Throws std::invalid_argument for bad input.
-inline Report fit(const LinearProblem& problem, const LinearModel& model,
+/// Solves the problem into `model`. Throws std::invalid_argument for bad input.
+inline Report fit(const LinearProblem& callers, const LinearModel& model,
                   const Options& given = {}) {
-  problem.check();
-  model.check(problem);
-  const Options options = linear_options(problem, given);
+  callers.check();
+  model.check(callers);
+  const Options options = linear_options(callers, given);
+  const CentredProblem centred(callers, callers.intercept && options.step == Step::curvature);
+  const LinearProblem& problem = centred.get();
   const Index outputs = problem.targets.outputs;
   const Plan plan = plan_for(problem.x, outputs, problem.loss.traits().coupled, options.threads);
   Interrupt interrupt(options.poll);
@@ -84,13 +88,14 @@ inline Report fit(const LinearProblem& problem, const LinearModel& model,
   std::optional<ReorderedTargets> reordered;
   if (has_many_labels(problem, model, options)) {
     positives = rows_by_label(problem.targets, problem.x.rows());
-    order = LabelClusters(problem.x, positives, interrupt).order(plan.blocks);
+    order = LabelClusters(callers.x, positives, interrupt).order(plan.blocks);
     posed.targets = reordered.emplace(problem.targets, order).get();
     std::ranges::fill(model.weights, 0);
   }
   const bool has_working_sets = reordered && std::isfinite(problem.loss.traits().flat_margin) &&
-                                problem.intercept && problem.penalty.l1 == 0 &&
-                                problem.provable() && options.tol > 0 && !options.on_epoch;
+                                problem.intercept && !problem.penalty.kinked() &&
+                                problem.origin.columns.empty() && problem.provable() &&
+                                options.tol > 0 && !options.on_epoch;
   const std::vector<Term> all_rows =
       has_working_sets ? rows_by_length(problem.x) : std::vector<Term>();
 

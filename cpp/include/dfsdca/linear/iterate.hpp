@@ -40,7 +40,7 @@ struct Iterate {
         u(of.columns(), of.width(), floats),
         proximal(of),
         intercept(of.width()) {
-    if (of.problem.penalty.l1 > 0 || of.problem.penalty.l2 == 0) proximal.prepare();
+    if (of.problem.penalty.kinked() || of.problem.penalty.l2 == 0) proximal.prepare();
   }
 
   Table<double> weights() const {
@@ -53,7 +53,7 @@ struct Iterate {
   /// Returns body(point) for the present weights.
   template <class Body>
   auto at_point(const Body& body) {
-    if (block.problem.penalty.l1 == 0) {
+    if (!block.problem.penalty.kinked()) {
       return body(Point{u.wide, intercept.values(), alpha, u.narrow.data()});
     }
     Table<double> w = weights();
@@ -147,7 +147,13 @@ struct Iterate {
         }
       }
     };
-    write(model.intercepts, [&](Index k) { return intercept.values()[k]; });
+    write(model.intercepts, [&](Index k) {
+      return block.problem.origin.for_caller(
+          intercept.values()[k], outputs.first + k, [&](Index j) {
+            const Index at = j * block.width() + k;
+            return u.is_narrow() ? u.narrow.data()[at] : proximal.weight(u.wide, at);
+          });
+    });
     if (u.is_narrow()) {
       write(model.weights, [&](Index at) { return u.narrow.data()[at]; });
       write(model.alpha, [&](Index at) { return alpha.narrow.data()[at]; });

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "dfsdca/linear/any_loss.hpp"
-#include "dfsdca/linear/design.hpp"
+#include "dfsdca/linear/centring.hpp"
 #include "dfsdca/linear/targets.hpp"
 
 namespace dfsdca {
@@ -20,12 +20,17 @@ namespace dfsdca {
 struct Penalty {
   double l2 = 1;
   double l1 = 0;
+  bool positive = false;  ///< No weight may be negative.
+
+  /// The slope of the penalty just below zero.
+  double l1_below() const { return positive ? infinity : l1; }
+  bool kinked() const { return l1 > 0 || positive; }
 
   double value(double w) const { return 0.5 * l2 * w * w + l1 * std::abs(w); }
 
   /// The subgradient at w that is nearest to v.
   double slope(double w, double v) const {
-    return w == 0 ? std::clamp(v, -l1, l1) : l2 * w + std::copysign(l1, w);
+    return w == 0 ? std::clamp(v, -l1_below(), l1) : l2 * w + std::copysign(l1, w);
   }
 };
 
@@ -35,6 +40,7 @@ struct LinearProblem {
   Targets targets;
   Penalty penalty;
   bool intercept = false;
+  Origin origin{};  ///< Set by fit(), if it centres the problem.
 
   /// Whether a duality gap exists.
   bool provable() const { return loss.traits().convex && (penalty.l2 > 0 || penalty.l1 > 0); }

@@ -34,7 +34,7 @@ class Shard {
   /// Runs options.max_epochs epochs, which add metric * sum_i c_i (change of a_i) x_i to theta.
   /// The metric stands in for the penalty.
   void step(Out theta, In metric, Out alpha, double mean_weight) {
-    require(block_.problem.penalty.l1 == 0, "a shard steps without the L1 penalty");
+    require(!block_.problem.penalty.kinked(), "a shard steps without the L1 penalty");
     Iterate iterate(block_, false);
     iterate.adopt(read(theta, duals(alpha)));
     Snapshot m = read(metric);

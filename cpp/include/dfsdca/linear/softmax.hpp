@@ -12,7 +12,10 @@ namespace dfsdca {
 
 class Softmax final : public AnyLoss {
  public:
-  Softmax() : AnyLoss({.coupled = true, .smoothness = SoftmaxStep<double>::smoothness}) {}
+  Softmax()
+      : AnyLoss({.coupled = true,
+                 .smoothness = SoftmaxStep<double>::smoothness,
+                 .probabilistic = true}) {}
 
   void evaluate(Quantity quantity, const LossInput& in, double* out) const override {
     for (Index at = 0; at < in.rows * in.width; at += in.width) {

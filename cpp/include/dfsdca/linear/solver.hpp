@@ -13,6 +13,7 @@
 #include "dfsdca/linear/compact.hpp"
 #include "dfsdca/linear/iterate.hpp"
 #include "dfsdca/linear/newton/handover.hpp"
+#include "dfsdca/linear/newton/least_squares.hpp"
 #include "dfsdca/linear/proximal/checkpoint.hpp"
 #include "dfsdca/linear/proximal/schedule.hpp"
 #include "dfsdca/linear/sweep/sweep.hpp"
@@ -28,20 +29,20 @@ class LinearSolver {
  public:
   LinearSolver(Block& block, const LinearModel& model, const Options& options)
       : LinearSolver(block, model, options,
-                     model.start == Start::cold         ? Origin::zero
-                     : model.start == Start::from_alpha ? Origin::alpha
-                                                        : Origin::weights) {}
+                     model.start == Start::cold         ? cold_source(block, options)
+                     : model.start == Start::from_alpha ? Source::alpha
+                                                        : Source::weights) {}
 
   /// Carries on from an `earlier` solver, if not null, whose columns come first here. Row i was its
   /// row sources[i], or is new if that is negative. Its other rows must have no pseudo-dual.
   LinearSolver(Block& block, const Options& options, const LinearSolver* earlier,
                std::span<const Index> sources)
       : LinearSolver(block, {}, options,
-                     earlier == nullptr                ? Origin::zero
-                     : earlier->iterate_.u.is_narrow() ? Origin::sweeps
-                                                       : Origin::weights) {
+                     earlier == nullptr                ? Source::zero
+                     : earlier->iterate_.u.is_narrow() ? Source::sweeps
+                                                       : Source::weights) {
     if (earlier == nullptr) return;
-    if (!iterate_.u.is_narrow()) origin_ = Origin::weights;
+    if (!iterate_.u.is_narrow()) source_ = Source::weights;
     iterate_.carry_on_from(earlier->iterate_, sources);
   }
 
@@ -52,9 +53,9 @@ class LinearSolver {
     RefreshSchedule refreshes;
     MoveSchedule moves;
     Checkpoint checkpoint;
-    double newton_at = newton_epoch(block_, options_);
+    Handover handover(block_, options_);
 
-    auto [phase, certificate] = start();
+    auto [phase, certificate] = start(progress);
     if (progress.ends_at_start(*this, certificate)) return progress.report();
     refreshes.refreshed(certificate ? 1 : 0);
 
@@ -69,17 +70,17 @@ class LinearSolver {
       certificate.reset();
       bool replaced = false;
       if (progress.certificate_due(estimate)) {
-        if (before >= newton_at) {
-          hand_over_to_newton();
-          newton_at = 4 * before;
-          replaced = true;
-        }
         certificate = certify();
-        if (phase == Phase::proximal && !replaced && ran_away(checkpoint, *certificate)) {
-          certificate = certify();
+        if (handover.due(epochs, certificate->error)) {
+          hand_over_to_newton();
+          progress.note_newton();
+          replaced = true;
+        } else if (phase == Phase::proximal && ran_away(checkpoint, *certificate)) {
           refreshes.tightened(before);
           replaced = true;
         }
+        if (replaced) certificate = certify();
+        if (!replaced && !progress.exhausted()) wait_for_long_rows(*certificate);
       }
       if (progress.ends(*this, estimate, certificate)) return progress.report();
       if (replaced) {
@@ -110,7 +111,7 @@ class LinearSolver {
 
   /// The result, with the last certificate. It refers to this solver.
   Solved solved() {
-    const bool shrinks = block_.problem.penalty.l1 > 0;
+    const bool shrinks = block_.problem.penalty.kinked();
     if (shrinks) shrunk_.wide = iterate_.weights();
     Solved found{block_, shrinks ? shrunk_ : iterate_.u, iterate_.intercept.values(), bounds_,
                  {},     PerLane(block_.width(), 0)};
@@ -123,22 +124,30 @@ class LinearSolver {
   bool has_pseudo_dual(Index row) const { return iterate_.alpha.any(row); }
 
  private:
-  enum class Origin : std::uint8_t {
+  enum class Source : std::uint8_t {
     zero,
     alpha,    ///< The weights follow from given pseudo-duals.
     weights,  ///< Weights are given, and are not tied to the pseudo-duals.
     sweeps,   ///< Both are given, as plain sweeps left them.
+    normal_equations,
   };
 
-  LinearSolver(Block& block, const LinearModel& model, const Options& options, Origin origin)
+  static Source cold_source(const Block& block, const Options& options) {
+    const bool free = allows_newton(options) && options.sampling == Sampling::adaptive &&
+                      options.acceleration == Acceleration::automatic &&
+                      !options.certify_every_epoch;
+    return free && suits_normal_equations(block) ? Source::normal_equations : Source::zero;
+  }
+
+  LinearSolver(Block& block, const LinearModel& model, const Options& options, Source source)
       : block_(block),
         model_(model),
         options_(options),
-        origin_(origin),
+        source_(source),
         targets_(summarise_targets(block)),
-        iterate_(block, (origin == Origin::zero || origin == Origin::sweeps) &&
+        iterate_(block, (source == Source::zero || source == Source::sweeps) &&
                             floats_suffice(block, options, targets_[0].weight)),
-        sweep_(block, options, origin == Origin::zero),
+        sweep_(block, options, source == Source::zero),
         momenta_(block.groups(), Momentum(tuning::linear_noise_weight)) {
     for (Index k = 0; k < block.targets.range().size() && block.problem.intercept; ++k) {
       iterate_.intercept.place(k, block.problem.loss.null_score(targets_[k].mean), 0);
@@ -156,11 +165,15 @@ class LinearSolver {
   bool may_accelerate() const { return options_.acceleration != Acceleration::off; }
 
   /// The first phase and, for a warm start, its certificate.
-  std::pair<Phase, std::optional<Certificate>> start() {
+  std::pair<Phase, std::optional<Certificate>> start(Progress& progress) {
     if (!block_.problem.provable()) first_gradient_ = bounds().gradient;
     const bool needed = block_.problem.penalty.l2 == 0 || options_.acceleration == Acceleration::on;
     Phase phase = needed ? Phase::proximal : Phase::plain;
-    if (origin_ == Origin::weights) {
+    if (source_ == Source::normal_equations) {
+      iterate_.adopt(solve_normal_equations(block_, null_scores_));
+      progress.note_newton();
+    }
+    if (source_ == Source::weights || source_ == Source::normal_equations) {
       if (model_.start != Start::cold)
         iterate_.adopt(read_model(block_, model_, iterate_.intercept.values()));
       const Certificate certificate = certify();
@@ -170,12 +183,12 @@ class LinearSolver {
       resume(phase);
       return {phase, certificate};
     }
-    if (origin_ == Origin::alpha) {
+    if (source_ == Source::alpha) {
       iterate_.alpha.wide = gather(block_, model_.alpha, block_.rows());
       iterate_.follow_alpha();
     }
     if (phase == Phase::proximal) iterate_.precondition(sweep_.by_smoothness());
-    if (block_.problem.intercept && origin_ != Origin::sweeps)
+    if (block_.problem.intercept && source_ != Source::sweeps)
       measure_first_sums(options_.paper_step());
     sweep_.size_steps(iterate_, targets_[0].weight);
     return {phase, std::nullopt};
@@ -242,11 +255,17 @@ class LinearSolver {
     return true;
   }
 
+  /// Holds back a certificate that would end the solve while a long row's probability is unsettled.
+  void wait_for_long_rows(Certificate& found) const {
+    if (bounds_.unsettled > 0 && found.error <= options_.tol)
+      found.error = std::min(tuning::long_row_patience * found.error, 2 * options_.tol);
+  }
+
   void hand_over_to_newton() {
     Snapshot model = iterate_.snapshot();
     for (Index g = 0; g < block_.groups(); ++g) {
       if (!block_.traits().coupled && !block_.targets.is_on(g)) continue;
-      solve_by_newton(block_, g, model, null_scores_, options_.tol,
+      solve_by_newton(block_, g, model, null_scores_, options_,
                       [&](const Bounds& found) { return error_of(found, 0, g); });
     }
     iterate_.adopt(std::move(model));
@@ -256,11 +275,12 @@ class LinearSolver {
   Bounds bounds() {
     // Each plain step in doubles rounds w once, and nothing else comes between w and alpha.
     const double drift = 8 * std::numeric_limits<double>::epsilon() * steps_;
-    const bool tied = origin_ == Origin::zero && options_.step == Step::curvature &&
+    const bool tied = source_ == Source::zero && options_.step == Step::curvature &&
                       block_.problem.provable() && !block_.problem.intercept &&
                       !iterate_.proximal.active() && !iterate_.u.is_narrow();
     return iterate_.at_point([&](Point point) {
       if (tied && drift < options_.tol / 100) point.drift = drift;
+      point.long_row = long_row_;
       return dfsdca::certify(block_, point, options_.certify_every_epoch);
     });
   }
@@ -286,7 +306,7 @@ class LinearSolver {
   Block& block_;
   LinearModel model_;
   const Options& options_;
-  Origin origin_;
+  Source source_;
   std::vector<TargetSummary> targets_;
   Iterate iterate_;
   Sweep sweep_;
@@ -294,6 +314,7 @@ class LinearSolver {
   std::vector<Momentum> momenta_;
   Bounds bounds_;  ///< Of the last certificate.
   MixedTable shrunk_{0, 0, false};
+  double long_row_ = long_row_norm(block_, options_.tol);
   PerLane null_scores_;
   PerLane first_gradient_;
   double steps_ = 0;  ///< That tie w to alpha. Infinite once anything else has moved them.

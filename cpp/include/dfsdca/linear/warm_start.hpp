@@ -30,10 +30,14 @@ inline Snapshot read_model(const Block& block, const LinearModel& from, std::spa
   Snapshot model{gather(block, from.weights, block.columns()),
                  {b.begin(), b.end()},
                  MixedTable(has_alpha ? 0 : block.rows(), block.width(), false)};
+  for (Index at = 0; at < model.w.size() && block.problem.penalty.positive; ++at)
+    model.w.data()[at] = std::max(model.w.data()[at], 0.0);
   const Table<double> intercepts = gather(block, from.intercepts, 1);
   for (Index k = 0; k < block.width() && block.problem.intercept; ++k) {
     if (block.targets.is_on(k) && std::abs(intercepts[0][k]) != certain_score)
-      model.b[k] = intercepts[0][k];
+      model.b[k] =
+          block.problem.origin.from_caller(intercepts[0][k], block.targets.range().first + k,
+                                           [&](Index j) { return model.w[j][k]; });
   }
   if (has_alpha) model.alpha.wide = gather(block, from.alpha, block.rows());
   if (has_alpha && !block.traits().convex) return model;

@@ -31,6 +31,7 @@ struct WeightsView {
   Real scale = 1;
   const Real* m = nullptr;
   Real l1 = 0;
+  Real l1_below = 0;  ///< The same for negative u, and infinite to keep w from being negative.
 };
 
 /// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal. Lanes that
@@ -102,7 +103,7 @@ class RowOps {
       q = q + x * x;
     } else {
       const U m = read(w_.m);
-      if constexpr (Kind == Metric::shrinking) w = shrink<U>(w, m * w_.l1);
+      if constexpr (Kind == Metric::shrinking) w = shrink<U>(w, m * w_.l1, m * w_.l1_below);
       q = q + x * x * m;
     }
     z = z + x * w;

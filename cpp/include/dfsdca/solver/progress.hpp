@@ -30,7 +30,9 @@ class Progress {
       : options_(options), sampler_(terms, options), stopping_(options) {}
 
   double epochs() const { return sampler_.epochs(); }
+  bool exhausted() const { return sampler_.exhausted(); }
   const Report& report() const { return report_; }
+  void note_newton() { report_.used_newton = true; }
 
   /// Whether the solve ends before its first step, given any certificate of the starting point.
   template <Solver S>
@@ -39,7 +41,7 @@ class Progress {
     if (!first) return false;
     if (stopping_.verdict(0, 0, *first) != Status::converged && !sampler_.exhausted()) return false;
     if (first->error <= options_.tol) report_.status = Status::converged;
-    report_.history.push_back({0, seconds(), first->error, *first});
+    report_.history.push_back({Index{report_.used_newton}, seconds(), first->error, *first});
     solver.publish();
     return true;
   }

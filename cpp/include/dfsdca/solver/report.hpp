@@ -31,6 +31,7 @@ enum class Status : std::uint8_t { converged, out_of_epochs, stopped, diverged }
 struct Report {
   Status status = Status::out_of_epochs;
   std::vector<Record> history;  ///< The last record always certifies the result.
+  bool used_newton = false;     ///< Newton's method did some of the work, and not only SDCA.
 
   Index epochs() const { return history.back().epoch; }
   const Certificate& certificate() const { return history.back().certificate; }

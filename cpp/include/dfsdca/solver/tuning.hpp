@@ -104,6 +104,70 @@ inline constexpr double runaway_factor = 2;
 inline constexpr double tightening = 10;
 inline constexpr double runaway_refresh_wait = 15;
 
+// General finite sums.
+
+/// A mini-batch has this many times sqrt(n) terms, so that calls are few and steps are still many.
+inline constexpr double batch_per_root = 2;
+/// The proximal term holds the batch's stiffness down to the inverse of this.
+inline constexpr double batch_holding = 2;
+/// The squared gradient after a sweep is about this times the mean |v|^2, over the batch's size.
+inline constexpr double gradient_per_moment = 0.05;
+/// A second moment this many times the best point's is a runaway.
+inline constexpr double runaway_moment = 1e3;
+/// A term that is not finite after steps this many times shorter is at fault itself.
+inline constexpr double most_caution = 1e12;
+/// The metric comes from this many terms, or four for each variable, in groups that share a
+/// direction. It is used if its entries differ by this factor, and learned again from this epoch.
+inline constexpr int probe_sample = 512;
+inline constexpr int probe_group = 32;
+inline constexpr int equilibration_rounds = 5;
+inline constexpr int power_iterations = 6;
+inline constexpr double probe_radius = 1e-5;
+inline constexpr double worthwhile_scales = 30;
+inline constexpr double first_reprobe = 24;
+
+// Centring.
+
+/// Columns are centred if, on this many rows, one has a squared mean this many times its variance.
+inline constexpr int centring_sample = 256;
+inline constexpr double centring_ratio = 9;
+
+// Long rows.
+
+/// A row is long if its squared norm is this many times the median. A small gap says little about
+/// its probability, so the solve goes on until that is this near its pseudo-dual's, or until the
+/// gap is this many times below the tolerance.
+inline constexpr double long_row = 4;
+inline constexpr double long_row_residual = 0.005;
+inline constexpr double long_row_patience = 100;
+
+// Newton's method.
+
+/// It takes about this many steps, and so costs a number of epochs that is taken to lie between
+/// these. Where factoring would cost more, conjugate gradients do not.
+inline constexpr double expected_newton_steps = 10;
+inline constexpr double earliest_newton = 24;
+inline constexpr double latest_newton = 500;
+/// Ridge regression starts with it if one step costs fewer epochs than this.
+inline constexpr double normal_equations_cost = 6;
+/// It may cost this many times max_iter epochs, or this many nanoseconds if that is more.
+inline constexpr double newton_budget = 10;
+inline constexpr double least_newton_budget = 4e10;
+inline constexpr int most_newton_rounds = 40;
+inline constexpr int most_newton_steps = 40;  ///< In one round.
+/// Kinks are first rounded over this many typical scores, and at the last over this many.
+inline constexpr double first_rounding = 3;
+inline constexpr double least_rounding = 1e-7;
+constexpr double rounding_shrinkage(int steps) { return steps < 10 ? 5 : steps < 25 ? 2.5 : 1.2; }
+/// Rows are damped this much less than weights, as few of them sit at a kink.
+inline constexpr double row_damping = 1e-2;
+/// Conjugate gradients stop at this share of the first residual, or after this many iterations.
+inline constexpr double cg_accuracy = 0.02;
+inline constexpr int most_cg_iterations = 250;
+/// The first preconditioner may cost this many epochs, and none may hold more numbers than this.
+inline constexpr double first_factoring_cost = 20;
+inline constexpr double most_factored_entries = 2e7;
+
 // Compact weights.
 
 /// Saliencies ignore how weights act together, so only this share of the room is spent on them.

@@ -1,5 +1,6 @@
 // A convex average makes P lambda-strongly convex, so P(w) - P* <= |grad P(w)|^2 / (2 lambda).
-// That needs no dual, and holds however non-convex the single terms are.
+// That needs no dual, and holds however non-convex the single terms are. With an L1 term or
+// bounds, the shortest subgradient takes the gradient's place.
 #pragma once
 
 #include <cmath>
@@ -15,41 +16,51 @@ class SumCertifier {
  public:
   SumCertifier(Terms<Sum>& terms, const SumProperties& properties)
       : terms_(terms),
+        lambda_(properties.lambda),
         provable_(properties.convexity != Convexity::none && properties.lambda > 0) {}
 
   /// One pass over the terms. Without their values the gap is absolute. The error is the relative
   /// gap if there is one, and otherwise the gradient's norm relative to that of the first call.
   Certificate operator()(const SumIterate& at) {
     const auto n = static_cast<double>(terms_.size());
-    Vector term(at.w.size());
+    Eigen::MatrixXd gradients;
     Vector sum = Vector::Zero(at.w.size());
     double values = 0;
     double squares = 0;
     double moment = 0;
-    for (Index i = 0; i < terms_.size(); ++i) {
-      terms_.gradient(i, at.w, term);
-      values += terms_.value(i, at.w);
-      sum += term;
-      squares += term.squaredNorm();
-      moment += (term + at.alpha.col(i)).squaredNorm();
-    }
-    const double gradient = (sum / n + at.lambda * at.w).norm();
+    terms_.in_batches([&](Order batch) {
+      terms_.gradients(batch, at.w, gradients);
+      values += terms_.value(batch, at.w);
+      for (Index k = 0; k < gradients.cols(); ++k) sum += gradients.col(k);
+      squares += gradients.squaredNorm();
+      moment += (gradients + at.alpha.middleCols(batch[0], gradients.cols())).squaredNorm();
+    });
+    const Vector descent = -(sum / n + lambda_ * at.w);
+    const double gradient = (descent - at.regulariser.slope(at.w, descent)).norm();
     if (std::isnan(first_gradient_)) first_gradient_ = gradient;
 
-    Certificate certificate{.objective = values / n + 0.5 * at.lambda * at.w.squaredNorm(),
-                            .error = relative(gradient, first_gradient_),
-                            .moment = moment / n};
+    const double objective = values / n + at.regulariser.value(at.w);
+    Certificate certificate{
+        .objective = objective, .error = error_at(gradient, objective), .moment = moment / n};
     if (provable_) {
       const double rounding = 4 * std::numeric_limits<double>::epsilon() * std::sqrt(squares / n);
-      certificate.gap = std::pow(gradient + rounding, 2) / (2 * at.lambda);
+      certificate.gap = std::pow(gradient + rounding, 2) / (2 * lambda_);
       if (terms_.has_value())
-        certificate.error = certificate.gap = relative(certificate.gap, certificate.objective);
+        certificate.error = certificate.gap = relative(certificate.gap, objective);
     }
     return certificate;
   }
 
+  /// The error at a point whose gradient has this norm.
+  double error_at(double gradient, double objective) const {
+    return provable_ && terms_.has_value()
+               ? relative(gradient * gradient / (2 * lambda_), objective)
+               : relative(gradient, first_gradient_);
+  }
+
  private:
   Terms<Sum>& terms_;
+  double lambda_;
   bool provable_;
   double first_gradient_ = not_a_number;
 };

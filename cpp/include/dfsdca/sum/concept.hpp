@@ -28,6 +28,14 @@ concept FiniteSumWithValue = FiniteSum<S> && requires(S& sum, Index i, VectorIn 
   { sum.value(i, w) } -> std::convertible_to<double>;
 };
 
+/// Optional: gradients(terms, w, out) writes a column of `out` for each of several terms, and
+/// values(terms, w, out) an entry. With them, the default solver steps on mini-batches.
+template <class S>
+concept BatchedFiniteSum =
+    FiniteSum<S> && requires(S& sum, Order terms, VectorIn w, Eigen::MatrixXd& out) {
+      sum.gradients(terms, w, out);
+    };
+
 enum class Convexity : std::uint8_t {
   each,     ///< Every term is convex (Theorem 1).
   average,  ///< Their average is (Theorem 2).
@@ -40,6 +48,10 @@ struct SumProperties {
   Convexity convexity = Convexity::each;
   /// Lipschitz constants of the gradients: none, one for all terms, or one for each.
   std::span<const double> smoothness;
+  double l1 = 0;                    ///< Adds l1 |w|_1 to P.
+  std::span<const double> lower{};  ///< Bounds: none, or one for each variable.
+  std::span<const double> upper{};
+  bool starts_at_w = false;  ///< The buffer w holds the start, and alpha is ignored.
 };
 
 }  // namespace dfsdca

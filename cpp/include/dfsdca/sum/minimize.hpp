@@ -3,10 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <span>
-#include <utility>
-#include <vector>
 
 #include "dfsdca/sum/state.hpp"
 
@@ -42,22 +39,10 @@ Report minimize(Sum& sum, const SumProperties& properties, std::span<double> w,
           "w and alpha do not match the shape of the sum");
   Interrupt interrupt(options.poll);
   Terms<Sum> terms(sum, interrupt);
-  SumIterate iterate(w, alpha, properties.lambda);
-
-  std::vector<double> smoothness(properties.smoothness.begin(), properties.smoothness.end());
-  if (smoothness.empty() && options.step == Step::automatic) {
-    smoothness = terms.probe_smoothness(iterate.w, Random(options.seed));
-  }
-  smoothness.resize(n, smoothness.empty() ? 0 : double{smoothness[0]});
-  if (options.sampling == Sampling::automatic) {
-    // Shuffling beats independent draws unless a few terms are far rougher than the rest.
-    const double mean =
-        std::accumulate(smoothness.begin(), smoothness.end(), 0.0) / static_cast<double>(n);
-    options.sampling =
-        std::ranges::max(smoothness) > 6 * mean ? Sampling::importance : Sampling::shuffle;
-  }
-  options.certify_every_epoch = true;  // That is what notices divergence.
-  return SumState<Sum>(terms, iterate, properties, std::move(smoothness), options).solve();
+  SumIterate iterate(w, alpha, properties);
+  // Mini-batches ration their certificates. Single terms count on them to notice divergence.
+  options.certify_every_epoch |= !terms.is_batched() || options.step != Step::automatic;
+  return SumState<Sum>(terms, iterate, properties, options).solve();
 }
 
 }  // namespace dfsdca

@@ -1,14 +1,14 @@
-// A caller's finite sum, with every answer checked, and a guess at its smoothness.
+// A caller's finite sum, with every answer checked.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "dfsdca/sum/concept.hpp"
-#include "dfsdca/support/random.hpp"
 #include "dfsdca/support/threads.hpp"
 
 namespace dfsdca {
@@ -36,46 +36,61 @@ class Terms {
     }
   }
 
-  void gradient(Index i, const Vector& w, Vector& out) {
-    if (++calls_ % 8 == 0) interrupt_.check();
-    sum_.gradient(i, w, out);
-    if (!std::isfinite(out.squaredNorm())) throw NotFinite("gradient", i);
+  bool is_batched() const {
+    if constexpr (requires { sum_.is_batched(); }) {
+      return sum_.is_batched();
+    } else {
+      return BatchedFiniteSum<Sum>;
+    }
   }
 
-  /// NaN if the sum has none.
-  double value(Index i, const Vector& w) {
-    if constexpr (FiniteSumWithValue<Sum>) {
-      if (has_value()) {
-        const double x = sum_.value(i, w);
-        if (!std::isfinite(x)) throw NotFinite("value", i);
-        return x;
-      }
-    }
-    return not_a_number;
+  /// The most terms to ask for at once, so that their gradients stay in the cache.
+  Index batch_limit() const {
+    return is_batched() ? std::max<Index>(8, (Index{1} << 16) / dimension()) : 1;
   }
 
-  /// How fast each term's gradient changes near w, by power iteration on differences. It is a
-  /// local guess, so the solver must be ready to back off.
-  std::vector<double> probe_smoothness(const Vector& w, Random random) {
-    const double radius = 1e-4 * std::max(1.0, w.norm());
-    std::vector<double> smoothness(size(), 0);
-    Vector here(w.size());
-    Vector change(w.size());
-    Vector nearby(w.size());
-    for (Index i = 0; i < size(); ++i) {
-      gradient(i, w, here);
-      for (double& x : change) x = random.unit() - 0.5;
-      for (int round = 0; round < 2 && change.norm() > 0; ++round) {
-        nearby = w + radius * change.normalized();
-        gradient(i, nearby, change);
-        change -= here;
-        smoothness[i] = std::max(smoothness[i], change.norm() / radius);
-      }
+  /// Calls body(batch) on all the terms, in order.
+  template <class Body>
+  void in_batches(const Body& body) const {
+    std::vector<Term> batch;
+    for (Index first = 0; first < size(); first += batch_limit()) {
+      batch.resize(std::min(batch_limit(), size() - first));
+      std::iota(batch.begin(), batch.end(), static_cast<Term>(first));
+      body(Order(batch));
     }
-    return smoothness;
+  }
+
+  /// A column for each term.
+  void gradients(Order batch, const Vector& w, Eigen::MatrixXd& out) {
+    if (batch.size() > 1 || ++calls_ % 8 == 0) interrupt_.check();
+    out.resize(w.size(), std::ssize(batch));
+    if constexpr (BatchedFiniteSum<Sum>) {
+      if (is_batched()) sum_.gradients(batch, w, out);
+    }
+    for (Index k = 0; k < out.cols() && !is_batched(); ++k) sum_.gradient(batch[k], w, out.col(k));
+    if (std::isfinite(out.squaredNorm())) return;
+    Index k = 0;
+    while (k + 1 < out.cols() && std::isfinite(out.col(k).squaredNorm())) ++k;
+    throw NotFinite("gradient", batch[k]);
+  }
+
+  /// The sum of the terms' values, or NaN if they have none.
+  double value(Order batch, const Vector& w) {
+    if (!has_value()) return not_a_number;
+    values_.resize(std::ssize(batch));
+    if constexpr (requires { sum_.values(batch, w, values_); }) {
+      sum_.values(batch, w, values_);
+    } else if constexpr (FiniteSumWithValue<Sum>) {
+      for (Index k = 0; k < values_.size(); ++k) values_[k] = sum_.value(batch[k], w);
+    }
+    for (Index k = 0; k < values_.size(); ++k) {
+      if (!std::isfinite(values_[k])) throw NotFinite("value", batch[k]);
+    }
+    return values_.sum();
   }
 
  private:
+  Vector values_;
   Sum& sum_;
   Interrupt& interrupt_;
   Index calls_ = 0;

@@ -11,7 +11,7 @@ namespace dfsdca {
 
 /// `v` holds grad phi_i(w) on entry, and on return the update's direction, whose mean over i is
 /// grad P(w).
-inline void update(VectorOut alpha_i, Vector& w, Vector& v, double eta, double lambda, double n) {
+inline void update(VectorOut alpha_i, Vector& w, VectorOut v, double eta, double lambda, double n) {
   const double beta = eta * lambda * n;
   v += alpha_i;
   alpha_i -= beta * v;  // alpha_i = alpha_i - eta lambda n (grad phi_i(w) + alpha_i)

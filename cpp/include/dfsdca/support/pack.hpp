@@ -115,10 +115,10 @@ DFSDCA_INLINE T clamp(T x, std::type_identity_t<T> low, std::type_identity_t<T> 
   return min(max(x, low), high);
 }
 
-/// x moved toward zero by `amount`, and exactly zero if it would cross.
+/// x moved toward zero, down by `fall` or up by `rise`, and exactly zero if it would cross.
 template <class T>
-DFSDCA_INLINE T shrink(T x, T amount) {
-  return x - clamp(x, -amount, amount);
+DFSDCA_INLINE T shrink(T x, T fall, T rise) {
+  return x - clamp(x, -rise, fall);
 }
 
 }  // namespace dfsdca

@@ -122,7 +122,8 @@ struct Counts {
         for (const Entry& entry : row) ++by_id[entry.id];
       }
       for (std::size_t id = 0; id < by_id.size(); ++id) {
-        if (by_id[id] > 0) sums[share.terms.empty() ? id : share.terms[id]] += by_id[id];
+        const std::size_t term = share.terms.empty() ? id : share.terms[id];
+        if (term != absent) sums[term] += by_id[id];
       }
     }
     return sums;
@@ -137,7 +138,7 @@ struct Counts {
     LargeVector<Index> sums(terms, 0);
     for (const Share& share : shares) {
       for (std::size_t id = 0; id < share.terms.size(); ++id) {
-        if (share.frequency(id) > 0) sums[share.terms[id]] += share.frequency(id);
+        if (share.terms[id] != absent) sums[share.terms[id]] += share.frequency(id);
       }
     }
     return sums;

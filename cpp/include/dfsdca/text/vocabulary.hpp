@@ -66,13 +66,14 @@ class Vocabulary {
     });
   }
 
-  /// The number of symbols in each term.
-  LargeVector<std::int32_t> lengths() const {
-    LargeVector<std::int32_t> depths(trie_.size(), 1);
+  /// The number of symbols in each term, up to 255.
+  LargeVector<std::uint8_t> lengths() const {
+    LargeVector<std::uint8_t> depths(trie_.size(), 0);
     for (Id node = 0; node < depths.size(); ++node) {
-      if (trie_[node].parent != absent) depths[node] += depths[trie_[node].parent];
+      const Id parent = std::min(trie_[node].parent, node);  // A root finds its own zero.
+      depths[node] = static_cast<std::uint8_t>(std::min(depths[parent] + 1, 255));
     }
-    LargeVector<std::int32_t> found(size());
+    LargeVector<std::uint8_t> found(size());
     for (std::size_t term = 0; term < found.size(); ++term) found[term] = depths[nodes_[term]];
     return found;
   }

@@ -30,6 +30,12 @@ class Counted:
     def _frequencies(self) -> Array:
         return self.counts.document_frequencies()
 
+    def frequencies_in(self, marks: Array) -> Array:
+        """How many of the marked texts have each term."""
+        if marks.all():
+            return self._frequencies
+        return self.counts.document_frequencies(marks.view(np.uint8))
+
     @cached_property
     def _lengths(self) -> Array:
         return self.terms.compiled(self._grams.spaced).lengths()
@@ -82,8 +88,10 @@ class Selection:
             smoothed = (frequencies + 1).astype(np.float32)
             return np.asarray(np.log(smoothed / smoothed.sum()))
 
+        kept = np.flatnonzero(self.keep)
+
         def frequencies(marks: Array) -> Array:
-            return self.counted.counts.document_frequencies(marks.view(np.uint8))[self.keep]
+            return self.counted.frequencies_in(marks).take(kept)
 
         everywhere, ratios = frequencies(train), np.zeros(len(self.recipe.idf), np.float32)
         for positive in (targets.dense(np.arange(len(train))) > 0).T:

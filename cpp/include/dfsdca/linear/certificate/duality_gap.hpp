@@ -26,6 +26,7 @@ enum Total : std::uint8_t {
   alpha_total,      ///< sum c a
   size_total,       ///< The size of the terms that cancel, which rounding errors scale with.
   moment_total,     ///< sum (c (l' + a))^2 |x|^2
+  unsettled_total,  ///< The number of long rows whose a is far from -l'.
   total_count,
 };
 
@@ -38,12 +39,14 @@ struct Point {
   /// If positive, the sweeps have kept v = l2 w, to within this relative effect on the bound, and
   /// half of the pass can be saved.
   double drift = 0;
+  double long_row = infinity;  ///< The squared norm above which unsettled rows are counted.
 };
 
 /// The sums over the rows, with v scattered. They add up across shards of the data. Where no gap
 /// exists, a is replaced by -l', so that v gives the gradient. `factors` is empty or balances a.
 inline PassResult measure(const Block& block, const Point& point, const Table<double>& factors,
                           bool with_moment) {
+  const double long_row = point.long_row;
   const auto body = [&](RowBuffer& buffer, Table<double>& totals) {
     double* a = buffer.a();
     double* x = buffer.scratch();
@@ -55,6 +58,14 @@ inline PassResult measure(const Block& block, const Point& point, const Table<do
       for (Index at = 0; at < buffer.size(); ++at) x[at] += a[at];
       buffer.weigh(x);
       buffer.add_up(totals[moment_total], [&](Index at) { return x[at] * x[at] * buffer.q()[at]; });
+    }
+    if (long_row < infinity &&
+        *std::max_element(buffer.q(), buffer.q() + buffer.size()) > long_row) {
+      buffer.evaluate(Quantity::derivative, x);
+      buffer.add_up(totals[unsettled_total], [&](Index at) {
+        const bool far = std::abs(x[at] + a[at]) > tuning::long_row_residual;
+        return far && buffer.q()[at] > long_row && buffer.c()[at] > 0 ? 1.0 : 0.0;
+      });
     }
     buffer.weigh(buffer.evaluate(Quantity::value, x));
     buffer.add_up(totals[loss_total], [&](Index at) { return x[at]; });
@@ -89,6 +100,7 @@ struct Bounds {
   PerLane gap;       ///< Relative. NaN where none exists.
   PerLane gradient;  ///< The norm of the shortest subgradient, where no gap exists.
   double moment = 0;
+  double unsettled = 0;
 };
 
 /// Lines of the totals over the features.
@@ -104,6 +116,7 @@ template <class Real>
 Table<double> measure_features(const Block& block, Range columns, const Real* weights,
                                const double* v) {
   const Penalty penalty = block.problem.penalty;
+  const double below = penalty.l1_below();
   const bool provable = block.problem.provable();
   Table<double> lines(feature_total_count, block.width());
   const auto add_features = [&](Index lanes) {
@@ -114,10 +127,10 @@ Table<double> measure_features(const Block& block, Range columns, const Real* we
       for (Index k = 0; k < lanes; ++k) {
         const double w = weights[at + k];
         const double sum = v == nullptr ? penalty.l2 * w : v[at + k];
-        const double x = provable ? shrink(sum, penalty.l1) : sum - penalty.slope(w, sum);
+        const double x = provable ? shrink(sum, penalty.l1, below) : sum - penalty.slope(w, sum);
         values[k] += penalty.value(w);
         squares[k] += x * x;
-        maxima[k] = max(maxima[k], std::abs(sum));
+        maxima[k] = max(maxima[k], penalty.positive ? sum : std::abs(sum));
       }
     }
   };
@@ -181,12 +194,41 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
     bounds.gap.push_back(gap);
     bounds.gradient.push_back(provable ? not_a_number
                                        : std::sqrt(total(lines[square_total]) + intercept_slope));
+    bounds.unsettled += total(sums.totals[unsettled_total]);
     bounds.moment += total(sums.totals[moment_total]);
   }
   return bounds;
 }
 
-inline Bounds certify(const Block& block, const Point& point, bool with_moment = false) {
+/// Point::long_row, from the median of a sample of the rows. Only probabilities need it.
+inline double long_row_norm(const Block& block, double tol) {
+  if (!block.traits().probabilistic || tol <= std::pow(tuning::long_row_residual, 2))
+    return infinity;
+  std::vector<double> norms(std::min<Index>(block.rows(), 33));
+  RowCopies row;
+  for (Index t = 0; t < std::ssize(norms); ++t) {
+    const auto i = static_cast<Term>(t * block.rows() / std::ssize(norms));
+    block.problem.x.copy({&i, 1}, row);
+    for (const double x : row.values) norms[t] += x * x;
+  }
+  std::ranges::sort(norms);
+  return tuning::long_row * norms[norms.size() / 2];
+}
+
+/// The intercepts as the caller's rounded ones will have them.
+inline PerLane stored_intercepts(const Block& block, const Point& point) {
+  PerLane b(point.b.begin(), point.b.end());
+  for (Index k = 0; k < block.targets.range().size(); ++k) {
+    b[k] = block.problem.origin.as_stored(b[k], block.targets.range().first + k, [&](Index j) {
+      return point.narrow_w != nullptr ? point.narrow_w[j * block.width() + k] : point.w[j][k];
+    });
+  }
+  return b;
+}
+
+inline Bounds certify(const Block& block, Point point, bool with_moment = false) {
+  const PerLane b = stored_intercepts(block, point);
+  point.b = b;
   Table<double> factors;
   if (block.problem.intercept && block.problem.provable()) {
     factors = balancing_factors(block, flows_of(block, point.alpha));

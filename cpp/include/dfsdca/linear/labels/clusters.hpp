@@ -33,9 +33,10 @@ class LabelClusters {
     RowCopies copies;
     for (const std::vector<Term>& own : rows) {
       interrupt.check();
-      copies.clear();
       const Index count = std::min<Index>(std::ssize(own), tuning::centroid_rows);
-      for (Index k = 0; k < count; ++k) x.copy({&own[k * std::ssize(own) / count], 1}, copies);
+      std::vector<Term> sample(count);
+      for (Index k = 0; k < count; ++k) sample[k] = own[k * std::ssize(own) / count];
+      x.copy(sample, copies);
       centroids_.push_back(unit_sum(copies));
     }
   }

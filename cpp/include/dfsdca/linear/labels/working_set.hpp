@@ -77,7 +77,8 @@ class WorkingSet {
         const std::chrono::duration<double> seconds = Clock::now() - started;
         const Record record{static_cast<Index>(std::ceil(steps / n)), seconds.count(),
                             certificate.error, certificate};
-        if (certificate.error <= options_.tol) return Report{Status::converged, {record}};
+        if (certificate.error <= options_.tol)
+          return Report{Status::converged, {record}, report.used_newton};
       }
       proves = proves || (round > 0 && std::isfinite(outside[0]));
       rows = next_rows(sources);

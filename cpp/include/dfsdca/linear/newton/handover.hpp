@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "dfsdca/linear/iterate.hpp"
 #include "dfsdca/linear/newton/newton.hpp"
@@ -9,30 +10,51 @@
 
 namespace dfsdca {
 
-/// The epoch by which the sweeps have cost about as much as Newton's method would. Infinite if the
-/// Hessian is too large.
-inline double newton_epoch(const Block& block, const Options& options) {
-  if (options.acceleration == Acceleration::off || options.step != Step::curvature ||
-      options.tol == 0)
-    return infinity;
-  const Index classes = block.lanes(0).size();
-  if ((block.columns() + 1) * classes > 2048) return infinity;
-  // Both in nanoseconds, roughly. Measured time would make results differ from run to run.
-  const double newton =
-      Newton::cost(block.rows(), block.columns(), classes) * static_cast<double>(block.groups());
-  const Index passes = 1 + block.width() / 4;
-  const auto epoch = static_cast<double>(40 * block.rows() + block.problem.x.stored() * passes);
-  const double even = std::max(24.0, newton / epoch);
-  // If the epochs would run out first, a few seconds are better than a warning.
-  return newton < 2e9 ? std::min(even, std::max(100.0, static_cast<double>(options.max_epochs) / 2))
-                      : even;
+/// Whether the options leave the method to the solver.
+inline bool allows_newton(const Options& options) {
+  return options.acceleration != Acceleration::off && options.step == Step::curvature &&
+         options.tol > 0 && options.max_epochs > tuning::earliest_newton;
 }
+
+/// Newton's method is due when the sweeps have cost about what it would, or look set to.
+class Handover {
+ public:
+  Handover(const Block& block, const Options& options) : tol_(options.tol) {
+    if (!allows_newton(options)) return;
+    const Index classes = block.lanes(0).size();
+    const double step =
+        static_cast<double>(block.groups() * classes) * gram_cost(block, block.columns() + 1);
+    cost_ = std::clamp(tuning::expected_newton_steps * step / pass_cost(block),
+                       tuning::earliest_newton, tuning::latest_newton);
+    earliest_ = std::max(tuning::earliest_newton, cost_ / 5);
+  }
+
+  /// Call with each certificate's error, until it is true.
+  bool due(double epochs, double error) {
+    const double rate = std::log(marked_error_ / error) / (epochs - marked_at_);
+    const bool crawling = !(std::log(error / tol_) < cost_ * rate);
+    if (epochs < marked_at_ + tuning::stall_epochs && epochs < cost_) return false;
+    marked_at_ = epochs;
+    marked_error_ = error;
+    if (error <= tol_ || epochs < earliest_ || (epochs < cost_ && !crawling)) return false;
+    cost_ = earliest_ = 4 * epochs;
+    return true;
+  }
+
+ private:
+  double tol_;
+  double cost_ = infinity;  ///< In epochs.
+  double earliest_ = infinity;
+  double marked_at_ = 0;
+  double marked_error_ = infinity;
+};
 
 /// Improves group g of `model` until error(bounds) <= tol, keeping the best round.
 template <class Error>
 void solve_by_newton(const Block& block, Index g, Snapshot& model, const PerLane& null_scores,
-                     double tol, const Error& error) {
-  using Map = Eigen::Map<Newton::Matrix>;
+                     const Options& options, const Error& error) {
+  const double tol = options.tol;
+  using Map = Eigen::Map<Lines>;
   const Index first = block.lanes(g).first;
   const Index output = block.targets.range().first + first;
   const Block group = block.traits().coupled
@@ -45,18 +67,18 @@ void solve_by_newton(const Block& block, Index g, Snapshot& model, const PerLane
   auto a = Map(model.alpha.wide.data(), block.rows(), block.width()).middleCols(first, width);
 
   Snapshot trial{Table<double>(d, width), PerLane(width), MixedTable(block.rows(), width, false)};
-  const auto judge = [&](const Newton::Matrix& theta, const Newton::Matrix& alpha) {
+  const auto judge = [&](const Lines& theta, const Lines& alpha) {
     Map(trial.w.data(), d, width) = theta.topRows(d);
     Map(trial.b.data(), 1, width) = theta.row(d);
     Map(trial.alpha.wide.data(), block.rows(), width) = alpha;
     return certify(group, trial.point());
   };
-  Newton::Matrix theta(d + 1, width);
+  Lines theta(d + 1, width);
   theta.topRows(d) = w;
   theta.row(d) = b;
   Bounds best = judge(theta, a);
   if (error(best) <= tol) return;
-  Newton::Matrix alpha = a;
+  Lines alpha = a;
   if (best.gap[0] > 0.9 || !std::isfinite(best.objective[0])) {  // Nothing here is worth keeping.
     theta.setZero();
     alpha.setZero();
@@ -64,17 +86,23 @@ void solve_by_newton(const Block& block, Index g, Snapshot& model, const PerLane
   }
 
   Newton newton(group, theta, alpha);
-  for (Index round = 0, steps = 0; round < 40 && steps < 800 && error(best) > tol; ++round) {
-    const Index took = newton.round();
-    steps += took;
+  const double limit =
+      std::max(tuning::least_newton_budget,
+               tuning::newton_budget * static_cast<double>(options.max_epochs) * pass_cost(group));
+  double enough = std::min(tol * best.objective[0], 1e100);
+  for (int round = 0;
+       round < tuning::most_newton_rounds && newton.spent() < limit && error(best) > tol; ++round) {
+    newton.round(enough /= 100, limit);
     theta = newton.theta();
     const Bounds found = judge(theta, newton.alpha());
-    const bool better = block.problem.provable()
-                            ? error(found) < error(best) ||
-                                  (error(best) == 1 && found.objective[0] < best.objective[0])
-                            : found.objective[0] <= best.objective[0] * (1 + 1e-12);
+    // A gap near 1 says little, so the objective decides.
+    const bool better = block.problem.provable() && std::min(error(found), error(best)) < 0.5
+                            ? error(found) < error(best)
+                            : !(found.objective[0] > best.objective[0] * (1 + 1e-12)) &&
+                                  std::isfinite(found.objective[0]);
     if (!better) continue;
     best = found;
+    enough = std::min(enough, tol * best.objective[0]);
     w = theta.topRows(d);
     b = theta.row(d);
     a = newton.alpha();

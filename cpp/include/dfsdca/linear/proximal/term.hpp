@@ -55,12 +55,18 @@ class ProximalTerm {
 
   WeightsView<double> view(Table<double>& u) const {
     if (!active()) return {.u = u.data(), .width = u.width(), .scale = 1 / penalty_.l2};
-    return {u.data(), u.width(), penalty_.l1 > 0 ? Metric::shrinking : Metric::diagonal,
-            1,        m_.data(), penalty_.l1};
+    return {u.data(),
+            u.width(),
+            penalty_.kinked() ? Metric::shrinking : Metric::diagonal,
+            1,
+            m_.data(),
+            penalty_.l1,
+            penalty_.l1_below()};
   }
 
   double weight(const Table<double>& u, Index at) const {
-    return active() ? shrink(u.data()[at], penalty_.l1 * m_.data()[at]) : u.data()[at];
+    if (!active()) return u.data()[at];
+    return shrink(u.data()[at], penalty_.l1 * metric(at), penalty_.l1_below() * metric(at));
   }
 
   double metric(Index at) const { return m_.data()[at]; }
@@ -159,14 +165,15 @@ class ProximalTerm {
 
   /// Under an L1 penalty, a weight that is zero and far from moving.
   bool inactive(const Table<double>& v, const Table<double>& centres, Index at) const {
-    return centres.data()[at] == 0 && std::abs(v.data()[at]) < tuning::inactive_share * penalty_.l1;
+    const double pull = penalty_.positive ? v.data()[at] : std::abs(v.data()[at]);
+    return centres.data()[at] == 0 && pull < tuning::inactive_share * penalty_.l1;
   }
 
   /// Softmax is flat along "add one vector to every class", where unequal kappas would push the
   /// iterates and only the penalty would bring them back. Under an L2 penalty the best such
   /// vector is known, so the centres take it at once.
   double common_shift(const Table<double>& u, Index feature) const {
-    if (!block_.traits().coupled || penalty_.l1 > 0) return 0;
+    if (!block_.traits().coupled || penalty_.kinked()) return 0;
     return block_.total(0, u[feature]) / classes_;
   }
 

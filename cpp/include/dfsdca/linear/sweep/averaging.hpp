@@ -67,7 +67,8 @@ class AveragedSweep {
       if (setup.from_zero)
         dual_step->extrapolate(static_cast<double>(middle) / static_cast<double>(count));
       const Range own = Range{0, std::ssize(chunk)}.share(thread, threads);
-      block.problem.x.sweep(chunk.subspan(own.first, own.size()), w, *dual_step);
+      const Order rows = chunk.subspan(own.first, own.size());
+      block.problem.x.sweep(rows, rows, w, *dual_step);
       dual_step->drain();
     }
     return dual_step->sums();

@@ -119,8 +119,8 @@ inline bool floats_suffice(const Block& block, const Options& options, double to
   const bool defaults =
       options.step == Step::curvature && options.sampling != Sampling::importance &&
       options.acceleration != Acceleration::on && options.tol >= tuning::float_tolerance;
-  return block.width() > 1 && defaults && problem.penalty.l1 == 0 && moderate(problem.penalty.l2) &&
-         moderate(norm) && moderate(weight) &&
+  return block.width() > 1 && defaults && !problem.penalty.kinked() &&
+         moderate(problem.penalty.l2) && moderate(norm) && moderate(weight) &&
          weight * norm / problem.penalty.l2 < tuning::float_stiffness &&
          block.traits().lowest_target == -infinity &&
          std::ranges::all_of(problem.targets.weights, small) &&

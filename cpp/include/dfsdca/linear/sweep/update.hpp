@@ -15,22 +15,23 @@
 
 namespace dfsdca {
 
+/// Term order[t] is row places[t] of x.
 template <class Rows, class Ops, class Real>
-void sweep_rows(const Rows x, const Ops w, Order order, DualStep<Real>& alpha) {
+void sweep_rows(const Rows x, const Ops w, Order order, Order places, DualStep<Real>& alpha) {
   // Random rows miss the cache at three dependent loads, so each is asked for some steps early.
   const Index last = std::ssize(order) - 1;
-  const auto ahead = [&](Index t, Index distance) { return order[std::min(t + distance, last)]; };
+  const auto ahead = [&](Index t, Index distance) { return places[std::min(t + distance, last)]; };
   const Index data_distance = x.stored() > 64 * x.rows() ? 2 : 6;
 
   for (Index t = 0; t <= last; ++t) {
     x.prefetch_header(ahead(t, 12));
-    alpha.prefetch_row(ahead(t, 6));
+    alpha.prefetch_row(order[std::min(t + 6, last)]);
     Lookahead coming(x[ahead(t, data_distance)]);
     w.prefetch_weights(x[ahead(t, 1)], x.columns, coming);
 
-    const Index i = order[t];
+    const Index i = places[t];
     w.dot(x[i], coming, alpha.z(), alpha.q());
-    if (alpha.step(i)) w.axpy(x[i], coming, alpha.move());
+    if (alpha.step(order[t])) w.axpy(x[i], coming, alpha.move());
     coming.finish();
   }
 }

@@ -1,0 +1,48 @@
+"""A peer's whole job as a process: ``peer_jobs.py JOB TRAIN MODEL [ARGUMENT...]``."""
+
+import sys
+
+
+def vowpal_wabbit(train: str, model: str, *flags: str) -> None:
+    from vowpalwabbit import Workspace
+
+    common = ["--loss_function", "logistic", "--ngram", "2", "-b", "24", "--quiet"]
+    Workspace(arg_list=["-d", train, "-f", model, *common, *flags]).finish()
+
+
+def fasttext(train: str, model: str, rate: str) -> None:
+    import fasttext
+
+    settings = {"lr": float(rate), "epoch": 25, "wordNgrams": 2, "thread": 1, "verbose": 0}
+    fasttext.train_supervised(train, **settings).save_model(model)
+
+
+def scikit_learn(train: str, model: str) -> None:
+    import json
+    import pickle
+
+    from sklearn.feature_extraction.text import TfidfVectorizer
+    from sklearn.multiclass import OneVsRestClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import MultiLabelBinarizer
+    from sklearn.svm import LinearSVC
+
+    with open(train, encoding="utf-8") as stream:
+        texts, labels = json.load(stream)
+    classifier, names = LinearSVC(), sorted({name for own in labels for name in own})
+    y = [own[0] for own in labels]
+    if max(map(len, labels)) > 1:
+        classifier, y = OneVsRestClassifier(classifier), MultiLabelBinarizer().fit_transform(labels)
+    pipeline = make_pipeline(TfidfVectorizer(ngram_range=(1, 2), sublinear_tf=True), classifier)
+    with open(model, "wb") as stream:
+        pickle.dump((pipeline.fit(texts, y), names), stream)
+
+
+def omikuji(train: str, model: str) -> None:
+    from omikuji import Model
+
+    Model.train_on_data(train, Model.default_hyper_param(), n_threads=1).save(model)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,132 @@
+// Lines and rows of decoded text. Python's own `csv.reader` and newline decoder go a character at a
+// time, and would take as long as making the features.
+#include <algorithm>
+#include <cstring>
+#include <span>
+#include <vector>
+
+#include "strings.hpp"
+
+namespace dfsdca::bindings {
+
+namespace {
+
+template <class Char>
+const Char* find(const Char* at, const Char* end, char32_t wanted) {
+  // A wide character has its low byte somewhere, so memchr finds every candidate.
+  while (at < end) {
+    const auto* bytes = reinterpret_cast<const char*>(at);
+    const void* hit =
+        std::memchr(bytes, static_cast<int>(wanted & 255U), (end - at) * sizeof(Char));
+    if (hit == nullptr) break;
+    at += (static_cast<const char*>(hit) - bytes) / sizeof(Char);
+    if (*at == wanted) return at;
+    ++at;
+  }
+  return end;
+}
+
+template <class Char>
+Index count_lines(const Char* at, const Char* end) {
+  Index lines = 0;
+  while ((at = find(at, end, '\n')) != end) ++lines, ++at;
+  return lines;
+}
+
+template <class Char>
+py::str string_of(const Char* first, const Char* last) {
+  PyObject* string = PyUnicode_FromKindAndData(sizeof(Char), first, last - first);
+  if (string == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::str>(string);
+}
+
+template <class Visit>
+py::object with_characters(const py::str& string, const Visit& visit) {
+  const text::Text text = text_of(string);
+  const auto as = [&]<class Char>(Char) -> py::object {
+    const auto* first = static_cast<const Char*>(text.data);
+    return visit(first, first + text.size);
+  };
+  if (text.encoding == text::Encoding::latin1) return as(std::uint8_t{});
+  return text.encoding == text::Encoding::ucs2 ? as(std::uint16_t{}) : as(std::uint32_t{});
+}
+
+/// The text with every line ending as a line feed, and their number.
+py::object line_feeds(const py::str& string) {
+  return with_characters(string, [&]<class Char>(const Char* at, const Char* end) -> py::tuple {
+    if (find(at, end, '\r') == end) return py::make_tuple(string, count_lines(at, end));
+    std::vector<Char> kept;
+    kept.reserve(end - at);
+    while (at < end) {
+      const Char* stop = find(at, end, '\r');
+      kept.insert(kept.end(), at, stop);
+      if (stop == end) break;
+      at = stop + 1;
+      if (at == end || *at != '\n') kept.push_back('\n');
+    }
+    const Char* last = kept.data() + kept.size();
+    return py::make_tuple(string_of<Char>(kept.data(), last), count_lines<Char>(kept.data(), last));
+  });
+}
+
+enum class Outcome : std::uint8_t { whole, unfinished, irregular };
+
+/// Appends the cells of the row at `at`, and moves past it. The text ends in a line feed.
+template <class Char>
+Outcome split_row(const Char*& at, const Char* end, char32_t delimiter, char32_t quote,
+                  std::vector<Char>& cell, py::list& cells) {
+  for (const Char* line_end = find(at, end, '\n');;) {
+    if (*at == quote) {
+      cell.clear();
+      for (++at;; ++at) {
+        const Char* stop = find(at, end, quote);
+        if (stop == end) return Outcome::unfinished;
+        const bool doubled = stop[1] == quote;
+        cell.insert(cell.end(), at, stop + Index{doubled});
+        at = stop + 1;
+        if (!doubled) break;
+      }
+      if (*at != delimiter && *at != '\n') return Outcome::irregular;
+      cells.append(string_of<Char>(cell.data(), cell.data() + cell.size()));
+      if (at > line_end) line_end = find(at, end, '\n');
+    } else {
+      const Char* stop = find(at, line_end, delimiter);
+      if (find(at, stop, quote) != stop) return Outcome::irregular;
+      cells.append(string_of(at, stop));
+      at = stop;
+    }
+    if (*at++ == '\n') return Outcome::whole;
+  }
+}
+
+/// Rows of cells, the line of each and of what follows, the characters used, and whether the next
+/// row has a quote that neither bounds a cell nor is doubled within one. A blank line has no cells.
+py::object split_rows(const py::str& string, char32_t delimiter, char32_t quote, Index line) {
+  return with_characters(string, [&]<class Char>(const Char* first, const Char* end) {
+    require(first == end || (end[-1] == '\n' && quote != '\n'), "the text must be whole lines");
+    py::list rows;
+    py::list lines;
+    std::vector<Char> cell;
+    const Char* start = first;
+    Outcome outcome = Outcome::whole;
+    for (const Char* at = first; at < end; start = at) {
+      py::list cells;
+      if ((outcome = split_row(at, end, delimiter, quote, cell, cells)) != Outcome::whole) break;
+      const bool blank = std::all_of(start, at, [](Char c) { return Py_UNICODE_ISSPACE(c) != 0; });
+      rows.append(blank ? py::list() : cells);
+      lines.append(line);
+      line += count_lines(start, at);
+    }
+    lines.append(line);
+    return py::make_tuple(rows, lines, start - first, outcome == Outcome::irregular);
+  });
+}
+
+}  // namespace
+
+void bind_delimited(py::module_& module) {
+  module.def("line_feeds", &line_feeds);
+  module.def("split_rows", &split_rows);
+}
+
+}  // namespace dfsdca::bindings

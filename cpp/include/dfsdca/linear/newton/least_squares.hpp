@@ -1,0 +1,65 @@
+// Ridge regression on a tall table. One Newton step is then exact, and takes one pass.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "dfsdca/linear/iterate.hpp"
+#include "dfsdca/linear/newton/gram.hpp"
+
+namespace dfsdca {
+
+inline bool has_shared_weights(const Block& block) {
+  return std::ssize(block.problem.targets.weights) <= block.rows();
+}
+
+/// Whether that step costs less than the fewest sweeps would.
+inline bool suits_normal_equations(const Block& block) {
+  const auto grams = static_cast<double>(has_shared_weights(block) ? 1 : block.groups());
+  return block.traits().quadratic && !block.problem.penalty.kinked() && block.problem.provable() &&
+         block.rows() > 2 * block.columns() &&
+         grams * gram_cost(block, block.columns() + 1) <
+             tuning::normal_equations_cost * pass_cost(block);
+}
+
+/// `b` has the intercepts of the lanes that are switched off.
+inline Snapshot solve_normal_equations(const Block& block, const PerLane& b) {
+  const Index d = block.columns();
+  const Index outputs = block.groups();
+  const Targets& targets = block.problem.targets;
+  Snapshot model{Table<double>(d, block.width()), b,
+                 MixedTable(block.rows(), block.width(), false)};
+  std::vector<Index> place(d);
+  std::iota(place.begin(), place.end(), Index{0});
+  const Index together = has_shared_weights(block) ? outputs : 1;
+  for (Index first = 0; first < outputs; first += together) {
+    // The targets ride along as further columns, which gives the right-hand sides.
+    const Index output = block.targets.range().first + first;
+    Eigen::MatrixXd sums =
+        gram(block, place, d + 1 + together, 1 + together, [&](Index i, double* tail) {
+          const Index at = i * targets.outputs + output;
+          tail[0] = block.problem.intercept ? 1 : 0;
+          for (Index k = 0; k < together; ++k) tail[1 + k] = targets.values[at + k] - b[first + k];
+          return targets.weights.empty() ? 1 : targets.weights[has_shared_weights(block) ? i : at];
+        });
+    sums.diagonal().head(d).array() += block.problem.penalty.l2;
+    if (!block.problem.intercept) sums(d, d) = 1;
+    const Factors factors(sums.topLeftCorner(d + 1, d + 1));
+    for (Index k = first; k < first + together; ++k) {
+      if (!block.targets.is_on(k)) continue;
+      const Eigen::VectorXd theta = factors.solve(sums.row(d + 1 + k - first).head(d + 1));
+      for (Index j = 0; j < d; ++j) model.w[j][k] = theta[j];
+      model.b[k] += theta[d];
+    }
+  }
+  const Pass scores{.w = {.u = model.w.data(), .width = block.width()}, .intercept = model.b};
+  block.scan(scores, [&](RowBuffer& buffer, Table<double>& /*totals*/) {
+    double* a = model.alpha.wide[buffer.rows.first];
+    for (Index at = 0; at < buffer.size(); ++at)
+      a[at] = buffer.c()[at] > 0 ? buffer.y()[at] - buffer.z()[at] : 0;
+  });
+  return model;
+}
+
+}  // namespace dfsdca
