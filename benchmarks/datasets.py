@@ -118,6 +118,12 @@ def _fashion() -> Data:
     return images / 255.0, np.isin(labels, (0, 2, 4, 6)).astype(int)
 
 
+def _correlated() -> Data:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300_000, 50)) @ rng.normal(size=(50, 50))
+    return X, X @ rng.normal(size=50) + 10 * rng.normal(size=len(X))
+
+
 BUILDERS: dict[str, Callable[[], Data]] = {
     "imdb": lambda: _imdb(TfidfVectorizer(sublinear_tf=True)),
     "imdb-bigrams": lambda: _imdb(TfidfVectorizer(sublinear_tf=True, ngram_range=(1, 2))),
@@ -127,9 +133,10 @@ BUILDERS: dict[str, Callable[[], Data]] = {
     "wordnet-ancestors": lambda: _ancestors(False),
     "wordnet-ancestors-test": lambda: _ancestors(True),
     "fashion": _fashion,
+    "correlated": _correlated,
 }
 
 
 def load(name: str) -> Data:
-    """The features and integer labels of one data set."""
+    """The features and the labels or targets of one data set."""
     return cached(name, BUILDERS[name])

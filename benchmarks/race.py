@@ -1,4 +1,4 @@
-"""Races every solver to within 1e-6 of the optimum, on one thread."""
+"""Races every solver to the same distance from the optimum, on one thread."""
 
 import math
 from argparse import Namespace
@@ -10,7 +10,6 @@ from measure import Results, alternate, in_child, timed, watch_memory
 from solvers import SOLVERS, Fit, dfsdca
 from workloads import WORKLOADS, Workload
 
-ACCURACY = 1e-6
 LADDER = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (3, 1)]
 PATIENCE = 1.5  # A peer is given up on at this multiple of the fastest peer's time.
 
@@ -35,18 +34,20 @@ def climb(work: Workload, make: Maker, limit: float, known: list[Run]) -> list[R
     Rungs are skipped while the error is far off, and revisited once a tighter one has ended it.
     The climb starts above the ``known`` runs that fell short, as errors hold on any machine.
     """
-    runs = [run for run in known if run["error"] > ACCURACY]
+    runs = [run for run in known if run["error"] > work.accuracy]
     missed = max((LADDER.index(run["tol"]) for run in runs), default=-1)
     ended = len(LADDER)  # The answer lies between this rung and the one that missed.
     rung = missed + 1
     while missed + 1 < ended:
         run = in_child(partial(attempt, work, make, LADDER[rung]), limit)
         runs += [run] if run else []
-        if run is None or run["error"] <= ACCURACY:
+        if run is None or run["error"] <= work.accuracy:
             ended, rung = rung, rung - 1
         else:
             missed = rung
-            rung = min(rung + max(1, int(math.log10(run["error"] / ACCURACY) * 0.7)), ended - 1)
+            rung = min(
+                rung + max(1, int(math.log10(run["error"] / work.accuracy) * 0.7)), ended - 1
+            )
     return sorted(runs, key=lambda run: -run["tol"])
 
 
@@ -65,7 +66,7 @@ def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[s
         limit = min(max(PATIENCE * fastest, 2.0), 300.0)
         entry = {"limit": limit, "runs": climb(work, make, limit, known)}
         entries[name] = entry
-        winner = next((run for run in entry["runs"] if run["error"] <= ACCURACY), None)
+        winner = next((run for run in entry["runs"] if run["error"] <= work.accuracy), None)
         if winner:
             entry.update(winner)
             calls[name] = partial(fit, winner["tol"])
@@ -79,14 +80,27 @@ def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[s
     for name in medians.keys() & entries.keys():
         entries[name]["seconds"] = medians[name]
     extras = {
-        "certified": partial(dfsdca(work), ACCURACY),
-        "intercept": partial(dfsdca(work, fit_intercept=True), ACCURACY),
+        "certified": partial(dfsdca(work), work.accuracy),
+        "intercept": partial(dfsdca(work, fit_intercept=True), work.accuracy),
     }
     extras = alternate(extras, budget=3, least=1)
     return {
-        "target": work.target,
+        "accuracy": work.accuracy,
         "solvers": {k: entries[k] for k in SOLVERS if k in entries},
         **extras,
+    }
+
+
+def duel(work: Workload, earlier: dict[str, Any]) -> dict[str, Any]:
+    """Only dfsdca and the peer that was fastest before, each at the tolerance that sufficed then."""
+    finished = {name: found for name, found in earlier.items() if "seconds" in found}
+    peer = min(finished.keys() - {"dfsdca"}, key=lambda name: finished[name]["seconds"])
+    calls = {name: partial(SOLVERS[name](work), finished[name]["tol"]) for name in ("dfsdca", peer)}
+    slow = finished[peer]["seconds"] > 5
+    seconds = alternate(calls, budget=2, least=1 if slow else 3)
+    return seconds | {
+        "ratio": seconds[peer] / seconds["dfsdca"],
+        "error": work.error(calls["dfsdca"]()),
     }
 
 
@@ -94,4 +108,7 @@ def run(args: Namespace, earlier: dict[str, Any]) -> Results:
     for work in WORKLOADS:
         if args.only in work.name:
             last = earlier.get(work.name, {}).get("solvers", {})
-            yield work.name, race(work, last, args.reuse_ladders)
+            yield (
+                work.name,
+                duel(work, last) if args.quick and last else race(work, last, args.reuse_ladders),
+            )

@@ -26,6 +26,7 @@ PARTS = (
     "classifiers",
     "labels",
     "sums",
+    "convergence",
     "quality",
     "cluster",
     "theory",

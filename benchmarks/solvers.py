@@ -10,20 +10,22 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, Ridge
 from sklearn.multiclass import OneVsRestClassifier
 from workloads import PATH, Workload
 
-from dfsdca import SDCAClassifier, SDCAClassifierCV
+from dfsdca import SDCAClassifier, SDCAClassifierCV, SDCARegressor
 
 Fit = Callable[[float], np.ndarray]
 MANY = 100_000  # Iterations: the tolerance alone stops a solver.
 
 
-def estimator(work: Workload, **settings: Any) -> SDCAClassifier:
+def estimator(work: Workload, **settings: Any) -> SDCAClassifier | SDCARegressor:
+    if work.loss == "squared":
+        return SDCARegressor(**{"C": work.C, "fit_intercept": False, "random_state": 0} | settings)
     scheme = "ovr" if work.kind == "ovr" else "auto"
     defaults = {"C": work.C, "fit_intercept": False, "multi_class": scheme, "random_state": 0}
-    return SDCAClassifier(work.loss, **defaults | settings)
+    return SDCAClassifier(work.loss, l1_ratio=float(work.l1), **defaults | settings)
 
 
 def dfsdca(work: Workload, **settings: Any) -> Fit:
@@ -49,9 +51,10 @@ def liblinear(work: Workload, dual: bool) -> Fit | None:
     from liblinear.liblinear import problem
     from liblinear.liblinearutil import train
 
-    if work.kind == "softmax":
+    numbers = {"logistic": (0, 7), "squared_hinge": (2, 1), "hinge": (None, 3)}
+    solver = ((6, None) if work.l1 else numbers.get(work.loss, (None, None)))[dual]
+    if work.kind == "softmax" or solver is None:
         return None
-    solver = {"logistic": (0, 7), "squared_hinge": (2, 1)}[work.loss][dual]
     X, y = sp.csr_matrix(work.Xy[0]), work.Xy[1]
     path = work.kind == "path"
     subsets = [train_rows for train_rows, _ in work.folds] if path else [np.arange(len(y))]
@@ -71,7 +74,7 @@ def liblinear(work: Workload, dual: bool) -> Fit | None:
 
 
 def scikit_learn(work: Workload, solver: str) -> Fit | None:
-    if work.loss != "logistic":
+    if work.loss != "logistic" or work.l1:
         return None  # LinearSVC is LIBLINEAR.
     settings = {"solver": solver, "fit_intercept": False, "max_iter": MANY, "random_state": 0}
 
@@ -96,10 +99,32 @@ def scikit_learn(work: Workload, solver: str) -> Fit | None:
     return fit
 
 
+def ridge(work: Workload) -> Fit | None:
+    model = Ridge(1 / work.C, fit_intercept=False)
+    return (lambda _: model.fit(*work.Xy).coef_) if work.loss == "squared" else None
+
+
+def skglm(work: Workload) -> Fit | None:
+    if not work.l1:
+        return None
+    from skglm import SparseLogisticRegression
+
+    X, y = work.Xy[0].tocsc(), work.Xy[1]
+    make = partial(
+        SparseLogisticRegression, 1 / (work.C * len(y)), fit_intercept=False, max_iter=200
+    )
+    make(tol=1e-3).fit(X[::50], y[::50])  # Numba compiles.
+    return lambda tol: make(tol=tol).fit(X, y).coef_
+
+
+def is_smooth_classifier(work: Workload) -> bool:
+    return work.loss in ("logistic", "squared_hinge") and not work.l1
+
+
 def snapml(work: Workload) -> Fit | None:
     import snapml
 
-    if work.kind not in ("binary", "ovr"):
+    if work.kind not in ("binary", "ovr") or not is_smooth_classifier(work):
         return None
     X, y = work.Xy[0].astype(np.float32), work.Xy[1]  # It computes in float32.
     settings = {"regularizer": 1 / work.C, "fit_intercept": False, "max_iter": MANY, "n_jobs": 1}
@@ -112,7 +137,7 @@ def snapml(work: Workload) -> Fit | None:
 def cyanure(work: Workload) -> Fit | None:
     from cyanure.estimators import Classifier
 
-    if work.kind == "path":
+    if work.kind == "path" or not is_smooth_classifier(work):
         return None
     X, y = work.Xy
     X = sp.csr_matrix(X) if sp.issparse(X) else X
@@ -141,4 +166,6 @@ SOLVERS: dict[str, Callable[[Workload], Fit | None]] = {
     "scikit-learn lbfgs": partial(scikit_learn, solver="lbfgs"),
     "Snap ML": snapml,
     "scikit-learn saga": partial(scikit_learn, solver="saga"),
+    "scikit-learn Ridge": ridge,
+    "skglm": skglm,
 }

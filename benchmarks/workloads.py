@@ -1,4 +1,4 @@
-"""The problems that are raced, each with its objective and an optimum found by SciPy."""
+"""The problems that are raced, each with its objective and its optimum."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,11 @@ import datasets
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logsumexp
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold
+from sklearn.svm import LinearSVC
+
+from dfsdca import SDCAClassifier
 
 PATH = np.logspace(-4, 4, 10)  # The default grid of LogisticRegressionCV.
 
@@ -20,9 +24,10 @@ class Workload:
     name: str
     data: str
     C: float
-    target: float  # The aim, as a multiple of the fastest peer's speed.
     kind: str = "binary"
     loss: str = "logistic"
+    l1: bool = False
+    accuracy: float = 1e-6
 
     @cached_property
     def Xy(self) -> datasets.Data:
@@ -39,12 +44,16 @@ class Workload:
             return [Objective(*train, C, self.loss) for train in trains for C in PATH]
         if self.kind == "softmax":
             return [Objective(X, np.eye(y.max() + 1)[y], self.C, "softmax")]
+        if self.loss == "squared":
+            return [Objective(X, y, self.C, self.loss)]
         classes = [1] if self.kind == "binary" else np.unique(y)
-        return [Objective(X, np.where(y == k, 1.0, -1.0), self.C, self.loss) for k in classes]
+        return [
+            Objective(X, np.where(y == k, 1.0, -1.0), self.C, self.loss, self.l1) for k in classes
+        ]
 
     @cached_property
     def optima(self) -> np.ndarray:
-        key = f"optima-{self.data}-{self.C:g}-{self.kind}-{self.loss}"
+        key = f"optima-{self.data}-{self.C:g}-{self.kind}-{self.loss}" + "-l1" * self.l1
         return datasets.cached(key, lambda: np.array([part.optimum() for part in self.parts()]))
 
     def error(self, coef: np.ndarray) -> float:
@@ -61,12 +70,13 @@ class Workload:
 
 @dataclass
 class Objective:
-    """C * sum(loss) + |w|^2 / 2."""
+    """C * sum(loss) + |w|^2 / 2, or with |w|_1 for the penalty."""
 
     X: Any
     y: np.ndarray
     C: float
     loss: str
+    l1: bool = False
 
     def evaluate(self, w: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, and each row's first derivative and second (for softmax, probabilities)."""
@@ -79,13 +89,19 @@ class Objective:
             wrong = expit(-self.y * z)
             total = np.logaddexp(0, -self.y * z).sum()
             first, second = -self.y * wrong, wrong * (1 - wrong)
+        elif self.loss == "squared":
+            total, first, second = (z - self.y) @ (z - self.y) / 2, z - self.y, np.ones(len(z))
+        elif self.loss == "hinge":
+            total, first, second = np.maximum(1 - self.y * z, 0).sum(), np.nan, np.nan
         else:
             short = np.maximum(1 - self.y * z, 0)
             total, first, second = short @ short, -2 * self.y * short, 2.0 * (short > 0)
-        return self.C * total + (w * w).sum() / 2, first, second
+        return self.C * total + (abs(w).sum() if self.l1 else (w * w).sum() / 2), first, second
 
     def optimum(self) -> float:
         """By trust-region Newton, until the gradient proves a relative error below 1e-9."""
+        if self.l1 or self.loss == "hinge":
+            return self._kinked_optimum()
         shape = (self.X.shape[1], *self.y.shape[1:])
         last: dict[str, Any] = {}
 
@@ -118,17 +134,34 @@ class Objective:
             ).x
         raise RuntimeError("the reference solver did not converge")
 
+    def _kinked_optimum(self) -> float:
+        """Newton's method does not apply, so it is the lower of two solvers' tightest fits."""
+        loss, ratio = ("logistic", 1) if self.l1 else ("hinge", 0)
+        settings = {"C": self.C, "fit_intercept": False, "random_state": 0}
+        ours = SDCAClassifier(loss, l1_ratio=ratio, tol=1e-7, **settings)
+        peer = (
+            LogisticRegression(l1_ratio=1, solver="liblinear", tol=1e-6, **settings)
+            if self.l1
+            else LinearSVC(loss="hinge", tol=1e-4, max_iter=10**5, **settings)
+        )
+        return min(self.evaluate(model.fit(self.X, self.y).coef_[0])[0] for model in (ours, peer))
+
 
 WORKLOADS = [
-    Workload("imdb, C = 1", "imdb", 1, 2.5),
-    Workload("imdb, C = 100", "imdb", 100, 2.5),
-    Workload("imdb-bigrams, C = 10", "imdb-bigrams", 10, 2),
-    Workload("imdb-counts, C = 1", "imdb-counts", 1, 3),
-    Workload("wordnet-nouns, C = 10", "wordnet-nouns", 10, 2.5),
-    Workload("wordnet, one-vs-rest, C = 10", "wordnet", 10, 12, "ovr"),
-    Workload("wordnet, softmax, C = 10", "wordnet", 10, 12, "softmax"),
-    Workload("fashion, C = 1", "fashion", 1, 1.5),
-    Workload("imdb, squared hinge, C = 1", "imdb", 1, 1.5, loss="squared_hinge"),
-    Workload("wordnet, squared hinge, C = 1", "wordnet", 1, 5, "ovr", "squared_hinge"),
-    Workload("imdb, 10 C x 5 folds", "imdb", 1, 5, "path"),
+    Workload("imdb, C = 1", "imdb", 1),
+    Workload("imdb, C = 100", "imdb", 100),
+    Workload("imdb-bigrams, C = 10", "imdb-bigrams", 10),
+    Workload("imdb-counts, C = 1", "imdb-counts", 1),
+    Workload("wordnet-nouns, C = 10", "wordnet-nouns", 10),
+    Workload("wordnet, one-vs-rest, C = 10", "wordnet", 10, "ovr"),
+    Workload("wordnet, softmax, C = 10", "wordnet", 10, "softmax"),
+    Workload("fashion, C = 1", "fashion", 1),
+    Workload("imdb, squared hinge, C = 1", "imdb", 1, loss="squared_hinge"),
+    Workload("wordnet, squared hinge, C = 1", "wordnet", 1, "ovr", "squared_hinge"),
+    Workload("imdb, 10 C x 5 folds", "imdb", 1, "path"),
+    Workload("imdb, hinge, C = 1", "imdb", 1, loss="hinge", accuracy=1e-5),
+    Workload("imdb, L1, C = 1", "imdb", 1, l1=True, accuracy=1e-5),
+    Workload("imdb, L1, C = 10", "imdb", 10, l1=True, accuracy=1e-5),
+    Workload("wordnet-nouns, L1, C = 1", "wordnet-nouns", 1, l1=True, accuracy=1e-5),
+    Workload("correlated, ridge, C = 1", "correlated", 1, loss="squared", accuracy=1e-5),
 ]

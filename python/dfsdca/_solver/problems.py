@@ -61,7 +61,7 @@ class FiniteSum:
         self._arguments()
 
     def _arguments(self) -> tuple[Any, Any, Floats | None, int, bool]:
-        """The gradient, value, smoothness, convexity and ``vectorized``, as the extension takes them."""
+        """The functions and their properties, as the extension takes them."""
         smoothness = None
         if self.smoothness is not None:
             smoothness = np.array(self.smoothness, dtype=np.float64)

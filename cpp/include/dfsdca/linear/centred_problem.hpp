@@ -16,7 +16,10 @@ class CentredProblem {
  public:
   /// If not `wanted`, or not needed, it is the problem as given.
   CentredProblem(const LinearProblem& given, bool wanted) {
-    std::vector<double> shifts = wanted ? column_shifts(given.x) : std::vector<double>();
+    const auto weights = given.targets.weights;
+    const double weight = weights.empty() ? 1 : std::ranges::max(weights) + 1e-300;
+    const double ridge = given.penalty.l2 / weight / static_cast<double>(given.x.rows());
+    std::vector<double> shifts = wanted ? column_shifts(given.x, ridge) : std::vector<double>();
     if (!shifts.empty()) x_.emplace(given.x, std::move(shifts));
     if (wanted && given.loss.traits().of_residual) shift_targets(given.targets);
     problem_.emplace(LinearProblem{x_ ? *x_ : given.x, given.loss, given.targets, given.penalty,

@@ -19,7 +19,8 @@ namespace dfsdca {
 
 /// What to subtract from each column, judged on a sample of the rows. Empty if none needs it. A
 /// column is centred only if its mean exceeds its spread, so most of its entries are stored anyway.
-inline std::vector<double> column_shifts(const Design& x) {
+/// The penalty holds a weight as a further variance of `ridge` would.
+inline std::vector<double> column_shifts(const Design& x, double ridge = 0) {
   if (x.columns() >= Index{1} << 31) return {};
   const Index affordable = std::max<Index>(16, (Index{1} << 17) / (x.stored() / x.rows() + 1));
   const Index count = std::min({x.rows(), Index{tuning::centring_sample}, affordable});
@@ -42,12 +43,12 @@ inline std::vector<double> column_shifts(const Design& x) {
     sums[j][1] += value * value / static_cast<double>(count);
     sums[j][2] = value;
   }
-  const auto ratio = [&](Index j) {  // Of the mean to the spread, squared.
+  const auto ratio = [&](Index j, double extra = 0) {  // Of the mean to the spread, squared.
     const double square = sums[j][0] * sums[j][0];
-    return square / std::max(sums[j][1] - square, 1e-14 * square + 1e-300);
+    return square / (std::max(sums[j][1] - square, 1e-14 * square + 1e-300) + extra);
   };
   const auto offset = [&](const auto& entry) {
-    return ratio(entry.first) > tuning::centring_ratio;
+    return ratio(entry.first, ridge) > tuning::centring_ratio;
   };
   if (std::ranges::none_of(entries, offset)) return {};
   std::vector<double> shifts(x.columns(), 0);

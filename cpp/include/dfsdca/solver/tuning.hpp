@@ -129,8 +129,9 @@ inline constexpr double first_reprobe = 24;
 // Centring.
 
 /// Columns are centred if, on this many rows, one has a squared mean this many times its variance.
+/// Below that, the epochs saved do not repay the slower reading.
 inline constexpr int centring_sample = 256;
-inline constexpr double centring_ratio = 9;
+inline constexpr double centring_ratio = 50;
 
 // Long rows.
 

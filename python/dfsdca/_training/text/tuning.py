@@ -18,7 +18,7 @@ from dfsdca._training.text.held_out import HeldOut
 from dfsdca._training.text.rules import NONE, Recipe, Survey, default_C
 
 FOLDS = 5
-TRIAL_TOL, TRIAL_GAP = 1e-2, 2e-2  # Held-out scores settle long before the objective does.
+TRIAL_TOL, TRIAL_GAP = 3e-2, 6e-2  # Held-out scores settle long before the objective does.
 MOST_SCORES = 4_000_000  # Held-out rows times labels, which bounds the memory.
 MOST_BAYES_CLASSES = 20
 TRIAL_CHARACTERS = 5e6  # Up to here, runs of characters are tried even on long texts.
