@@ -92,7 +92,7 @@ def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[s
 
 
 def duel(work: Workload, earlier: dict[str, Any]) -> dict[str, Any]:
-    """Only dfsdca and the peer that was fastest before, each at the tolerance that sufficed then."""
+    """Only dfsdca and the peer that was fastest, each at the tolerance that sufficed."""
     finished = {name: found for name, found in earlier.items() if "seconds" in found}
     peer = min(finished.keys() - {"dfsdca"}, key=lambda name: finished[name]["seconds"])
     calls = {name: partial(SOLVERS[name](work), finished[name]["tol"]) for name in ("dfsdca", peer)}

@@ -7,10 +7,9 @@ import csv
 import time
 from importlib.metadata import distribution
 
-from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
 
-from dfsdca import SDCAClassifier
+from dfsdca.text import TextClassifier
 
 
 def reviews() -> tuple[list[str], list[int]]:
@@ -24,16 +23,13 @@ def reviews() -> tuple[list[str], list[int]]:
 
 def main() -> None:
     texts, held_out, y, y_held_out = train_test_split(*reviews(), test_size=0.2, random_state=0)
-    vectorizer = TfidfVectorizer(sublinear_tf=True)
-    X = vectorizer.fit_transform(texts)
-
     start = time.perf_counter()
-    model = SDCAClassifier(C=10, random_state=0).fit(X, y)
+    model = TextClassifier().fit(texts, y)
     seconds = time.perf_counter() - start
 
-    print(f"trained on {X.shape[0]:,} reviews x {X.shape[1]:,} words")
-    print(f"held-out accuracy  {model.score(vectorizer.transform(held_out), y_held_out):.4f}")
-    print(f"time to fit        {seconds:.3f} s ({model.n_iter_} epochs)")
+    print(f"trained on {len(texts):,} reviews")
+    print(f"held-out accuracy  {model.score(held_out, y_held_out):.4f}")
+    print(f"time from text     {seconds:.2f} s ({model.n_iter_} epochs)")
     print(f"proven gap         {model.gap_:.1e}")
 
 

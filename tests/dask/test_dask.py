@@ -326,3 +326,17 @@ def test_the_example_of_text_shards(tmp_path):
     local = SDCAClassifier(C=10, tol=1e-8).fit(pipeline[0].transform(texts), labels)
     assert pipeline[1].objective_ == pytest.approx(local.objective_, rel=1e-4)
     assert pipeline.score(texts, labels) > 0.9
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_wide_sparse_rows_beside_uncentred_columns(positive):
+    X, _ = text_like(1500, 400)
+    place = np.random.default_rng(0).normal(size=(1500, 2))
+    y = responses(X) + place @ [1, -1]
+    settings = {"C": 10, "positive": positive, "random_state": 0}
+    local = SDCARegressor(tol=1e-9, **settings).fit(sp.hstack([X, place]).tocsr(), y)
+    shifted = sp.hstack([X, place + np.array([4e3, -7e4])]).tocsr()
+    model = DaskSDCARegressor(**settings).fit(blocks(shifted), y)
+    found = Objective(shifted, y, "squared", 10).of(model)
+    assert -1e-8 < 1 - local.objective_ / found <= model.gap_ <= 1e-4
+    assert (model.coef_.min() == 0) == positive
