@@ -5,6 +5,7 @@ name below.
 """
 
 import json
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -24,10 +25,6 @@ def table(heading: str, rows: Iterable[Iterable[object]]) -> str:
 
 def seconds(value: float) -> str:
     return f"{value:#.3g}".rstrip(".") + " s"
-
-
-def against(value: float, target: float) -> str:
-    return f"{target:g}x" + ("" if value >= target else ", **missed**")
 
 
 def finishers(entry: Found) -> dict[str, Found]:
@@ -53,10 +50,10 @@ def machine(results: Found) -> str:
 
 def race(results: Found) -> str:
     return table(
-        "Workload|dfsdca|Fastest peer|Speed-up|Target|dfsdca, certified|With intercept",
+        "Workload|dfsdca|Fastest peer|Speed-up|dfsdca, certified|With intercept",
         (
             (name, seconds(ours["seconds"]), f"{peer}, {seconds(theirs['seconds'])}",
-             f"**{ratio:.1f}x**", against(ratio, entry["target"]),
+             f"**{ratio:.1f}x**",
              seconds(entry["certified"]), seconds(entry["intercept"]))
             for name, entry, ours, peer, theirs, ratio in duels(results)
         ),
@@ -64,22 +61,19 @@ def race(results: Found) -> str:
 
 
 def peers(results: Found) -> str:
-    names = list(next(iter(results["race"].values()))["solvers"])
-
-    def cell(found: Found | None) -> str:
-        if found is None:
-            return ""
+    def cell(name: str, found: Found) -> str:
         if "seconds" not in found:
-            return (
-                f"> {found['limit']:.2g} s" if found["limit"] < 10 else f"> {found['limit']:.0f} s"
-            )
-        return f"{seconds(found['seconds'])}, {max(found['megabytes'], 1):.0f} MB"
+            return f"{name} > {found['limit']:.0f} s"
+        return f"{name} {seconds(found['seconds'])} ({max(found['megabytes'], 1):.0f} MB)"
+
+    def order(pair: tuple[str, Found]) -> float:
+        return pair[1].get("seconds", math.inf)
 
     rows = (
-        [name, *(cell(entry["solvers"].get(k)) for k in names)]
+        (name, "; ".join(cell(*pair) for pair in sorted(entry["solvers"].items(), key=order)))
         for name, entry in results["race"].items()
     )
-    return table("|".join(["Workload", *names]), rows)
+    return table("Workload|Solvers, fastest first", rows)
 
 
 def threads(results: Found) -> str:
@@ -93,13 +87,12 @@ def threads(results: Found) -> str:
                 seconds(one),
                 seconds(two),
                 f"{one / two:.2f}x",
-                against(round(one / two, 2), found["target"]),
                 f"{2 * one / found['two fits']:.2f}x",
                 ", ".join(map(str, found["epochs"])),
                 same,
             )
         )
-    heads = "Workload|One thread|Two|Speed-up|Target|Ceiling|Epochs, `n_jobs` = 1, 2, 4, 8"
+    heads = "Workload|One thread|Two|Speed-up|Ceiling|Epochs, `n_jobs` = 1, 2, 4, 8"
     return table(f"{heads}|Same bits twice", rows)
 
 
@@ -129,32 +122,96 @@ def languages(results: Found) -> str:
     return table("Run as|Time|Relative to C++|Largest relative difference in w", rows)
 
 
+def against(job: str, found: Found, peer: str) -> tuple[str, ...]:
+    ours, theirs = found["dfsdca"], found["peer"]
+    return job, seconds(ours), f"{peer}, {seconds(theirs)}", f"{theirs / ours:.2f}x"
+
+
 def files(results: Found) -> str:
-    rows = []
-    for key, job, peer, target in (
-        ("read", "Read the file", "scikit-learn", 8),
-        ("train", "A whole training process", "`liblinear-train -s 7`", 1),
-    ):
-        ours, theirs = results["files"][key]["dfsdca"], results["files"][key]["peer"]
-        rows.append(
-            (
-                job,
-                seconds(ours),
-                f"{peer}, {seconds(theirs)}",
-                f"{theirs / ours:.1f}x",
-                against(theirs / ours, target),
-            )
-        )
-    return table("Job|dfsdca|Peer|Speed-up|Target", rows)
-
-
-def stages(results: Found) -> str:
     rows = (
-        (name, *map(seconds, found.values()))
-        for name, found in results["files"].items()
-        if "reading" in found
+        against("Read it as svmlight", results["files"]["read"], "scikit-learn"),
+        against(
+            "A whole training process on that", results["files"]["train"], "`liblinear-train -s 7`"
+        ),
+        against(
+            "Read the training reviews as CSV",
+            results["classifiers"]["reading"],
+            "A bare `csv.reader`",
+        ),
+        against(
+            "The first answer of `dfsdca predict`",
+            results["classifiers"]["start"],
+            "Importing NumPy",
+        ),
     )
-    return table("Terms|Reading|Features|Training", rows)
+    return table("Job|dfsdca|Beside|Speed-up", rows)
+
+
+def vectorizers(results: Found) -> str:
+    def ratio(found: Found) -> str:
+        return f"{found['peer'] / found['dfsdca']:.1f}x"
+
+    rows = (
+        (name, *map(seconds, (v["fit_transform"]["dfsdca"], v["fit_transform"]["peer"])),
+         f"**{ratio(v['fit_transform'])}**", ratio(v["transform"]))
+        for name, v in results["vectorizers"].items()
+        if "transform" in v
+    )  # fmt: skip
+    threads = results["vectorizers"]["threads"]
+    timings = table("Texts and terms|dfsdca|scikit-learn|Speed-up|Of `transform`", rows)
+    sizes = (
+        (name, f"{v['terms']:,.0f}", seconds(v["seconds"]), f"{v['megabytes']:,.0f} MB")
+        for name, v in results["vectorizers"]["memory"].items()
+    )
+    return (
+        f"{timings}\n\nTwo threads are {threads['1'] / threads['2']:.2f} times as fast as one on "
+        f"`imdb`'s words. With bigrams:\n\n{table('Vectoriser|Terms|Time|Memory added', sizes)}"
+    )
+
+
+def costs(found: Found) -> tuple[str, ...]:
+    return seconds(found["seconds"]), f"{found['megabytes']:,.0f} MB", f"{found['size']:.1f} MB"
+
+
+def classifiers(results: Found) -> str:
+    def accuracy(found: Found) -> str:
+        f1 = f"; F1 {found['micro_f1']:.3f}" if "micro_f1" in found else ""
+        return f"{100 * found['accuracy']:.1f}{f1}"
+
+    rows = (
+        (data, name, accuracy(v), *costs(v), f"{1e6 * v['call']:.0f} µs" if "call" in v else "")
+        for data, found in results["classifiers"].items()
+        if "peer" not in found
+        for name, v in found.items()
+    )  # fmt: skip
+    return table("Data|Program|Accuracy, %|Training|Peak memory|Model|One text a call", rows)
+
+
+def labels(results: Found) -> str:
+    found = results["labels"]
+    programs = ((k, f"{v['accuracy']:.3f}", *costs(v)) for k, v in found["ancestors"].items())
+    return table("Program|Precision at 1|Training|Peak memory|Model", programs)
+
+
+def growth(results: Found) -> str:
+    rows = ((name, *costs(v)) for name, v in results["labels"]["growth"].items())
+    return table("Classes|Training|Peak memory|Model", rows)
+
+
+def sums(results: Found) -> str:
+    rows = (
+        (terms, name, f"{passes:.0f}" if passes else "", seconds(time))
+        for terms, found in results["sums"].items()
+        for name, (time, passes) in found.items()
+    )
+    return table("Terms|Gradient|Passes|Time", rows)
+
+
+def convergence(results: Found) -> str:
+    rows = ((name, *found.values()) for name, found in results["convergence"].items())
+    return table(
+        "Family|Fits|Finished by Newton's method|Warnings|Of those, with `l1_ratio=1`", rows
+    )
 
 
 def quality(results: Found) -> str:
@@ -197,13 +254,13 @@ def large(results: Found) -> str:
 
 def draw_speedups(results: Found) -> None:
     figure, (axes,) = new_figure(1)
-    figure.set_size_inches(8, 3.8)
+    figure.set_size_inches(8, 5)
     found = duels(results)[::-1]
     bars = axes.barh([duel[0] for duel in found], [duel[5] for duel in found])
     axes.bar_label(bars, [f"{ratio:.1f}x {peer}" for *_, peer, _, ratio in found], padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(
-        xlabel="speed relative to the fastest peer, one thread, to within 1e-6",
+        xlabel="speed relative to the fastest peer, one thread, at equal objective",
         xlim=(0, 1.55 * max(d[5] for d in found)),
     )
     save(figure, "speedups")
@@ -211,7 +268,11 @@ def draw_speedups(results: Found) -> None:
 
 def draw_convergence(results: Found) -> None:
     """Each point is a whole fit at one tolerance of the ladder."""
-    binary = {k: v for k, v in results["race"].items() if not re.search("wordnet,|folds", k)}
+    binary = {
+        k: v
+        for k, v in results["race"].items()
+        if not re.search("wordnet,|folds", k) and v["accuracy"] == 1e-6
+    }
     figure, panels = new_figure(2, 4)
     colours = {name: f"C{k}" for k, name in enumerate(next(iter(binary.values()))["solvers"])}
     lines = {}
@@ -230,6 +291,21 @@ def draw_convergence(results: Found) -> None:
     save(figure, "convergence")
 
 
+def draw_languages(results: Found) -> None:
+    figure, (axes,) = new_figure(1)
+    figure.set_size_inches(6.5, 4)
+    for name, runs in results["across"].items():
+        axes.loglog(
+            *zip(*((t, max(e, 1e-12)) for t, e in runs), strict=True),
+            "o-",
+            label=name,
+            markersize=4,
+        )
+    axes.set(xlabel="seconds", ylabel="relative suboptimality", title="imdb, C = 10, in benchopt")
+    axes.legend()
+    save(figure, "languages")
+
+
 def main() -> None:
     results = json.loads(RESULTS.read_text())
     for page in ROOT.glob("docs/*.md"):
@@ -242,6 +318,7 @@ def main() -> None:
         page.write_text(text, encoding="utf-8")
     draw_speedups(results)
     draw_convergence(results)
+    draw_languages(results)
 
 
 if __name__ == "__main__":

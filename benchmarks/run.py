@@ -21,6 +21,7 @@ PARTS = (
     "threads",
     "scaling",
     "languages",
+    "across",
     "files",
     "vectorizers",
     "classifiers",

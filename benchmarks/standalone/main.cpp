@@ -1,4 +1,5 @@
-// standalone FOLDER COLUMNS EPOCHS: a logistic regression on the headers alone, with no Python.
+// standalone FOLDER COLUMNS EPOCHS [L2 TOL]: a logistic regression on the headers alone. With the
+// last two it runs the default solver, and otherwise plain shuffled epochs.
 // It reads raw CSR arrays and labels from FOLDER, writes the weights there and prints the seconds.
 #include <chrono>
 #include <cstdint>
@@ -31,7 +32,7 @@ std::span<const T> all(const dfsdca::Table<T>& items) {
 
 int main(int count, char** arguments) {
   using namespace dfsdca;
-  require(count == 4, "usage: standalone FOLDER COLUMNS EPOCHS");
+  require(count == 4 || count == 6, "usage: standalone FOLDER COLUMNS EPOCHS [L2 TOL]");
   const std::filesystem::path folder = arguments[1];
   const auto values = read<double>(folder / "data");
   const auto indices = read<std::int32_t>(folder / "indices");
@@ -39,9 +40,11 @@ int main(int count, char** arguments) {
   const auto labels = read<std::int32_t>(folder / "labels");
   const Index columns = std::stoll(arguments[2]);
   Options options;
-  options.sampling = Sampling::shuffle;
-  options.acceleration = Acceleration::off;
-  options.tol = 0;
+  if (count == 4) {
+    options.sampling = Sampling::shuffle;
+    options.acceleration = Acceleration::off;
+  }
+  options.tol = count == 4 ? 0 : std::stod(arguments[5]);
   options.max_epochs = std::stoll(arguments[3]);
 
   const auto start = Clock::now();
@@ -51,7 +54,7 @@ int main(int count, char** arguments) {
   targets.labels = all(labels);
   std::vector<double> w(columns);
   std::vector<double> b(1);
-  fit({x, loss, targets, {.l2 = 0.01}}, {w, b, {}}, options);
+  fit({x, loss, targets, {.l2 = count == 4 ? 0.01 : std::stod(arguments[4])}}, {w, b, {}}, options);
   std::cout << std::chrono::duration<double>(Clock::now() - start).count() << '\n';
 
   std::ofstream(folder / "weights", std::ios::binary)

@@ -19,7 +19,8 @@ const Char* find(const Char* at, const Char* end, char32_t wanted) {
     const void* hit =
         std::memchr(bytes, static_cast<int>(wanted & 255U), (end - at) * sizeof(Char));
     if (hit == nullptr) break;
-    at += (static_cast<const char*>(hit) - bytes) / sizeof(Char);
+    const Index skipped = (static_cast<const char*>(hit) - bytes) / Index{sizeof(Char)};
+    at += skipped;
     if (*at == wanted) return at;
     ++at;
   }
@@ -111,7 +112,8 @@ py::object split_rows(const py::str& string, char32_t delimiter, char32_t quote,
     Outcome outcome = Outcome::whole;
     for (const Char* at = first; at < end; start = at) {
       py::list cells;
-      if ((outcome = split_row(at, end, delimiter, quote, cell, cells)) != Outcome::whole) break;
+      outcome = split_row(at, end, delimiter, quote, cell, cells);
+      if (outcome != Outcome::whole) break;
       const bool blank = std::all_of(start, at, [](Char c) { return Py_UNICODE_ISSPACE(c) != 0; });
       rows.append(blank ? py::list() : cells);
       lines.append(line);

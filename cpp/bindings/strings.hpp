@@ -43,7 +43,8 @@ inline std::string utf8_of(const py::handle& string) {
 }
 
 inline py::str string_of(std::string_view utf8) {
-  PyObject* string = PyUnicode_DecodeUTF8(utf8.data(), std::ssize(utf8), "surrogatepass");
+  PyObject* string =
+      PyUnicode_DecodeUTF8(utf8.data(), static_cast<Py_ssize_t>(utf8.size()), "surrogatepass");
   if (string == nullptr) throw py::error_already_set();
   return py::reinterpret_steal<py::str>(string);
 }

@@ -19,7 +19,7 @@ void lanes_are_independent() {
   using T = Pack<Real>;
   const T x = pack_of<T>([](Index s) { return static_cast<Real>(3 * s - 2); });
   std::array<Real, lanes_of<T>> found{};
-  store(found.data(), if_less(x, 0, abs(x) / 4, shrink<T>(x * x, 2)));
+  store(found.data(), if_less(x, 0, abs(x) / 4, shrink<T>(x * x, 2, 2)));
   double sum = 0;
   for (Index s = 0; s < lanes_of<T>; ++s) {
     const auto entry = static_cast<double>(3 * s - 2);

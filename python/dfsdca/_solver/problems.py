@@ -139,7 +139,7 @@ class LinearLoss:
 
         def grad(indices: Array, w: Floats) -> Floats:
             rows = X[indices].toarray()
-            return loss._values(rows @ w[:, None], y[indices], 1) * rows
+            return np.asarray(loss._values(rows @ w[:, None], y[indices], 1) * rows)
 
         def value(indices: Array, w: Floats) -> Floats:
             return loss._values(X[indices] @ w[:, None], y[indices])[:, 0]

@@ -40,7 +40,9 @@ def _sides(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
     # For two variables, a list of SciPy's pairs would pass for (low, high) and mean something else.
     pairs = isinstance(bounds, list) and all(isinstance(side, (tuple, list)) for side in bounds)
     try:
-        low, high = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else () if pairs else bounds
+        low, high = (
+            (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds[: 0 if pairs else None]
+        )
         lower, upper = (
             np.array([edge if x is None else x for x in np.broadcast_to(side, d)], float)
             for side, edge in ((low, -np.inf), (high, np.inf))

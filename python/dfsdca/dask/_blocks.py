@@ -85,7 +85,7 @@ class Basis:
     def suiting(cls, part: Part, centre: bool, rotate: bool) -> "Basis":
         rows, columns = part.X.shape
         if sp.issparse(part.X) and columns > 64 and 4 * part.X.nnz < rows * columns:
-            shifts = Rows(part.X).design.shifts() if centre else ()
+            shifts = Rows(part.X).design.shifts() if centre else np.empty(0)
             return cls(shifts if len(shifts) else None)
         basis = cls(np.ravel(np.asarray(part.X.mean(axis=0, dtype=float))) if centre else None)
         if rotate and columns <= _WIDEST_ROTATION:

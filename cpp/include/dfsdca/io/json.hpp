@@ -94,8 +94,9 @@ struct Json {
 
   static char32_t read_hex(std::string_view& rest) {
     std::uint32_t unit = 0;
-    require(rest.size() >= 4 &&
-                std::from_chars(rest.data(), rest.data() + 4, unit, 16).ptr == rest.data() + 4,
+    const std::string digits(rest.substr(0, 4));
+    const char* end = digits.data() + digits.size();
+    require(digits.size() == 4 && std::from_chars(digits.data(), end, unit, 16).ptr == end,
             malformed);
     rest.remove_prefix(4);
     return unit;

@@ -103,7 +103,8 @@ inline double nearest_double_slowly(const char* first, const char* last, Index q
 inline const char* read_number(const char* at, const char* last, double& value) {
   const auto digit_at = [&](const char* p) { return p != last && *p >= '0' && *p <= '9'; };
   const auto is_negative = [&](const char*& p) {
-    return p != last && (*p == '-' || *p == '+') && *p++ == '-';
+    if (p == last || (*p != '-' && *p != '+')) return false;
+    return *p++ == '-';
   };
   std::uint64_t digits = 0;  // The first 19 that are significant.
   Index cut = 0;

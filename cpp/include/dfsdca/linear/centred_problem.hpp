@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -22,8 +23,8 @@ class CentredProblem {
     std::vector<double> shifts = wanted ? column_shifts(given.x, ridge) : std::vector<double>();
     if (!shifts.empty()) x_.emplace(given.x, std::move(shifts));
     if (wanted && given.loss.traits().of_residual) shift_targets(given.targets);
-    problem_.emplace(LinearProblem{x_ ? *x_ : given.x, given.loss, given.targets, given.penalty,
-                                   given.intercept});
+    problem_ = std::make_unique<LinearProblem>(LinearProblem{
+        x_ ? *x_ : given.x, given.loss, given.targets, given.penalty, given.intercept});
     if (x_) problem_->origin.columns = x_->shifts();
     if (!y_.empty()) problem_->targets.values = y_, problem_->origin.targets = y_shifts_;
   }
@@ -52,7 +53,7 @@ class CentredProblem {
   std::optional<CentredDesign> x_;
   std::vector<double> y_;
   std::vector<double> y_shifts_;
-  std::optional<LinearProblem> problem_;
+  std::unique_ptr<LinearProblem> problem_;
 };
 
 }  // namespace dfsdca

@@ -34,7 +34,7 @@ inline std::vector<double> column_shifts(const Design& x, double ridge = 0) {
   std::vector<std::pair<Index, double>> entries;
   for (Index at = 0; at < std::ssize(sample.values); ++at) {
     const Index j = sample.is_dense() ? at % x.columns() : sample.indices[at];
-    if (2 * seen[j] > count) entries.emplace_back(j, sample.values[at]);
+    if (2 * Index{seen[j]} > count) entries.emplace_back(j, sample.values[at]);
   }
   if (entries.empty()) return {};
   Table<double> sums(std::ranges::max(entries).first + 1, 3);

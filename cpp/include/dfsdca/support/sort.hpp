@@ -15,7 +15,8 @@ namespace dfsdca {
 /// `scratch` has room for as many items. There must be fewer than 2^32.
 template <class T, class Key>
 void radix_sort(std::span<T> items, T* scratch, Key T::* key) {
-  if (items.size() < 3 * sizeof(Key) * sizeof(Key) / 2) {  // Too few to repay the passes.
+  constexpr std::size_t key_bytes = sizeof(Key);
+  if (items.size() < 3 * key_bytes * key_bytes / 2) {  // Too few to repay the passes.
     std::ranges::sort(items, {}, key);
     return;
   }

@@ -86,7 +86,7 @@ class Alphabet {
     for (const char32_t c : {capital_sigma, dotted_capital_i}) {
       if (!tables.folds.empty() && fold(c) == c) traits_[c] |= trait::contextual;
     }
-    spellings_.reserve(2 * tabulated);
+    spellings_.reserve(std::size_t{2} * tabulated);
     for (char32_t at = 0; at < 2 * tabulated; ++at) {
       const char32_t c = at % tabulated;
       Spelling found = spell(c, at >= tabulated);
@@ -107,7 +107,10 @@ class Alphabet {
 
   Spelling spell(char32_t c, bool lowercase) const {
     Spelling found{};
-    if (lowercase && c >= 0x80 && (c = fold(c)) == 0) return found;
+    if (lowercase && c >= 0x80) {
+      c = fold(c);
+      if (c == 0) return found;
+    }
     const auto byte = static_cast<std::uint8_t>(c);
     const std::uint8_t own = c < 0x80 ? ascii_traits(byte) : traits_[c] & (trait::cased - 1);
     // The later bytes of a single character continue its token, as marks do.

@@ -6,8 +6,10 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <unordered_map>
 #include <utility>
+#include <vector>
 
 #include "dfsdca/text/text.hpp"
 
@@ -57,8 +59,11 @@ class Composition {
     for (auto first = parts.begin(); first != parts.end();) {
       first = std::find_if_not(first, parts.end(), starts);
       const auto last = std::find_if(first, parts.end(), starts);
-      std::stable_sort(first, last,
-                       [&](char32_t a, char32_t b) { return class_of(a) < class_of(b); });
+      std::vector<std::tuple<std::uint32_t, Index, char32_t>>
+          marks;  // Equal classes keep their order.
+      for (auto at = first; at != last; ++at) marks.emplace_back(class_of(*at), at - first, *at);
+      std::ranges::sort(marks);
+      std::ranges::transform(marks, first, [](const auto& mark) { return std::get<2>(mark); });
       first = last;
     }
     std::size_t starter = std::u32string::npos;

@@ -176,7 +176,8 @@ void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
     Extractor extract;
     if (bounds[t + 1] - bounds[t] > 100) extract.remember_chunks();
     for (Index i = bounds[t], unchecked = 0; i < bounds[t + 1]; ++i) {
-      if ((unchecked += texts[i].size + 1) > 10'000) interrupt.check(), unchecked = 0;
+      unchecked += texts[i].size + 1;
+      if (unchecked > 10'000) interrupt.check(), unchecked = 0;
       if (i + 1 < bounds[t + 1])
         prefetch(static_cast<const char*>(texts[i + 1].data),
                  std::min<Index>(texts[i + 1].size, 512));

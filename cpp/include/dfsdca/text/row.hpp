@@ -76,7 +76,7 @@ struct Weighting {
     return length({values, row.size()});
   }
 
-  static inline const std::array<double, 256> logarithms = [] {
+  static inline const std::array<double, 256> logarithms = []() noexcept {
     std::array<double, 256> table{};
     for (std::size_t c = 1; c < table.size(); ++c) table[c] = 1 + std::log(static_cast<double>(c));
     return table;

@@ -29,7 +29,7 @@ class Words {
 
   Id add(std::string_view word) {
     std::array<std::uint8_t, 16> padded{};
-    std::copy_n(word.data(), std::min(word.size(), padded.size()), padded.data());
+    std::copy_n(word.begin(), std::min(word.size(), padded.size()), padded.data());
     const Key key =
         key_of(word.size() <= longest_inline ? padded.data() : as_bytes(word), word.size());
     table_.reserve(size() + 1);

@@ -26,9 +26,8 @@ inline std::vector<Term> rows_by_length(const Design& x) {
   std::vector<Term> rows(x.rows());
   std::iota(rows.begin(), rows.end(), Term{0});
   for (Index first = 0; first < x.rows(); first += 1024) {
-    std::ranges::stable_sort(
-        std::span(rows).subspan(first, std::min<Index>(1024, x.rows() - first)), {},
-        [&](Term i) { return x.length(i); });
+    std::ranges::sort(std::span(rows).subspan(first, std::min<Index>(1024, x.rows() - first)), {},
+                      [&](Term i) { return std::pair(x.length(i), i); });
   }
   return rows;
 }
@@ -70,7 +69,7 @@ class WorkingSet {
       steps += static_cast<double>(report.epochs() * sub_->block.rows());
       if (report.status != Status::converged) break;
 
-      solved_.emplace(solver_->solved());
+      solved_ = std::make_unique<Solved>(solver_->solved());
       const PerLane outside = screen(solved_->w, proves);
       if (proves) {
         const Certificate certificate = extend(outside);
@@ -232,7 +231,7 @@ class WorkingSet {
   Index kept_ = 0;
   std::unique_ptr<Subproblem> sub_;
   std::unique_ptr<LinearSolver> solver_;
-  std::optional<Solved> solved_;
+  std::unique_ptr<Solved> solved_;
 };
 
 }  // namespace dfsdca

@@ -13,7 +13,7 @@ namespace dfsdca {
 /// Whether the options leave the method to the solver.
 inline bool allows_newton(const Options& options) {
   return options.acceleration != Acceleration::off && options.step == Step::curvature &&
-         options.tol > 0 && options.max_epochs > tuning::earliest_newton;
+         options.tol > 0 && static_cast<double>(options.max_epochs) > tuning::earliest_newton;
 }
 
 /// Newton's method is due when the sweeps have cost about what it would, or look set to.

@@ -54,7 +54,7 @@ inline Inverse inverse_by_columns(const Block& block, const Hessian& hessian, co
   std::vector<Index> columns(d);
   std::iota(columns.begin(), columns.end(), Index{0});
   if (!stiffness.hasNaN())
-    std::ranges::stable_sort(columns, {}, [&](Index j) { return -stiffness[j]; });
+    std::ranges::sort(columns, {}, [&](Index j) { return std::pair(-stiffness[j], j); });
   columns.resize(count);
   std::ranges::sort(columns);
   std::vector<Index> place(d, -1);
