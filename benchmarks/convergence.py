@@ -10,7 +10,7 @@ from measure import Results
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import families
 
-SEEDS = 2
+SEEDS = 1
 
 
 def fit(key: tuple[str, str, int]) -> tuple[bool, bool, bool]:

@@ -1,13 +1,14 @@
 """Races every solver to the same distance from the optimum, on one thread."""
 
 import math
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from measure import Results, alternate, in_child, timed, watch_memory
-from solvers import SOLVERS, Fit, dfsdca
+from solvers import SOLVERS, Fit
 from workloads import WORKLOADS, Workload
 
 LADDER = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (3, 1)]
@@ -79,36 +80,11 @@ def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[s
     medians = alternate(calls)
     for name in medians.keys() & entries.keys():
         entries[name]["seconds"] = medians[name]
-    extras = {
-        "certified": partial(dfsdca(work), work.accuracy),
-        "intercept": partial(dfsdca(work, fit_intercept=True), work.accuracy),
-    }
-    extras = alternate(extras, budget=3, least=1)
-    return {
-        "accuracy": work.accuracy,
-        "solvers": {k: entries[k] for k in SOLVERS if k in entries},
-        **extras,
-    }
-
-
-def duel(work: Workload, earlier: dict[str, Any]) -> dict[str, Any]:
-    """Only dfsdca and the peer that was fastest, each at the tolerance that sufficed."""
-    finished = {name: found for name, found in earlier.items() if "seconds" in found}
-    peer = min(finished.keys() - {"dfsdca"}, key=lambda name: finished[name]["seconds"])
-    calls = {name: partial(SOLVERS[name](work), finished[name]["tol"]) for name in ("dfsdca", peer)}
-    slow = finished[peer]["seconds"] > 5
-    seconds = alternate(calls, budget=2, least=1 if slow else 3)
-    return seconds | {
-        "ratio": seconds[peer] / seconds["dfsdca"],
-        "error": work.error(calls["dfsdca"]()),
-    }
+    return {"accuracy": work.accuracy, "solvers": {k: entries[k] for k in SOLVERS if k in entries}}
 
 
 def run(args: Namespace, earlier: dict[str, Any]) -> Results:
     for work in WORKLOADS:
-        if args.only in work.name:
+        if re.search(args.only, work.name):
             last = earlier.get(work.name, {}).get("solvers", {})
-            yield (
-                work.name,
-                duel(work, last) if args.quick and last else race(work, last, args.reuse_ladders),
-            )
+            yield work.name, race(work, last, args.reuse_ladders)

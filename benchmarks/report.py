@@ -27,20 +27,6 @@ def seconds(value: float) -> str:
     return f"{value:#.3g}".rstrip(".") + " s"
 
 
-def finishers(entry: Found) -> dict[str, Found]:
-    """The peers that reached the accuracy, fastest first."""
-    peers = {k: v for k, v in entry["solvers"].items() if k != "dfsdca" and "seconds" in v}
-    return dict(sorted(peers.items(), key=lambda peer: peer[1]["seconds"]))
-
-
-def duels(results: Found) -> list[tuple[str, Found, Found, str, Found, float]]:
-    found = []
-    for name, entry in results["race"].items():
-        ours, (peer, theirs) = entry["solvers"]["dfsdca"], next(iter(finishers(entry).items()))
-        found.append((name, entry, ours, peer, theirs, theirs["seconds"] / ours["seconds"]))
-    return found
-
-
 def machine(results: Found) -> str:
     found = results["machine"]
     versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
@@ -52,10 +38,10 @@ def race(results: Found) -> str:
     return table(
         "Workload|dfsdca|Fastest peer|Speed-up|dfsdca, certified|With intercept",
         (
-            (name, seconds(ours["seconds"]), f"{peer}, {seconds(theirs['seconds'])}",
-             f"**{ratio:.1f}x**",
-             seconds(entry["certified"]), seconds(entry["intercept"]))
-            for name, entry, ours, peer, theirs, ratio in duels(results)
+            (name, seconds(v["dfsdca"]), f"{v['name']}, {seconds(v['peer'])}",
+             f"**{v['peer'] / v['dfsdca']:.1f}x**",
+             seconds(v["certified"]), seconds(v["intercept"]))
+            for name, v in results["duel"].items()
         ),
     )  # fmt: skip
 
@@ -255,13 +241,14 @@ def large(results: Found) -> str:
 def draw_speedups(results: Found) -> None:
     figure, (axes,) = new_figure(1)
     figure.set_size_inches(8, 5)
-    found = duels(results)[::-1]
-    bars = axes.barh([duel[0] for duel in found], [duel[5] for duel in found])
-    axes.bar_label(bars, [f"{ratio:.1f}x {peer}" for *_, peer, _, ratio in found], padding=3)
+    found = dict(reversed(results["duel"].items()))
+    ratios = [v["peer"] / v["dfsdca"] for v in found.values()]
+    names = [f"{r:.1f}x {v['name']}" for r, v in zip(ratios, found.values(), strict=True)]
+    axes.bar_label(axes.barh([*found], ratios), names, padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(
         xlabel="speed relative to the fastest peer, one thread, at equal objective",
-        xlim=(0, 1.55 * max(d[5] for d in found)),
+        xlim=(0, 1.55 * max(ratios)),
     )
     save(figure, "speedups")
 

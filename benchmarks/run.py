@@ -18,6 +18,7 @@ from typing import Any
 RESULTS = Path(__file__).with_name("results.json")
 PARTS = (
     "race",
+    "duel",
     "threads",
     "scaling",
     "languages",
@@ -32,7 +33,7 @@ PARTS = (
     "cluster",
     "theory",
 )
-QUICK_PARTS = ("race", "files", "classifiers", "labels", "sums")
+QUICK_PARTS = ("duel", "files", "classifiers", "labels", "sums")
 PACKAGES = (
     "numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "skglm", "dask",
     "vowpalwabbit", "fasttext-community", "omikuji",
@@ -56,9 +57,7 @@ def machine() -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument(
-        "--only", default="", help="race only the workloads with this in their name"
-    )
+    parser.add_argument("--only", default="", help="race only the workloads whose names match this")
     parser.add_argument(
         "--reuse-ladders", action="store_true", help="skip tolerances too loose for a peer before"
     )

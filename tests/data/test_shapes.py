@@ -63,6 +63,8 @@ SHAPES = {
     "wrapped array": (json.dumps({"version": 1, "data": RECORDS}), ONE, "JSON"),
     "by columns": (pd.DataFrame(RECORDS).to_json(), ONE, "JSON"),
     "fence": ("Here:\n```json\n" + "\n".join(map(json.dumps, RECORDS)) + "\n```\nDone.", ONE, ""),
+    "comment": ("// Exported\n" + json.dumps(RECORDS), ONE, "JSON"),
+    "fenced table": (lines("{},{}", top="```csv\ntext,label\n") + "```\n", ONE, "commas"),
     "no text": (
         "\n".join(map(json.dumps, [*RECORDS[:2], {"label": "tea"}, *RECORDS[2:]])),
         ONE,

@@ -33,7 +33,7 @@ def guess_format(source: Source, wishes: Wishes) -> str:
     def most(matches: Callable[[str], object], among: list[str]) -> bool:
         return 2 * sum(bool(matches(line[:2000])) for line in among) >= max(len(among), 1)
 
-    top = "".join(line[:200] for line in lines[:6])
+    top = "".join(line[:200] for line in lines[:6] if not line.startswith("//"))
     if _JSON.match(top) or (FENCED.search(top) and '"' not in top.partition("```")[0]):
         return "jsonl"
     if most(line_formats.FASTTEXT_LABEL.search, lines) and not most(_LABEL_IN_A_CELL.search, lines):

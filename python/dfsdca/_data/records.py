@@ -75,7 +75,7 @@ class _Objects:
             self._line, counted = self._line + text.count("\n", counted, at), at
             if at == len(text):
                 break
-            if self._outside or (self._fenced and text[at] == "`"):
+            if self._outside or text.startswith("//", at) or (self._fenced and text[at] == "`"):
                 if not (end := text.find("\n", at) + 1):
                     break
                 self._outside ^= bool(_FENCE.match(text[at:end]))

@@ -92,6 +92,8 @@ def grid_table(
                 source.note(f"skipped a repeat of the header on line {line}")
                 continue
             if len(row) != width:
+                if row == ["```"]:  # The end of a Markdown fence, whose start passed for a title.
+                    continue
                 if len(row) < needed or any(map(str.strip, row[width:])):
                     cause = f"has {len(row)} cell(s), not {width}"
                     source.reject(f"{cause}; quote any text that holds a delimiter", line)

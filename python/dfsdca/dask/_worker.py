@@ -36,7 +36,7 @@ class Job:
     def problem(self, part: Part) -> Problem:
         rows = Rows(part.X, self.options.threads)
         if part.shifts is not None:
-            rows.design = rows.design.centred(part.shifts)
+            rows.design = rows.design.centred(plain(part.shifts))
         return self.objective.problem(rows, self.coding.targets(part))
 
     @property

@@ -72,7 +72,7 @@ class LinearSolver {
       if (progress.certificate_due(estimate)) {
         certificate = certify();
         if (handover.due(epochs, certificate->error)) {
-          hand_over_to_newton();
+          hand_over_to_newton(handover.budget(epochs, block_));
           progress.note_newton();
           replaced = true;
         } else if (phase == Phase::proximal && ran_away(checkpoint, *certificate)) {
@@ -261,11 +261,11 @@ class LinearSolver {
       found.error = std::min(tuning::long_row_patience * found.error, 2 * options_.tol);
   }
 
-  void hand_over_to_newton() {
+  void hand_over_to_newton(double budget) {
     Snapshot model = iterate_.snapshot();
     for (Index g = 0; g < block_.groups(); ++g) {
       if (!block_.traits().coupled && !block_.targets.is_on(g)) continue;
-      solve_by_newton(block_, g, model, null_scores_, options_,
+      solve_by_newton(block_, g, model, null_scores_, options_.tol, budget,
                       [&](const Bounds& found) { return error_of(found, 0, g); });
     }
     iterate_.adopt(std::move(model));

@@ -151,9 +151,11 @@ inline constexpr double earliest_newton = 24;
 inline constexpr double latest_newton = 500;
 /// Ridge regression starts with it if one step costs fewer epochs than this.
 inline constexpr double normal_equations_cost = 6;
-/// It may cost this many times max_iter epochs, or this many nanoseconds if that is more.
+/// It may cost this many times the epochs so far, or this many nanoseconds if that is more. When
+/// the epochs have run out, it may cost this many nanoseconds for each of them.
 inline constexpr double newton_budget = 10;
-inline constexpr double least_newton_budget = 4e10;
+inline constexpr double least_newton_budget = 2e9;
+inline constexpr double last_newton_budget = 4e7;
 inline constexpr int most_newton_rounds = 40;
 inline constexpr int most_newton_steps = 40;  ///< In one round.
 /// Kinks are first rounded over this many typical scores, and at the last over this many.

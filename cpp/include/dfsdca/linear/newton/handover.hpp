@@ -19,7 +19,8 @@ inline bool allows_newton(const Options& options) {
 /// Newton's method is due when the sweeps have cost about what it would, or look set to.
 class Handover {
  public:
-  Handover(const Block& block, const Options& options) : tol_(options.tol) {
+  Handover(const Block& block, const Options& options)
+      : tol_(options.tol), last_epoch_(static_cast<double>(options.max_epochs)) {
     if (!allows_newton(options)) return;
     const Index classes = block.lanes(0).size();
     const double step =
@@ -31,6 +32,7 @@ class Handover {
 
   /// Call with each certificate's error, until it is true.
   bool due(double epochs, double error) {
+    if (epochs >= last_epoch_) return error > tol_ && cost_ < infinity;
     const double rate = std::log(marked_error_ / error) / (epochs - marked_at_);
     const bool crawling = !(std::log(error / tol_) < cost_ * rate);
     if (epochs < marked_at_ + tuning::stall_epochs && epochs < cost_) return false;
@@ -41,8 +43,17 @@ class Handover {
     return true;
   }
 
+  /// What a group may then cost, in nanoseconds. At the end, a wait is better than a warning.
+  double budget(double epochs, const Block& block) const {
+    const double least =
+        epochs >= last_epoch_ ? tuning::last_newton_budget * epochs : tuning::least_newton_budget;
+    const auto groups = static_cast<double>(block.groups());
+    return std::max(least, tuning::newton_budget * epochs * pass_cost(block)) / std::sqrt(groups);
+  }
+
  private:
   double tol_;
+  double last_epoch_;
   double cost_ = infinity;  ///< In epochs.
   double earliest_ = infinity;
   double marked_at_ = 0;
@@ -52,8 +63,7 @@ class Handover {
 /// Improves group g of `model` until error(bounds) <= tol, keeping the best round.
 template <class Error>
 void solve_by_newton(const Block& block, Index g, Snapshot& model, const PerLane& null_scores,
-                     const Options& options, const Error& error) {
-  const double tol = options.tol;
+                     double tol, double limit, const Error& error) {
   using Map = Eigen::Map<Lines>;
   const Index first = block.lanes(g).first;
   const Index output = block.targets.range().first + first;
@@ -86,9 +96,6 @@ void solve_by_newton(const Block& block, Index g, Snapshot& model, const PerLane
   }
 
   Newton newton(group, theta, alpha);
-  const double limit =
-      std::max(tuning::least_newton_budget,
-               tuning::newton_budget * static_cast<double>(options.max_epochs) * pass_cost(group));
   double enough = std::min(tol * best.objective[0], 1e100);
   for (int round = 0;
        round < tuning::most_newton_rounds && newton.spent() < limit && error(best) > tol; ++round) {
