@@ -14,7 +14,7 @@ FOLDER = Path(__file__).with_name("logreg_l2")
 
 def run(*_: object) -> Results:
     command = [Path(sys.executable).with_name("benchopt"), "run", FOLDER, "--no-plot", "--no-cache"]
-    limits = ["--max-runs", "12", "--timeout", "15", "--output", "last"]
+    limits = ["--max-runs", "9", "--timeout", "10", "--output", "last"]
     (output := FOLDER / "outputs/last.parquet").unlink(missing_ok=True)
     environment = os.environ | {"DFSDCA_STANDALONE": str(build())}
     subprocess.run(command + limits, env=environment, check=True, stdout=subprocess.DEVNULL)

@@ -112,6 +112,7 @@ def start_and_reading(train: Path, model: Path, folder: Path) -> Results:
                 pass
 
     yield "reading", alternate({"dfsdca": partial(load_texts, train), "peer": bare_loop}, 4)
+    command("train", train, model)
     (folder / "one").write_text("A fine film.\n")
     first = process(*DFSDCA, "predict", model, folder / "one")["seconds"]
     yield (
@@ -124,6 +125,8 @@ def run(args: Namespace, _: object) -> Results:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name, train, test in files(args, folder):
+            if name == "imdb" and args.only in "reading and start":
+                yield from start_and_reading(train, folder / "model", folder)
             if args.only not in name:
                 continue
             found = {k: ours(train, test, folder / k, flags) for k, flags in OPTIONS.items()}
@@ -132,5 +135,3 @@ def run(args: Namespace, _: object) -> Results:
             if "micro_f1" not in found["dfsdca"]:
                 peers["Vowpal Wabbit"] = vowpal_wabbit
             yield name, found | {peer: job(*rows, folder) for peer, job in peers.items()}
-            if name == "imdb":
-                yield from start_and_reading(train, folder / "dfsdca", folder)

@@ -54,7 +54,7 @@ def climb(work: Workload, make: Maker, limit: float, known: list[Run]) -> list[R
 
 def race(work: Workload, earlier: dict[str, Any], reuse_ladders: bool) -> dict[str, Any]:
     """``earlier`` has each solver's last results. The fastest goes first, to set the time limit."""
-    _ = work.optima, work.Xy, work.folds  # Made before any fork.
+    _ = work.optima, work.Xy, work.kind == "path" and work.folds  # Made before any fork.
     entries: dict[str, dict[str, Any]] = {}
     calls = {}
     fastest = math.inf

@@ -15,6 +15,10 @@ class Solver(BaseSolver):
     def skip(self, **_: Any) -> tuple[bool, str]:
         return "DFSDCA_STANDALONE" not in os.environ, "DFSDCA_STANDALONE is not set"
 
+    @staticmethod
+    def get_next(tol: float) -> float:
+        return min(tol, 1) / 10
+
     def set_objective(self, X: Any, y: np.ndarray, lmbd: float) -> None:
         self.program, self.lmbd = Program(X, y), lmbd
 

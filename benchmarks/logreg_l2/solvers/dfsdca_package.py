@@ -13,6 +13,10 @@ class Solver(BaseSolver):
     sampling_strategy = "tolerance"
     requirements = ["pip::dfsdca"]  # noqa: RUF012
 
+    @staticmethod
+    def get_next(tol: float) -> float:
+        return min(tol, 1) / 10
+
     def set_objective(
         self, X: Any, y: np.ndarray, lmbd: float, fit_intercept: bool = False
     ) -> None:

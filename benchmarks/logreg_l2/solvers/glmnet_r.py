@@ -10,6 +10,10 @@ class Solver(BaseSolver):
     name = "glmnet in R"
     sampling_strategy = "tolerance"
 
+    @staticmethod
+    def get_next(tol: float) -> float:
+        return min(tol, 1) / 10
+
     def set_objective(self, X: Any, y: np.ndarray, lmbd: float) -> None:
         self.program, self.lmbd = Program(X, y), lmbd
 

@@ -9,6 +9,10 @@ class Solver(BaseSolver):
     name = "LIBLINEAR dual"
     sampling_strategy = "tolerance"
 
+    @staticmethod
+    def get_next(tol: float) -> float:
+        return min(tol, 1) / 10
+
     def set_objective(self, X: Any, y: np.ndarray, lmbd: float) -> None:
         self.problem, self.C = problem(y.astype(float), X), 1 / lmbd
 

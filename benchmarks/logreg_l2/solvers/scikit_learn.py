@@ -9,6 +9,10 @@ class Solver(BaseSolver):
     name = "scikit-learn lbfgs"
     sampling_strategy = "tolerance"
 
+    @staticmethod
+    def get_next(tol: float) -> float:
+        return min(tol, 1) / 10
+
     def set_objective(self, X: Any, y: np.ndarray, lmbd: float) -> None:
         self.X, self.y = X, y
         self.model = LogisticRegression(C=1 / lmbd, fit_intercept=False, max_iter=10_000)

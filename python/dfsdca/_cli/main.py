@@ -1,5 +1,6 @@
 """Runs a command, and turns whatever goes wrong into one line and an exit status."""
 
+import atexit
 import gc
 import io
 import os
@@ -15,8 +16,8 @@ from dfsdca._solver.memory import memory_for
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    if argv is None:  # The process is ours. A file's rows make many objects, and no cycles.
-        gc.set_threshold(100_000)
+    if argv is None:  # The process is ours. Its last collections would take as long as its job.
+        atexit.register(gc.freeze)
     args = parser().parse_args(argv)
     try:
         with memory_for(f"running {args.command} on {getattr(args, 'data', args.model)}"):

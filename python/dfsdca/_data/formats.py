@@ -1,7 +1,9 @@
 """Tells a data file's format, and reads it as ``Examples``."""
 
+import gc
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from dfsdca._data import lines as line_formats
 from dfsdca._data.columns import TEXT_NAMES
@@ -74,6 +76,18 @@ def _is_prose(lines: list[str], delimiter: str) -> bool:
     return all(line.count(delimiter) == line.count(f"{delimiter} ") for line in lines)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows are many lists and no cycles, and collecting would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Reader:
     """Reads a file whole, or in batches of bounded size."""
 
@@ -86,7 +100,8 @@ class Reader:
     def whole(self) -> Examples:
         if self.format == "svmlight":
             return next(read_svmlight(self._source))
-        examples = Examples.joined([*self._texts(whole=True, keep_cells=False)])
+        with _without_collection():
+            examples = Examples.joined([*self._texts(whole=True, keep_cells=False)])
         self.layout.encoding = self._source.legacy_encoding
         return without_total(examples, self._source) if self._wishes.numeric else examples
 
