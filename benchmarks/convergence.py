@@ -16,7 +16,7 @@ SEEDS = 1
 def fit(key: tuple[str, str, int]) -> tuple[bool, bool, bool]:
     model, arguments = families.problem(*key)
     model.fit(*arguments)
-    return model.gap_ > model.tol, model.method_ == "newton", model.l1_ratio == 1
+    return bool(model.gap_ > model.tol), model.method_ == "newton", bool(model.l1_ratio == 1)
 
 
 def run(*_: object) -> Results:

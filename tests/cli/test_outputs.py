@@ -34,7 +34,7 @@ READERS = {
     "csv": pd.read_csv,
     "tsv": lambda name: pd.read_csv(name, sep="\t"),
     "jsonl": lambda name: pd.read_json(name, lines=True),
-    "xlsx": pd.read_excel,
+    "xlsx": lambda name: pd.read_excel(name, engine="openpyxl"),
 }
 
 

@@ -28,7 +28,7 @@ h2 { margin-top: 2.2rem; border-bottom: 1px solid #d0d7de }
 .scroll { overflow-x: auto } .quiet { color: #57606a }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap }
-th:first-child { text-align: left; font-weight: 500; max-width: 22rem; overflow: hidden;
+th:first-child { text-align: left; font-weight: 500; max-width: 16rem; overflow: hidden;
                  text-overflow: ellipsis }
 .matrix td { border: 1px solid #e6e9ed; padding: .15rem .4rem; text-align: center }
 .matrix thead th { padding: .15rem .4rem; text-align: center }

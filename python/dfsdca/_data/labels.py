@@ -81,7 +81,7 @@ def check_classes(examples: Examples, source: Source) -> None:
         (twin, name) for name in names if (twin := alike.setdefault(_essence(name), name)) != name
     ]
     if twins:
-        others = f", and so are {len(twins) - 1:,} other pair(s)" * (len(twins) > 1)
+        others = f", as are {len(twins) - 1:,} other pair(s)" * (len(twins) > 1)
         pair = "{!r} and {!r}".format(*twins[0])
         source.note(f"the labels {pair} look alike, but are two classes{others}")
     if 2 * len(alike) > max(len(examples), 6) and all(map(NUMBER.fullmatch, names)):
