@@ -280,7 +280,7 @@ def draw_convergence(results: Found) -> None:
 
 def draw_languages(results: Found) -> None:
     figure, (axes,) = new_figure(1)
-    figure.set_size_inches(6.5, 4)
+    figure.set_size_inches(8, 4)
     for name, runs in results["across"].items():
         axes.loglog(
             *zip(*((t, max(e, 1e-12)) for t, e in runs), strict=True),
@@ -289,7 +289,7 @@ def draw_languages(results: Found) -> None:
             markersize=4,
         )
     axes.set(xlabel="seconds", ylabel="relative suboptimality", title="imdb, C = 10, in benchopt")
-    axes.legend()
+    figure.legend(loc="outside right center")
     save(figure, "languages")
 
 
