@@ -198,6 +198,11 @@ def test_other_scripts_encodings_are_detected(cli, encoding):
     assert "not UTF-8, so read as" in cli("train data model").err
 
 
+def test_one_word_repeated_is_no_evidence_of_an_encoding(cli):
+    saved(f"text,label\n{'桂镀独彩' * 15},a\nplain words,b\n".encode("gbk"))
+    cli("train data model", fails="--encoding")
+
+
 def test_a_model_remembers_the_layout(cli):
     rows = "да;x1;это так;1\nнет;x2;нет же;1\nда;x3;так оно;2\nнет;x4;нет и нет;2\n"
     saved(rows.encode("koi8_r"))

@@ -18,7 +18,7 @@ _LEGACY = {
     "cp1255": "Windows-1255", "cp1256": "Windows-1256", "cp874": "Windows-874",
     "cp1252": "Windows-1252",
 }  # fmt: skip
-_FEWEST_BYTES = 60  # Beyond ASCII, for the detector to be believed.
+_FEWEST_PAIRS = 25  # Of bytes, all different, for the detector to be believed.
 
 
 def title(encoding: str) -> str:
@@ -125,7 +125,7 @@ def _legacy_encoding(data: bytes) -> str:
     unlikely = "cp874" if 0.9 * len(hangul) <= sum(map(bool, hangul)) else "cp949"
     candidates = [name for name in _LEGACY if name not in ("cp1252", unlikely)]
     matches = [*from_bytes(sample, cp_isolation=candidates, steps=16, enable_fallback=False)]
-    if matches and len(sample) - len(sample.decode("ascii", "ignore")) >= _FEWEST_BYTES:
+    if matches and len({*re.findall(rb"[\x80-\xff].", sample)}) >= _FEWEST_PAIRS:
         best = matches[0]
         beaten = (
             m.chaos > best.chaos + 0.05 or m.coherence < 0.7 * best.coherence for m in matches[1:]
