@@ -59,10 +59,10 @@ def cost(module: Any, texts: list[str], tick: Callable[[], None]) -> dict[str, f
     return {"seconds": seconds, "megabytes": added(), "terms": X.shape[1]}
 
 
-def tenfold(texts: list[str]) -> list[str]:
-    """Each copy has its letters rotated, so that the vocabulary grows tenfold too."""
+def multiplied(texts: list[str], copies: int) -> list[str]:
+    """Each copy has its letters rotated, so that the vocabulary grows as fast as the text."""
     letters = "abcdefghijklmnopqrstuvwxyz"
-    tables = [str.maketrans(letters, letters[k:] + letters[:k]) for k in range(10)]
+    tables = [str.maketrans(letters, letters[k:] + letters[:k]) for k in range(copies)]
     return [text.lower().translate(table) for table in tables for text in texts]
 
 
@@ -81,6 +81,7 @@ def run(args: Namespace, _: object) -> Results:
         runs = {
             "scikit-learn": (theirs, texts),
             "dfsdca": (ours, texts),
-            "dfsdca, ten times the text": (ours, tenfold(texts)),
+            "dfsdca, five times the text": (ours, multiplied(texts, 5)),
+            "dfsdca, ten times the text": (ours, multiplied(texts, 10)),
         }
         yield "memory", {name: in_child(partial(cost, *what), 300) for name, what in runs.items()}

@@ -94,12 +94,14 @@ py::array hashes(const Vocabulary& vocabulary) {
 Part part_from(const py::handle& part) {
   const int norm = part.attr("norm_code").cast<int>();
   require(norm >= 0 && norm <= static_cast<int>(Norm::l2), "unknown norm");
-  return {&part.attr("counts").cast<const Counts&>(),
+  auto& counts = part.attr("counts").cast<Counts&>();
+  return {&counts,
           part.attr("width").cast<Index>(),
           view<const std::int32_t>(part.attr("columns"), "columns"),
           view<const std::int8_t>(part.attr("signs"), "signs"),
           {part.attr("binary").cast<bool>(), part.attr("sublinear").cast<bool>(),
-           view<const double>(part.attr("idf"), "idf"), static_cast<Norm>(norm)}};
+           view<const double>(part.attr("idf"), "idf"), static_cast<Norm>(norm)},
+          part.attr("last_use").cast<bool>() ? &counts : nullptr};
 }
 
 /// The values, indices and offsets of a CSR matrix. The first two may have room to spare.

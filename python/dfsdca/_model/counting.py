@@ -25,6 +25,7 @@ class Part:
     sublinear: bool = False
     idf: Floats | None = None
     norm: str | None = None
+    last_use: bool = False  # The counts are freed as they are read, and must then be dropped.
 
     @property
     def norm_code(self) -> int:

@@ -58,7 +58,7 @@ class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys
         terms, counts = analyzer.learn(texts, threads, sort=False)  # Each is then hashed once.
         hashes, width = terms.hashes(), checks.integer("n_features", self.n_features)
         signs = np.where(hashes < 0, np.int8(-1), np.int8(1)) if self.alternate_sign else None
-        part = Part(counts, width, buckets(hashes, width), signs, bool(self.binary))
+        part = Part(counts, width, buckets(hashes, width), signs, bool(self.binary), last_use=True)
         if is_float(self.dtype):
             part.norm = self.norm
         found = assemble([part], self.dtype, sort=True).to_scipy(self.dtype)

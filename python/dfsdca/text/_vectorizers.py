@@ -77,7 +77,7 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
             super()._check_vocabulary()
 
     def _matrix(self, part: Part) -> Matrix:
-        part.binary = bool(self.binary)
+        part.binary, part.last_use = bool(self.binary), True
         return as_configured(assemble([part], self.dtype).to_scipy(self.dtype))
 
     def _learn(self, documents: Any) -> tuple[Part, Array, int]:

@@ -35,6 +35,9 @@ class Share {
     seen_.resize(limit);
     Entry* row = room(std::ssize(ids));
     Seen* seen = seen_.data();
+    if (limit > 1 << 19) {
+      for (const Id id : ids) prefetch(seen + id);
+    }
     for (const Id id : ids) ++seen[id].count;
     Index size = 0;
     for (const Id id : ids) {
@@ -59,11 +62,21 @@ class Share {
     keep(sort_and_merge({row, row + size}, scratch_));
   }
 
+  /// Frees what is known of the ids.
+  void forget_ids() { terms = LargeVector<Id>(), seen_ = LargeVector<Seen>(); }
+
+  /// Frees the blocks that hold only rows before this one. Those rows must not be read again.
+  void forget_rows_before(Index row) {
+    for (; forgotten_ + 1 < blocks_.size() && first_rows_[forgotten_ + 1] <= row; ++forgotten_)
+      blocks_[forgotten_] = {};
+  }
+
  private:
   /// Rows stay where they are written, in blocks that double in size up to 8 MB.
   Entry* room(Index size) {
     if (blocks_.empty() || used_ + size > blocks_.back().rows()) {
       blocks_.emplace_back(std::max(size, std::clamp<Index>(entries, 256, (1 << 20) - 1)), 1);
+      first_rows_.push_back(std::ssize(rows));
       used_ = 0;
     }
     return blocks_.back()[used_];
@@ -76,6 +89,8 @@ class Share {
   }
 
   std::vector<Table<Entry>> blocks_;
+  std::vector<Index> first_rows_;  ///< By block.
+  std::size_t forgotten_ = 0;
   Index used_ = 0;
   struct Seen {
     std::int32_t count;  ///< In the row in hand.

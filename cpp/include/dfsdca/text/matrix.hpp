@@ -19,6 +19,8 @@ struct Part {
   std::span<const std::int32_t> columns;
   std::span<const std::int8_t> signs;  ///< If not empty, a factor for each term's count.
   Weighting weighting;
+  /// The counts again, if this is their last use. They are then freed as the matrix grows.
+  Counts* expendable = nullptr;
 };
 
 /// The parts must have counted the same texts on the same number of threads.
@@ -34,8 +36,10 @@ class Assembly {
     columns_.resize(shares);
     starts_.resize(shares + 1);
     team_.run(shares, [&](Index t) {
-      for (const Part& part : parts)
+      for (const Part& part : parts) {
         starts_[t + 1] += map_ids(part, part.counts->shares[t], columns_[t].emplace_back());
+        if (part.expendable != nullptr) part.expendable->shares[t].forget_ids();
+      }
     });
     for (Index t = 0; t < shares; ++t) {
       starts_[t + 1] += starts_[t];
@@ -65,6 +69,8 @@ class Assembly {
           for (Index k = 0; k < std::ssize(entries); ++k)
             values[at + k] = static_cast<Value>(weights[k] / length);
           at += std::ssize(entries);
+          if (parts_[p].expendable != nullptr)
+            parts_[p].expendable->shares[t].forget_rows_before(i - first_rows_[t]);
         }
       }
     });
@@ -122,6 +128,9 @@ class Assembly {
     by_id.resize(tallied ? std::ssize(share.terms) : part.counts->terms);
     Index kept = 0;
     for (Id id = 0; id < by_id.size(); ++id) {
+      if (tallied && part.columns.empty() && id + 32 < by_id.size() &&
+          share.terms[id + 32] < part.weighting.idf.size())
+        prefetch(&part.weighting.idf[share.terms[id + 32]]);
       const Id term = tallied ? share.terms[id] : id;
       if (term == absent || (!part.columns.empty() && part.columns[term] < 0)) continue;
       const Id column = part.columns.empty() ? term : static_cast<Id>(part.columns[term]);

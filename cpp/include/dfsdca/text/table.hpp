@@ -31,7 +31,9 @@ class IdTable {
   /// Makes room for `count` keys in all. Any earlier home() is then void.
   void reserve(Index count) {
     // A small table is kept sparse, as probes then cost more than its memory does.
-    const Index wanted = count < 1 << 16 ? 3 * count : count + count / 3;
+    const Index wanted = count < 1 << 16   ? 3 * count
+                         : count < 1 << 20 ? 2 * count
+                                           : count + count / 3;
     if (wanted <= slots_.rows()) return;
     require(count < Index{1} << 31, "there are more than 2^31 distinct terms");
     const auto capacity = std::bit_ceil(static_cast<std::uint64_t>(wanted));

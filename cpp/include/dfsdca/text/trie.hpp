@@ -113,6 +113,7 @@ class Trie {
     };
     Table<Subtree> sorted(size(), 1);
     for (Id id = 0; id < nodes_.size(); ++id) {
+      if (id + 16 < nodes_.size()) prefetch(sorted[next[symbol_ranks[nodes_[id + 16].symbol]]]);
       *sorted[next[symbol_ranks[nodes_[id].symbol]]++] = {id, nodes_[id].parent, sizes[id]};
     }
     // A node comes after its parent, and after the subtrees of its lesser siblings.
@@ -120,7 +121,9 @@ class Trie {
     LargeVector<Id>& used = sizes;
     std::ranges::fill(used, 1);
     Id used_by_roots = 0;
-    for (const Subtree& tree : std::span(sorted.data(), nodes_.size())) {
+    for (Index k = 0; k < size(); ++k) {
+      const Subtree& tree = *sorted[k];
+      prefetch(&ranks[sorted[std::min(k + 32, size() - 1)]->id]);
       Id& before = tree.parent == absent ? used_by_roots : used[tree.parent];
       ranks[tree.id] = before;
       before += tree.size;
