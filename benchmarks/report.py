@@ -195,9 +195,7 @@ def sums(results: Found) -> str:
 
 def convergence(results: Found) -> str:
     rows = ((name, *found.values()) for name, found in results["convergence"].items())
-    return table(
-        "Family|Fits|Finished by Newton's method|Warnings|Of those, with `l1_ratio=1`", rows
-    )
+    return table("Family|Fits|Finished by Newton's method|Warnings|Gaps disproved", rows)
 
 
 def quality(results: Found) -> str:

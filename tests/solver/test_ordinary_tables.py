@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from reference import Objective, for_classes
 from scipy.linalg import block_diag
-from scipy.optimize import nnls
+from scipy.optimize import linprog, nnls
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from synthetic import responses, table, text_like
@@ -123,6 +123,30 @@ def test_a_slice_of_the_sweep(family, loss):
     targets = 2.0 * y - 1 if loss in families.CLASS_LOSSES else y
     stated = Objective(X, targets, loss, model.C, model.l1_ratio, weights=weights).of(model)
     assert model.objective_ == pytest.approx(stated, rel=1e-7)
+    assert model.gap_ <= 1e-4
+
+
+@pytest.mark.parametrize("C", [1, 100])
+def test_a_lasso_with_the_hinge_loss_solves_its_linear_program(C):
+    _, (X, y, _) = families.problem("counts", "hinge", 0, n=300)
+    model = SDCAClassifier("hinge", C=C, l1_ratio=1, random_state=0).fit(X, y)
+    signs = 2.0 * y[:, None] - 1
+    A = sp.hstack([X.multiply(signs), X.multiply(-signs), signs, -signs, sp.eye(300)])
+    costs = np.r_[np.ones(2 * X.shape[1]), 0, 0, np.full(300, C)]
+    least = linprog(costs, -A, -np.ones(300)).fun / (C * 300)
+    error = 1 - least / for_classes(X, y, "hinge", C=C, l1_ratio=1).of(model)
+    assert -1e-9 <= error <= model.gap_ <= 1e-4
+    assert np.count_nonzero(model.coef_) <= 600  # A vertex has at most one for each row.
+
+
+@pytest.mark.parametrize(
+    ("family", "loss"), [("mixed", "softmax"), ("counts", "squared_hinge"), ("counts", "poisson")]
+)
+def test_a_weak_l1_penalty_on_a_wide_table(family, loss):
+    model, (X, y, _) = families.problem(family, loss, 0, n=400)
+    model.set_params(C=100, l1_ratio=1).fit(X, y)
+    posed = for_classes if loss in families.CLASS_LOSSES else Objective
+    assert model.objective_ == pytest.approx(posed(X, y, loss, C=100, l1_ratio=1).of(model), 1e-6)
     assert model.gap_ <= 1e-4
 
 

@@ -1,6 +1,8 @@
 // A loss chosen at run time, applied to whole batches of rows.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -14,7 +16,8 @@ namespace dfsdca {
 /// A score at which exp(-score) is exactly zero. It is the intercept of a class that never occurs.
 inline constexpr double certain_score = 750;
 
-/// The functions of loss/concept.hpp. `proximal` is solve(), or -l' for a loss without one.
+/// The functions of loss/concept.hpp. `proximal` is solve() at q = 0, or -l' for a loss without
+/// one.
 enum class Quantity : std::uint8_t { value, derivative, curvature, feasible, conjugate, proximal };
 
 /// Arrays of rows x width, with room to round their length up to a whole Pack.
@@ -25,7 +28,6 @@ struct LossInput {
   const double* z = nullptr;
   const double* y = nullptr;
   const double* c = nullptr;
-  double q = 0;
 };
 
 struct LossTraits {
@@ -36,6 +38,8 @@ struct LossTraits {
   double lowest_target = -infinity;
   double flat_margin = infinity;
   bool quadratic = false;
+  /// Where it is finite, l*(-a) = a^2 / (2 smoothness) - y a.
+  bool piecewise_quadratic = false;
   bool of_residual = false;    ///< It depends on z - y alone.
   bool probabilistic = false;  ///< Its pseudo-duals are differences of probabilities.
 };
@@ -80,7 +84,7 @@ class LossOf final : public AnyLoss {
       if (quantity == Quantity::derivative) result = loss_.derivative(z, y);
       if (quantity == Quantity::curvature) result = loss_.curvature(a, z, y);
       if constexpr (SolvableLoss<L>) {
-        if (quantity == Quantity::proximal) result = loss_.solve(a, z, T(in.q), y);
+        if (quantity == Quantity::proximal) result = loss_.solve(a, z, T(0), y);
       } else {
         if (quantity == Quantity::proximal) result = -loss_.derivative(z, y);
       }
@@ -127,6 +131,14 @@ class LossOf final : public AnyLoss {
     LossTraits traits{.task = L::task, .convex = ConvexLoss<L>, .smoothness = loss.smoothness()};
     if constexpr (requires { L::lowest_target; }) traits.lowest_target = L::lowest_target;
     if constexpr (requires { L::flat_margin; }) traits.flat_margin = L::flat_margin;
+    if constexpr (ConvexLoss<L>) {
+      traits.piecewise_quadratic =
+          std::ranges::all_of(std::array{0.25, 0.5, 4.0}, [&](double share) {
+            const double a = loss.feasible(share, 1.0);
+            const double square = a * a / (2 * traits.smoothness);
+            return std::abs(loss.conjugate(a, 1.0) - (square - a)) <= 1e-12 * (square + a);
+          });
+    }
     traits.quadratic = L::name == "squared";
     traits.of_residual = traits.quadratic || L::name == "huber" || L::name == "cauchy";
     traits.probabilistic = L::name == "logistic";

@@ -24,6 +24,28 @@ struct RowCopies {
   bool is_dense() const { return indices.size() < values.size(); }
 };
 
+/// The columns of `rows`, each as a row.
+inline RowCopies transpose(const RowCopies& rows, Index columns) {
+  const auto each_entry = [&](const auto& visit) {
+    for (std::int32_t t = 0; t + 1 < std::ssize(rows.offsets); ++t) {
+      for (std::int32_t at = rows.offsets[t]; at < rows.offsets[t + 1]; ++at)
+        visit(t, rows.is_dense() ? at - rows.offsets[t] : rows.indices[at], rows.values[at]);
+    }
+  };
+  RowCopies found{std::vector<double>(rows.values.size()),
+                  std::vector<std::int32_t>(rows.indices.size()),
+                  std::vector<std::int32_t>(columns + 2, 0)};
+  each_entry([&](std::int32_t, Index j, double) { ++found.offsets[j + 2]; });
+  std::partial_sum(found.offsets.begin(), found.offsets.end(), found.offsets.begin());
+  each_entry([&](std::int32_t t, Index j, double value) {
+    const std::int32_t to = found.offsets[j + 1]++;
+    found.values[to] = value;
+    if (!rows.is_dense()) found.indices[to] = t;
+  });
+  found.offsets.pop_back();
+  return found;
+}
+
 inline std::vector<Term> numbers_of(Range rows) {
   std::vector<Term> numbers(rows.size());
   std::iota(numbers.begin(), numbers.end(), static_cast<Term>(rows.first));

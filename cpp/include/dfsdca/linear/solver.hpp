@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -14,6 +15,7 @@
 #include "dfsdca/linear/iterate.hpp"
 #include "dfsdca/linear/newton/handover.hpp"
 #include "dfsdca/linear/newton/least_squares.hpp"
+#include "dfsdca/linear/newton/rescue.hpp"
 #include "dfsdca/linear/proximal/checkpoint.hpp"
 #include "dfsdca/linear/proximal/schedule.hpp"
 #include "dfsdca/linear/sweep/sweep.hpp"
@@ -265,8 +267,11 @@ class LinearSolver {
     Snapshot model = iterate_.snapshot();
     for (Index g = 0; g < block_.groups(); ++g) {
       if (!block_.traits().coupled && !block_.targets.is_on(g)) continue;
-      solve_by_newton(block_, g, model, null_scores_, options_.tol, budget,
-                      [&](const Bounds& found) { return error_of(found, 0, g); });
+      auto rescue = unfinished_ && unfinished_->group() == g ? std::move(unfinished_)
+                                                             : std::make_unique<Rescue>(block_, g);
+      const auto error = [&](const Bounds& found) { return error_of(found, 0, g); };
+      if (!rescue->run(model, null_scores_, options_.tol, budget, error) && !unfinished_)
+        unfinished_ = std::move(rescue);
     }
     iterate_.adopt(std::move(model));
     steps_ = infinity;
@@ -312,7 +317,8 @@ class LinearSolver {
   Sweep sweep_;
   GapEstimate estimate_;
   std::vector<Momentum> momenta_;
-  Bounds bounds_;  ///< Of the last certificate.
+  std::unique_ptr<Rescue> unfinished_;  ///< Only one is kept, as each is large.
+  Bounds bounds_;                       ///< Of the last certificate.
   MixedTable shrunk_{0, 0, false};
   double long_row_ = long_row_norm(block_, options_.tol);
   PerLane null_scores_;

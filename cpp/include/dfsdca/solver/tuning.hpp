@@ -149,6 +149,8 @@ inline constexpr double long_row_patience = 100;
 inline constexpr double expected_newton_steps = 10;
 inline constexpr double earliest_newton = 24;
 inline constexpr double latest_newton = 500;
+/// Sweeps that have cost as much go on if they look set to finish within this share more.
+inline constexpr double newton_grace = 0.25;
 /// Ridge regression starts with it if one step costs fewer epochs than this.
 inline constexpr double normal_equations_cost = 6;
 /// It may cost this many times the epochs so far, or this many nanoseconds if that is more. When
@@ -156,20 +158,27 @@ inline constexpr double normal_equations_cost = 6;
 inline constexpr double newton_budget = 10;
 inline constexpr double least_newton_budget = 2e9;
 inline constexpr double last_newton_budget = 4e7;
-inline constexpr int most_newton_rounds = 40;
-inline constexpr int most_newton_steps = 40;  ///< In one round.
-/// Kinks are first rounded over this many typical scores, and at the last over this many.
-inline constexpr double first_rounding = 3;
-inline constexpr double least_rounding = 1e-7;
-constexpr double rounding_shrinkage(int steps) { return steps < 10 ? 5 : steps < 25 ? 2.5 : 1.2; }
-/// Rows are damped this much less than weights, as few of them sit at a kink.
-inline constexpr double row_damping = 1e-2;
+inline constexpr int most_newton_steps = 200;
+/// The barriers start at this share of the objective, times the root of the gap.
+inline constexpr double first_barrier = 1;
+/// Those of a kinked penalty end at this share of the gap that is asked for.
+inline constexpr double last_barrier = 0.01;
+/// They stay above this share of the change that a step still promises for a curved loss.
+inline constexpr double barrier_lag = 0.1;
+/// A step goes at most this share of the way to a barrier.
+inline constexpr double to_boundary = 0.99;
+/// Levenberg's damping starts at this share of the typical curvature.
+inline constexpr double first_damping = 1e-4;
 /// Conjugate gradients stop at this share of the first residual, or after this many iterations.
 inline constexpr double cg_accuracy = 0.02;
 inline constexpr int most_cg_iterations = 250;
 /// The first preconditioner may cost this many epochs, and none may hold more numbers than this.
 inline constexpr double first_factoring_cost = 20;
 inline constexpr double most_factored_entries = 2e7;
+/// A row or a weight is left to the diagonal if its curvature is below this share of the penalty's.
+inline constexpr double least_factored_stiffness = 0.02;
+/// Woodbury's identity adds this share of the Hessian's diagonal to the penalty's curvature.
+inline constexpr double woodbury_ridge = 1e-10;
 
 // Compact weights.
 

@@ -19,7 +19,7 @@ inline bool suits_normal_equations(const Block& block) {
   const auto grams = static_cast<double>(has_shared_weights(block) ? 1 : block.groups());
   return block.traits().quadratic && !block.problem.penalty.kinked() && block.problem.provable() &&
          block.rows() > 2 * block.columns() &&
-         grams * gram_cost(block, block.columns() + 1) <
+         grams * (gram_cost(block, block.columns() + 1) + cholesky_cost(block.columns() + 1)) <
              tuning::normal_equations_cost * pass_cost(block);
 }
 
@@ -36,8 +36,9 @@ inline Snapshot solve_normal_equations(const Block& block, const PerLane& b) {
   for (Index first = 0; first < outputs; first += together) {
     // The targets ride along as further columns, which gives the right-hand sides.
     const Index output = block.targets.range().first + first;
-    Eigen::MatrixXd sums =
-        gram(block, place, d + 1 + together, 1 + together, [&](Index i, double* tail) {
+    Eigen::MatrixXd sums = gram(
+        block.problem.x, block.interrupt, place, d + 1 + together, 1 + together,
+        [&](Index i, double* tail) {
           const Index at = i * targets.outputs + output;
           tail[0] = block.problem.intercept ? 1 : 0;
           for (Index k = 0; k < together; ++k) tail[1 + k] = targets.values[at + k] - b[first + k];
