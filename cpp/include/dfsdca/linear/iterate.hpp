@@ -124,11 +124,11 @@ struct Iterate {
     adopt(std::move(grown));
   }
 
-  /// Chooses kappa afresh for the curvature here.
-  void precondition(bool use_smoothness) {
+  /// Chooses kappa afresh for the curvature here. `at_zero` says that w = 0, which spares a pass.
+  void precondition(bool use_smoothness, bool at_zero = false) {
     if (u.is_narrow()) follow_alpha();
     const Pass here{.alpha = &alpha,
-                    .w = proximal.view(u.wide),
+                    .w = at_zero ? WeightsView<double>{} : proximal.view(u.wide),
                     .intercept = intercept.values(),
                     .scatter = Scatter::squared_rows};
     Curvature curvature = measure_curvature(block, here, use_smoothness);

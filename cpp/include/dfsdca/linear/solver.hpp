@@ -189,7 +189,8 @@ class LinearSolver {
       iterate_.alpha.wide = gather(block_, model_.alpha, block_.rows());
       iterate_.follow_alpha();
     }
-    if (phase == Phase::proximal) iterate_.precondition(sweep_.by_smoothness());
+    if (phase == Phase::proximal)
+      iterate_.precondition(sweep_.by_smoothness(), source_ == Source::zero);
     if (block_.problem.intercept && source_ != Source::sweeps)
       measure_first_sums(options_.paper_step());
     sweep_.size_steps(iterate_, targets_[0].weight);

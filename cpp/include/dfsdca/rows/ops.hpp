@@ -72,7 +72,10 @@ class RowOps {
   DFSDCA_INLINE void prefetch_weights(const Row& x, Index columns, Lookahead<Row>& ahead) const {
     if constexpr (single) {
       if (!Row::dense && x.size < 64) {
-        for (Index k = 0; k < x.size; ++k) prefetch(w_.u + x.index(k));
+        for (Index k = 0; k < x.size; ++k) {
+          prefetch(w_.u + x.index(k));
+          if constexpr (Kind != Metric::uniform) prefetch(w_.m + x.index(k));
+        }
       } else if (columns > 500'000) {
         ahead.add_weights(x, w_.u);
       }

@@ -51,7 +51,7 @@ class ProximalTerm {
   }
 
   /// Forgets the centres, but not the metric.
-  void release() { centres_.clear(); }
+  void release() { centres_.clear(), moving_.clear(); }
 
   WeightsView<double> view(Table<double>& u) const {
     if (!active()) return {.u = u.data(), .width = u.width(), .scale = 1 / penalty_.l2};
@@ -98,6 +98,8 @@ class ProximalTerm {
     }
 
     const std::vector<Centre> old = std::exchange(centres_, {});
+    centres_.reserve(old.size());
+    moving_.clear();
     auto kept = old.begin();
     for (Index j = 0; j < block_.columns(); ++j) {
       for (Index k = 0; k < block_.targets.range().size(); ++k) {
@@ -127,8 +129,19 @@ class ProximalTerm {
     }
   }
 
-  void add_residuals(const Table<double>& u, std::vector<ProximalResidual>& groups) const {
-    for (const Centre& centre : centres_) {
+  /// It also lists the centres that move_centres() must visit. Under an L1 penalty most rest at
+  /// zero.
+  void add_residuals(const Table<double>& u, std::vector<ProximalResidual>& groups) {
+    moving_.resize(centres_.size());
+    std::size_t count = 0;
+    for (Centre& centre : centres_) {
+      moving_[count] = &centre;
+      const double size = std::abs(centre.value) + std::abs(centre.previous);
+      count += std::size_t{!penalty_.kinked() || size + std::abs(weight(u, centre.at)) != 0};
+    }
+    moving_.resize(count);
+    for (const Centre* moving : moving_) {
+      const Centre& centre = *moving;
       const double w = weight(u, centre.at);
       const double slope = centre.kappa * (w - centre.value);
       ProximalResidual& residual = groups[centre.group];
@@ -141,8 +154,10 @@ class ProximalTerm {
   void move_centres(Table<double>& u, const PerLane& theta) {
     Index feature_end = 0;
     double shift = 0;
-    for (Centre& centre : centres_) {
-      if (centre.at >= feature_end) {
+    const bool shifts = block_.traits().coupled && !penalty_.kinked();
+    for (Centre* moving : moving_) {
+      Centre& centre = *moving;
+      if (shifts && centre.at >= feature_end) {
         shift = common_shift(u, centre.at / u.width());
         feature_end = round_up(centre.at + 1, u.width());
       }
@@ -173,7 +188,6 @@ class ProximalTerm {
   /// iterates and only the penalty would bring them back. Under an L2 penalty the best such
   /// vector is known, so the centres take it at once.
   double common_shift(const Table<double>& u, Index feature) const {
-    if (!block_.traits().coupled || penalty_.kinked()) return 0;
     return block_.total(0, u[feature]) / classes_;
   }
 
@@ -205,6 +219,7 @@ class ProximalTerm {
   Penalty penalty_;
   Table<double> m_;
   std::vector<Centre> centres_;
+  std::vector<Centre*> moving_;
   double classes_ = 0;
   double loosening_ =
       tuning::loosening;  ///< The least factor by which a choice may change l2 + kappa.
