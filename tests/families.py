@@ -68,8 +68,8 @@ FAMILIES = {
     "embeddings": embeddings,
     "spectra": spectra,
 }
-CLASS_LOSSES = ["logistic", "softmax", "squared_hinge", "hinge", "smoothed_hinge"]
-LOSSES = [*CLASS_LOSSES, "squared", "huber", "poisson"]
+CLASS_LOSSES = ["logistic", "softmax", "squared_hinge", "hinge", "smoothed_hinge", "sigmoid"]
+LOSSES = [*CLASS_LOSSES[:-1], "squared", "huber", "poisson", "sigmoid", "cauchy"]
 
 
 def problem(family, loss, seed, n=2000):

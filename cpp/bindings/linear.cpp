@@ -79,6 +79,16 @@ py::dict fit_linear(const py::object& description, const py::object& weights,
   return result;
 }
 
+void fill_rough_scores(const py::object& description, const py::object& rows,
+                       const py::object& scores, const py::object& settings) {
+  const LinearProblem problem = problem_from(description);
+  const auto chosen = view<const Term>(rows, "rows");
+  const auto found = view<double>(scores, "scores");
+  const Options options = options_from(settings);
+  const WithoutGil released;
+  rough_scores(problem, chosen, found, options);
+}
+
 /// The widest block, the blocks in progress at once, and the threads within each.
 py::tuple plan(const Design& x, Index outputs, bool coupled, Index threads) {
   require(outputs >= 1 && threads >= 1, "outputs and threads must be positive");
@@ -132,6 +142,7 @@ py::tuple shard_bounds(const OwnedShard& self, const py::object& theta, const py
 void bind_linear(py::module_& module) {
   module.def("fit_linear", &fit_linear, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
              py::arg(), py::arg() = py::none());
+  module.def("rough_scores", &fill_rough_scores);
   module.def("plan", &plan);
   using In = Shard::In;
   using Out = Shard::Out;

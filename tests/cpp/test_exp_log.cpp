@@ -44,6 +44,14 @@ void double_log() {
     compare(1 + std::ldexp(1, -bits));
     compare(1 - std::ldexp(1, -bits));
   }
+  for (int step = -4000; step < 0; ++step) {
+    for (const double x : {std::exp(0.01 * step), -std::exp(0.01 * step)}) {
+      const double exact = std::log1p(x);
+      CHECK(std::abs(max_of(log_one_plus(Pack<double>(x))) - exact) <=
+            4 * epsilon * std::abs(exact));
+      CHECK(std::abs(log_one_plus(x) - exact) <= 4 * epsilon * std::abs(exact));
+    }
+  }
   CHECK(max_of(x_log_x(Pack<double>(0))) == 0);
   CHECK(std::isnan(sum_of(x_log_x(Pack<double>(not_a_number)))));
   CHECK(std::isnan(sum_of(log_one_plus(Pack<double>(not_a_number)))));

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import Objective
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import MultiLabelBinarizer
@@ -11,6 +12,10 @@ from sklearn.svm import LinearSVC
 from synthetic import tagged_documents
 
 from dfsdca import SDCAClassifier
+from dfsdca._solver import linear
+from dfsdca._solver.losses import resolve_loss
+from dfsdca._solver.options import Options
+from dfsdca._solver.rows import Rows
 
 TEXTS, TAGS = tagged_documents(1500, 100)
 X = TfidfVectorizer().fit_transform(TEXTS)
@@ -59,3 +64,41 @@ def test_sparsify_and_densify():
     assert classifier.sparsify().coef_.nnz == np.count_nonzero(dense)
     assert_allclose(classifier.decision_function(X), scores)
     assert_array_equal(classifier.densify().coef_, dense)
+
+
+def rare_labels(rows=12_000, labels=2000):
+    """So few rows for each label that blocks are solved on working sets."""
+    r = np.random.default_rng(0)
+    y = np.arange(rows) % labels
+    words = np.c_[3 * y[:, None] + r.integers(6, size=(rows, 3)), r.integers(6100, size=(rows, 2))]
+    words[labels : labels + 200] = words[0]  # Their scores tie.
+    counts = sp.csr_array((np.full(words.size, 0.45), (np.arange(rows).repeat(5), words.ravel())))
+    return counts, y, 1.0 + np.arange(rows) % 3
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_working_sets_prove_the_whole_problem(compact):
+    X, y, weights = rare_labels()
+    settings = {"multi_class": "ovr", "compact": compact, "tol": 1e-3, "random_state": 0}
+    model = SDCAClassifier("squared_hinge", **settings).fit(X, y, weights).densify()
+    assert model.gap_ <= 1e-3
+    assert len(model.history_["epoch"]) == 1  # A block on all the rows would record each epoch.
+    for k in range(0, 2000, 390):
+        posed = Objective(X, 2 * (y == k) - 1, "squared_hinge", weights=weights)
+        found = posed.at(model.coef_[k], model.intercept_[k])
+        assert -1e-9 < 1 - posed.optimum() / found <= model.gap_
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("year", [0, 1])
+def test_rough_scores_tend_to_those_of_the_optimum(loss, year):
+    X, y, weights = rare_labels(3000, 750)
+    X = sp.hstack([X, year * (2000.0 + np.arange(3000)[:, None] % 2)], format="csr")
+    held = np.arange(5, 3000, 7)
+    weights[held] = 0
+    targets = linear.Targets(750, y.astype(np.int32), weights=weights)
+    problem = linear.Objective(resolve_loss(loss), 1.0, 0.0, True).problem(Rows(X, 1), targets)
+    scores = linear.rough_scores(problem, held, Options(tol=1e-7))
+    for k in range(0, 750, 190):
+        alone = SDCAClassifier(loss, tol=1e-10, random_state=0).fit(X, y == k, weights)
+        assert_allclose(scores[:, k], alone.decision_function(X[held]), atol=0.02)

@@ -200,6 +200,14 @@ def solve_finite(
     return report
 
 
+def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
+    """The scores of ``rows`` under a classifier whose fit stops on the estimate of its gap."""
+    with memory_for(f"fitting {problem}"):
+        scores = np.zeros((len(rows), problem.targets.outputs))
+        core.rough_scores(problem, rows.astype(np.uint32), scores, options)
+    return scores
+
+
 def finish(problem: Problem, model: Solution, report: Report, options: Options) -> None:
     """Refuses a model that is not finite, and centres the intercepts of softmax."""
     if report.status == "diverged" or not np.isfinite(report.last["objective"]):

@@ -9,28 +9,13 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
-#include <functional>
 #include <span>
 #include <vector>
 
-#include "dfsdca/linear/certificate/duality_gap.hpp"
+#include "dfsdca/linear/solved.hpp"
 #include "dfsdca/solver/tuning.hpp"
 
 namespace dfsdca {
-
-/// A solved block, perhaps of only some rows and columns of the whole problem.
-struct Solved {
-  const Block& block;
-  const MixedTable& w;
-  std::span<const double> b;
-  Bounds bounds;           ///< Of the whole problem.
-  PerLane total_weight;    ///< Likewise, by group.
-  PerLane mean_curvature;  ///< Of c l'' over the block's rows, by lane.
-  /// The whole problem's column for each of the block's. Empty if they are the same.
-  std::span<const std::int32_t> columns{};
-  /// For given weights, each lane's loss on the rows that the block lacks.
-  std::function<PerLane(const MixedTable&)> outside_loss{};
-};
 
 /// The nearest number that a 16-bit float can hold.
 inline double round_to_half(double x) {
@@ -74,15 +59,7 @@ class Pruner {
   /// Calls visit(column, lane, w) for each weight that is kept.
   template <class Visit>
   void for_each_kept(const Visit& visit) const {
-    for (const Weight& weight : weights_) {
-      const Group& group = groups_[block_.group_of(weight.lane)];
-      if (weight.bin < group.least_bin) continue;
-      const double w = group.attempt == exact_attempt ? weight.value
-                       : group.attempt < float_attempt
-                           ? round_to_half(weight.value)
-                           : static_cast<float>(clamp(weight.value, -1e38, 1e38));
-      if (w != 0) visit(weight.column, weight.lane, w);
-    }
+    for (const Weight& weight : kept_) visit(weight.column, weight.lane, weight.value);
   }
 
   double objective(Index g) const { return groups_[g].objective; }
@@ -102,8 +79,7 @@ class Pruner {
   struct Weight {
     double value;
     std::int32_t column;
-    std::int32_t lane : 20;
-    std::uint32_t bin : 12;  ///< Of its saliency.
+    std::int32_t lane;
   };
 
   struct Group {
@@ -115,24 +91,63 @@ class Pruner {
     bool done = false;
   };
 
+  static std::uint32_t bin_of(float saliency) {
+    return std::bit_cast<std::uint32_t>(saliency) >> 20U;
+  }
+
+  /// Calls visit(column, weights, saliencies) with a line of lanes for each column.
+  template <class Visit>
+  void for_each_line(const Visit& visit) const {
+    const Index lanes = block_.targets.range().size();
+    const double l2 = block_.problem.penalty.l2;
+    const double* curvatures = solved_.mean_curvature.data();
+    std::vector<float> line(lanes);
+    float* __restrict saliencies = line.data();
+    solved_.w.visit([&](const auto& table) {
+      for (Index j = 0; j < table.rows(); ++j) {
+        const auto* w = table[j];
+        const double norm = *norms_[j];
+        for (Index k = 0; k < lanes; ++k)
+          saliencies[k] = static_cast<float>(
+              min(1e38, std::abs(0.5 * w[k] * w[k] * (l2 + curvatures[k] * norm))));
+        visit(j, w, std::span<const float>(line));
+      }
+    });
+  }
+
   void measure_saliencies() {
-    require(block_.width() < 1 << 19, "softmax has too many classes for compact weights");
-    Table<double> norms(block_.columns(), 1);
     const PerLane ones(256, 1);
     for (Index first = 0; first < block_.rows(); first += 256) {
       block_.problem.x.scatter({first, std::min(first + 256, block_.rows())}, ones.data(), true,
-                               norms);
+                               norms_);
     }
-    histograms_ = Table<double>(block_.groups(), bins);
-    for_each_weight(solved_.w, [&](Index j, Index k, double w) {
-      if (k >= block_.targets.range().size()) return;
-      const double saliency =
-          0.5 * w * w * (block_.problem.penalty.l2 + solved_.mean_curvature[k] * *norms[j]);
-      const std::uint32_t bin =
-          std::bit_cast<std::uint32_t>(static_cast<float>(saliency < 1e38 ? saliency : 1e38)) >>
-          20U;
-      histograms_[block_.group_of(k)][bin] += saliency;
-      weights_.push_back({w, static_cast<std::int32_t>(j), static_cast<std::int32_t>(k), bin});
+    const Index stride = block_.traits().coupled ? 0 : histograms_.width();
+    double* histograms = histograms_.data();
+    for_each_line([&](Index /*column*/, const auto* /*w*/, std::span<const float> saliencies) {
+      for (Index k = 0; k < std::ssize(saliencies); ++k)
+        histograms[k * stride + bin_of(saliencies[k])] += saliencies[k];
+    });
+  }
+
+  /// Lists the weights that the groups' least bins keep, rounded as their attempts say.
+  void select() {
+    std::vector<std::uint32_t> least(block_.targets.range().size());
+    for (Index k = 0; k < std::ssize(least); ++k)
+      least[k] = static_cast<std::uint32_t>(groups_[block_.group_of(k)].least_bin);
+    std::vector<std::int32_t> lanes(least.size());
+    kept_.clear();
+    for_each_line([&](Index j, const auto* w, std::span<const float> saliencies) {
+      Index count = 0;
+      for (std::int32_t k = 0; k < std::ssize(saliencies); ++k)
+        lanes[count] = k, count += Index{bin_of(saliencies[k]) >= least[k]};
+      for (const std::int32_t k : std::span(lanes).first(count)) {
+        const int attempt = groups_[block_.group_of(k)].attempt;
+        const double value = attempt == exact_attempt ? w[k]
+                             : attempt < float_attempt
+                                 ? round_to_half(w[k])
+                                 : static_cast<float>(clamp<double>(w[k], -1e38, 1e38));
+        if (value != 0) kept_.push_back({value, static_cast<std::int32_t>(j), k});
+      }
     });
   }
 
@@ -146,6 +161,7 @@ class Pruner {
                                (dropped += histograms_[g][bin]) <= group.budget;)
         ++bin;
     }
+    select();
     const PerLane found = attempt == exact_attempt ? solved_.bounds.objective : objectives();
     for (Index g = 0; g < block_.groups(); ++g) {
       Group& group = groups_[g];
@@ -185,8 +201,11 @@ class Pruner {
 
   const Solved& solved_;
   const Block& block_;
-  std::vector<Weight> weights_;
-  Table<double> histograms_;  ///< For each group, the sum of the saliencies in each bin.
+  Table<double> norms_{block_.columns(), 1};  ///< Each column's sum of squares.
+  /// For each group, the sum of the saliencies in each bin. The padding spreads them over the
+  /// cache.
+  Table<double> histograms_{block_.groups(), bins + 8};
+  std::vector<Weight> kept_;
   std::vector<Group> groups_;
 };
 

@@ -196,6 +196,11 @@ class DesignOf final : public Design {
       const auto coming = x_[rows[std::min(t + 12, rows.size() - 1)]];
       for (Index k = 0; k < std::min<Index>(coming.size, 64) + 7; k += 8)
         coming.touch(std::min(k, coming.size));
+      const auto next = x_[rows[std::min(t + 3, rows.size() - 1)]];
+      for (Index k = 0; k < next.size; ++k) {
+        const float* line = w.w + w.lines[next.index(k)] * w.width;
+        prefetch(line), prefetch(line + w.width - 1);
+      }
       const Term i = rows[t];
       top[i] = w.width == 16 ? top_score<16>(x_[i], w.lines, w.w, w.b, largest)
                              : top_score<32>(x_[i], w.lines, w.w, w.b, largest);
@@ -244,10 +249,31 @@ class DesignOf final : public Design {
   void add_rows(Range rows, const double* factors, Table<double>& sum) const {
     const RowOps<T, Metric::uniform, Squared> ops({.u = sum.data(), .width = sum.width()});
     for (Index i = rows.first; i < rows.last; ++i, factors += sum.width()) {
+      if (!ops.single && !Rows::Row::dense && add_to_few_lanes<Squared>(x_[i], factors, sum))
+        continue;
       Lookahead coming(x_[std::min(i + rows.size(), x_.rows() - 1)]);
       ops.prefetch_weights(x_[std::min(i + 1, rows.last - 1)], x_.columns, coming);
       if (!ops.single || *factors != 0) ops.axpy(x_[i], coming, factors);
     }
+  }
+
+  /// With many labels and a hinge loss, most factors are zero. False if these are not.
+  template <bool Squared>
+  static bool add_to_few_lanes(const typename Rows::Row x, const double* factors,
+                               Table<double>& sum) {
+    const Index width = sum.width();
+    if (8 * std::count_if(factors, factors + width, [](double f) { return f != 0; }) > width)
+      return false;
+    for (Index lane = 0; lane < width; ++lane) {
+      const double factor = factors[lane];
+      if (factor == 0) continue;
+      double* sums = sum.data() + lane;
+      for (Index k = 0; k < x.size; ++k) {
+        const double entry = x.values[k];
+        sums[x.index(k) * width] += factor * (Squared ? entry * entry : entry);
+      }
+    }
+    return true;
   }
 
   Rows x_;

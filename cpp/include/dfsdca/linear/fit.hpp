@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <optional>
 #include <vector>
@@ -68,18 +69,19 @@ inline bool has_many_labels(const LinearProblem& problem, const LinearModel& mod
          options.sampling == Sampling::adaptive && !options.certify_every_epoch;
 }
 
-/// Solves the problem into `model`. Throws std::invalid_argument for bad input.
-inline Report fit(const LinearProblem& callers, const LinearModel& model,
-                  const Options& given = {}) {
-  callers.check();
-  model.check(callers);
-  const Options options = linear_options(callers, given);
+/// Receives a block of the problem as it was posed, and the caller's number for each of its lanes.
+using Sink = std::function<void(const Solved&, std::span<const std::int32_t>)>;
+
+/// Solves each block from `model`'s start. A block in the caller's order writes `model` itself, and
+/// goes to the sink only if that is wanted `always`.
+inline Report solve_blocks(const LinearProblem& callers, const LinearModel& model,
+                           const Options& given, Goal goal, bool always, const Sink& sink) {
+  Options options = linear_options(callers, given);
   const CentredProblem centred(callers, callers.intercept && options.step == Step::curvature);
   const LinearProblem& problem = centred.get();
   const Index outputs = problem.targets.outputs;
   const Plan plan = plan_for(problem.x, outputs, problem.loss.traits().coupled, options.threads);
   Interrupt interrupt(options.poll);
-  if (model.compact != nullptr) model.compact->outputs.assign(outputs, {});
 
   LinearProblem posed = problem;
   std::vector<std::int32_t> order(outputs);  // The caller's number for each output.
@@ -91,6 +93,8 @@ inline Report fit(const LinearProblem& callers, const LinearModel& model,
     order = LabelClusters(callers.x, positives, interrupt).order(plan.blocks);
     posed.targets = reordered.emplace(problem.targets, order).get();
     std::ranges::fill(model.weights, 0);
+    if (!std::isfinite(problem.loss.traits().flat_margin))
+      options.estimate_factor = tuning::curved_estimate_factor;
   }
   const bool has_working_sets = reordered && std::isfinite(problem.loss.traits().flat_margin) &&
                                 problem.intercept && !problem.penalty.kinked() &&
@@ -107,15 +111,15 @@ inline Report fit(const LinearProblem& callers, const LinearModel& model,
         rows.insert(rows.end(), positives[label].begin(), positives[label].end());
       const ShortLivedTables short_lived;
       WorkingSet working_set(posed, range, all_rows, options, interrupt);
-      if (const std::optional<Report> report = working_set.solve(rows)) {
-        store(working_set.solved(), own, model);
+      if (const std::optional<Report> report = working_set.solve(rows, goal)) {
+        sink(working_set.solved(), own);
         return *report;
       }
     }
     Block block(posed, range, plan.row_threads, interrupt);
     LinearSolver solver(block, reordered ? LinearModel{} : model, options);
-    const Report report = solver.solve();
-    if (reordered || model.compact != nullptr) store(solver.solved(), own, model);
+    const Report report = solver.solve(goal);
+    if (reordered || always) sink(solver.solved(), own);
     return report;
   };
 
@@ -128,6 +132,37 @@ inline Report fit(const LinearProblem& callers, const LinearModel& model,
     }
   });
   return merge(reports);
+}
+
+/// Solves the problem into `model`. Throws std::invalid_argument for bad input.
+inline Report fit(const LinearProblem& problem, const LinearModel& model,
+                  const Options& options = {}) {
+  problem.check();
+  model.check(problem);
+  if (model.compact != nullptr) model.compact->outputs.assign(problem.targets.outputs, {});
+  return solve_blocks(problem, model, options, Goal::certificate, model.compact != nullptr,
+                      [&](const Solved& solved, auto outputs) { store(solved, outputs, model); });
+}
+
+/// The `scores` of some rows, as rows x outputs, under a classifier that is fitted only until the
+/// estimate of its gap is within the tolerance. Nothing is proven, and no weights are kept.
+inline void rough_scores(const LinearProblem& problem, Order rows, std::span<double> scores,
+                         const Options& options = {}) {
+  problem.check();
+  const Index outputs = problem.targets.outputs;
+  require(problem.targets.values.empty() && std::ssize(scores) == std::ssize(rows) * outputs &&
+              std::ranges::all_of(rows, [&](Term i) { return i < problem.x.rows(); }),
+          "the rows and their scores do not match the problem");
+  solve_blocks(problem, {}, options, Goal::estimate, true, [&](const Solved& solved, auto own) {
+    RowCopies row;
+    PerLane z(solved.block.width());
+    for (Index t = 0; t < std::ssize(rows); ++t) {
+      // A block of all the rows may have centred them. A working set never has.
+      (solved.numbers.empty() ? solved.block.problem : problem).x.copy(rows.subspan(t, 1), row);
+      solved.w.visit([&](const auto& w) { solved.score(row, 0, w, z.data()); });
+      for (Index k = 0; k < std::ssize(own); ++k) scores[t * outputs + own[k]] = z[k];
+    }
+  });
 }
 
 }  // namespace dfsdca

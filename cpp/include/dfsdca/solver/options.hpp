@@ -48,6 +48,8 @@ struct Options {
   std::function<bool(const Record&)> on_epoch;
   /// Called with the number of a linear model's outputs that have just been finished, likewise.
   std::function<void(Index)> on_outputs;
+  /// The error over its running estimate, as expected before the first certificate.
+  double estimate_factor = 1;
 
   /// Whether one step size serves every term, as in the paper.
   bool paper_step() const {

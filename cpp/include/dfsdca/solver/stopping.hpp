@@ -12,7 +12,8 @@ namespace dfsdca {
 
 class Stopping {
  public:
-  explicit Stopping(const Options& options) : tol_(options.tol) {}
+  explicit Stopping(const Options& options)
+      : tol_(options.tol), correction_(options.estimate_factor) {}
 
   /// A certificate costs about an epoch, so it waits until the running estimate promises success,
   /// or until enough epochs have passed that a wrong estimate would cost more.
@@ -37,7 +38,7 @@ class Stopping {
  private:
   double tol_;
   double checked_at_ = 0;
-  double correction_ = 1;
+  double correction_;
 };
 
 }  // namespace dfsdca

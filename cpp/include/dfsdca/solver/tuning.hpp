@@ -195,6 +195,11 @@ inline constexpr int many_labels = 64;
 inline constexpr int centroid_rows = 32;
 inline constexpr int centroid_features = 128;
 inline constexpr int clustering_rounds = 4;
+/// Unless the loss is flat beyond a margin, the many rows that are seldom visited all add to the
+/// gap, which is then about this many times its estimate.
+inline constexpr double curved_estimate_factor = 8;
+/// A working set comes to at least this many rows for each positive one.
+inline constexpr double rows_per_positive = 12;
 /// The first working set has this many random negatives. While many rows are still to enter, a set
 /// is solved only to this accuracy.
 inline constexpr int first_negatives = 500;

@@ -101,6 +101,10 @@ DFSDCA_INLINE Pack<double> bounded_log(Pack<double> x) {
 /// log(1 + x) for x >= -1, accurate for tiny x and finite at -1.
 template <class T>
 T log_one_plus(T x) {
+  // Rare labels give little else, and the series needs no division.
+  constexpr std::array<double, 8> series{1,      -1 / 2., 1 / 3., -1 / 4.,
+                                         1 / 5., -1 / 6., 1 / 7., -1 / 8.};
+  if (sum_of(abs(x)) < 0.01) return x * detail::polynomial(x, series);
   const T rounded = max(1 + x, 1e-300);
   return bounded_log(rounded) + if_less(x, -0.5, T(0), (x - (rounded - 1)) / rounded);
 }

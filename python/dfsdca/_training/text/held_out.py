@@ -18,6 +18,8 @@ PRIOR_WEIGHT = 2.0  # Of the slope and offset that suit a loss in general. It co
 FEW_ROWS, OWN_THRESHOLD = 30, 50  # The positives that one threshold, or a label's own, needs.
 ABSENT = -700  # Below this is the score of a class that the training rows lacked.
 
+SCORE_STEPS = 256  # Calibration rounds each score to this many steps a unit.
+
 
 @dataclass
 class HeldOut:
@@ -58,14 +60,20 @@ class HeldOut:
                 marks[rows],
                 weights[rows, 0],
             )
-        kept = abs(z) < -ABSENT
-        return z[kept], marks[kept], np.broadcast_to(weights.astype(np.float32), z.shape)[kept]
+        # With many labels there are millions of scores, so those that nearly agree are merged.
+        limit = -ABSENT * SCORE_STEPS
+        steps = np.rint(z * SCORE_STEPS).clip(-limit, limit).astype(np.intp) + limit
+        totals = np.bincount(
+            (2 * steps + marks).ravel(), np.broadcast_to(weights, z.shape).ravel(), 4 * limit + 2
+        )
+        cells = 2 + np.flatnonzero(totals[2:-2])
+        return (cells // 2 - limit) / SCORE_STEPS, cells % 2, totals[cells]
 
     def _sigmoids(self, slope: float, offset: float) -> tuple[Floats, Floats]:
         z, marks, weights = self._known
-        p = 1 / (1 + np.exp(-(np.float32(slope) * z + np.float32(offset)).clip(-60, 60)))
+        p = 1 / (1 + np.exp(-(slope * z + offset).clip(-60, 60)))
         errors, h = weights * (p - marks), weights * p * (1 - p)
-        sums = [float(x.sum(dtype=float)) for x in (errors * z, errors, h * z * z, h * z, h)]
+        sums = [x.sum() for x in (errors * z, errors, h * z * z, h * z, h)]
         return np.array(sums[:2]), np.array([sums[2:4], sums[3:]])
 
     def _softmax(self, slope: float, _: float) -> tuple[Floats, Floats]:

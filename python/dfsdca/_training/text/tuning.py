@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfsdca._model.scoring import score_rows, scorer_of
-from dfsdca._solver.linear import Objective
+from dfsdca._solver.linear import Objective, rough_scores
 from dfsdca._solver.losses import resolve_loss
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
@@ -18,7 +18,7 @@ from dfsdca._training.text.held_out import HeldOut
 from dfsdca._training.text.rules import NONE, Recipe, Survey, default_C
 
 FOLDS = 5
-TRIAL_TOL, TRIAL_GAP = 3e-2, 6e-2  # Held-out scores settle long before the objective does.
+TRIAL_TOL = 3e-2  # Held-out scores settle long before the objective does.
 MOST_SCORES = 4_000_000  # Held-out rows times labels, which bounds the memory.
 MOST_BAYES_CLASSES = 20
 TRIAL_CHARACTERS = 5e6  # Up to here, runs of characters are tried even on long texts.
@@ -44,7 +44,6 @@ class Trials:
         targets, outputs = labels.targets, labels.targets.outputs
         objective = replace(self.objective, loss=recipe.loss, C=recipe.C)
         options = replace(self.options, tol=max(self.options.tol, TRIAL_TOL))
-        gap_limit = TRIAL_GAP if outputs >= MANY_LABELS and not targets.softmax else None
         selections, X = self.corpus.select(recipe), None
         scores, tests = [np.empty((0, outputs))], [np.empty(0, int)]
         left = min(self.wanted, max(MOST_SCORES // outputs, 100))
@@ -57,11 +56,13 @@ class Trials:
                 X = self.corpus.matrix(self.corpus.weigh(selections, recipe, targets, train))
                 rows = Rows(X, options.threads)
             own = replace(labels, targets=replace(targets, weights=weights))
-            found = fit(objective, rows, own, options, gap_limit=gap_limit)
             tests.append(test[:: 1 + len(test) * outputs // max(MOST_SCORES, 100 * outputs)])
-            scores.append(
-                score_rows(scorer_of(found.weights, found.solution.intercepts), X, tests[-1])
-            )
+            problem = objective.problem(rows, own.targets)
+            if outputs >= MANY_LABELS and not problem.coupled and problem.warm_up is None:
+                scores.append(rough_scores(problem, tests[-1], options))
+            else:
+                found = fit(objective, rows, own, options).solution
+                scores.append(score_rows(scorer_of(found.weights, found.intercepts), X, tests[-1]))
             left -= len(test)
         test = np.concatenate(tests)
         weights = np.ones(len(test)) if targets.weights is None else targets.weights[test]

@@ -117,24 +117,35 @@ Table<double> measure_features(const Block& block, Range columns, const Real* we
                                const double* v) {
   const Penalty penalty = block.problem.penalty;
   const double below = penalty.l1_below();
-  const bool provable = block.problem.provable();
   Table<double> lines(feature_total_count, block.width());
-  const auto add_features = [&](Index lanes) {
+  const double side = penalty.positive ? 0 : -1;
+  const auto add_features = [&](Index lanes, const auto& sum_at, const auto& excess) {
     double* __restrict values = lines[penalty_total];
     double* __restrict squares = lines[square_total];
     double* __restrict maxima = lines[largest_v];
     for (Index at = columns.first * lanes; at < columns.last * lanes; at += lanes) {
       for (Index k = 0; k < lanes; ++k) {
         const double w = weights[at + k];
-        const double sum = v == nullptr ? penalty.l2 * w : v[at + k];
-        const double x = provable ? shrink(sum, penalty.l1, below) : sum - penalty.slope(w, sum);
+        const double sum = sum_at(at + k);
+        const double x = excess(w, sum);
         values[k] += penalty.value(w);
         squares[k] += x * x;
-        maxima[k] = max(maxima[k], penalty.positive ? sum : std::abs(sum));
+        maxima[k] = max(maxima[k], max(sum, side * sum));
       }
     }
   };
-  block.width() == 1 ? add_features(1) : add_features(block.width());
+  const auto any_sum = [&](Index at) { return v == nullptr ? penalty.l2 * weights[at] : v[at]; };
+  const auto shrunk = [=](double /*w*/, double sum) { return shrink(sum, penalty.l1, below); };
+  if (!block.problem.provable()) {
+    add_features(block.width(), any_sum,
+                 [&](double w, double sum) { return sum - penalty.slope(w, sum); });
+  } else if (block.width() == 1) {
+    add_features(1, any_sum, shrunk);
+  } else if (v != nullptr) {  // With no branch left, this vectorises.
+    add_features(block.width(), [=](Index at) { return v[at]; }, shrunk);
+  } else {
+    add_features(block.width(), any_sum, shrunk);
+  }
   return lines;
 }
 

@@ -29,15 +29,15 @@ struct ColumnMap {
   }
 };
 
-/// The rows must include every positive row of the labels. It cannot be moved, as its parts refer
-/// to each other.
+/// The `leading` rows must include every positive row of the labels. It cannot be moved, as its
+/// parts refer to each other.
 class Subproblem {
  public:
-  Subproblem(const LinearProblem& whole, Range labels, std::vector<Term> chosen, ColumnMap& map,
-             Interrupt& interrupt)
+  Subproblem(const LinearProblem& whole, Range labels, std::vector<Term> chosen, Index leading,
+             ColumnMap& map, Interrupt& interrupt)
       : rows(std::move(chosen)),
         design_(copy_rows(whole.x, map)),
-        problem_{*design_, whole.loss, copy_targets(whole.targets, labels), whole.penalty,
+        problem_{*design_, whole.loss, copy_targets(whole.targets, labels, leading), whole.penalty,
                  whole.intercept},
         block(problem_, {0, labels.size()}, 1, interrupt) {}
   Subproblem(const Subproblem&) = delete;
@@ -53,15 +53,17 @@ class Subproblem {
     return x.view(copies_, std::ssize(map.columns));
   }
 
-  Targets copy_targets(const Targets& whole, Range labels) {
-    for (const Term i : rows) {
+  Targets copy_targets(const Targets& whole, Range labels, Index leading) {
+    for (const Term i : std::span(rows).first(leading)) {
       whole.for_each_label(i, [&](Index k) {
         if (k >= labels.first && k < labels.last)
           lists_.push_back(static_cast<std::int32_t>(k - labels.first));
       });
       offsets_.push_back(std::ssize(lists_));
-      if (!whole.weights.empty()) weights_.push_back(whole.weights[i]);
     }
+    offsets_.resize(rows.size() + 1, std::ssize(lists_));
+    for (std::size_t t = 0; t < rows.size() && !whole.weights.empty(); ++t)
+      weights_.push_back(whole.weights[rows[t]]);
     Targets targets{labels.size(), {}, {}, offsets_, lists_, weights_};
     if (!whole.class_weights.empty())
       targets.class_weights = whole.class_weights.subspan(2 * labels.first, 2 * labels.size());

@@ -9,7 +9,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <iterator>
+#include <limits>
 #include <memory>
 #include <numeric>
 #include <optional>
@@ -48,10 +50,12 @@ class WorkingSet {
 
   /// Nothing if too many of the rows turn out to matter. `positives` has those of the block's
   /// labels.
-  std::optional<Report> solve(std::span<const Term> positives) {
+  std::optional<Report> solve(std::span<const Term> positives, Goal goal) {
     const auto started = Clock::now();
     const auto n = static_cast<double>(problem_.x.rows());
     std::vector<Term> rows = first_rows(positives);
+    if (tuning::rows_per_positive * static_cast<double>(kept_) > tuning::largest_working_share * n)
+      return std::nullopt;
     std::vector<Index> sources;
     bool proves = false;
     double steps = 0;
@@ -62,14 +66,17 @@ class WorkingSet {
       round_options_.tol =
           proves ? options_.tol / 2 : std::max(tuning::rough_accuracy, options_.tol);
       auto next =
-          std::make_unique<Subproblem>(problem_, labels_, std::move(rows), map_, interrupt_);
+          std::make_unique<Subproblem>(problem_, labels_, std::move(rows), kept_, map_, interrupt_);
       solver_ = std::make_unique<LinearSolver>(next->block, round_options_, solver_.get(), sources);
       sub_ = std::move(next);
-      const Report report = solver_->solve(proves ? Goal::certificate : Goal::estimate);
+      const Report report = solver_->solve(proves ? goal : Goal::estimate);
       steps += static_cast<double>(report.epochs() * sub_->block.rows());
       if (report.status != Status::converged) break;
 
       solved_ = std::make_unique<Solved>(solver_->solved());
+      solved_->columns = map_.columns;
+      solved_->numbers = map_.numbers;
+      if (proves && goal == Goal::estimate) return report;
       const PerLane outside = screen(solved_->w, proves);
       if (proves) {
         const Certificate certificate = extend(outside);
@@ -127,14 +134,17 @@ class WorkingSet {
       if (block.targets.is_on(k))
         largest = std::max(largest, std::abs(b[k] = static_cast<float>(solved_->b[k])));
     }
-    for (std::size_t first = 0; first < all_rows_.size(); first += 4096) {
-      interrupt_.check();
-      problem_.x.top_scores(
-          all_rows_.subspan(first, std::min<std::size_t>(4096, all_rows_.size() - first)),
-          {map_.numbers.data(), narrow.data(), b.data(), width}, largest, top_.data());
-    }
-    near_.resize(top_.size());
+    // A proof needs only the rows outside. If it fails, those inside go by their last scores.
+    near_.resize(all_rows_.size());
     Index count = 0;
+    for (const Term i : all_rows_) near_[count] = i, count += Index{!with_loss || inside_[i] == 0};
+    for (Index first = 0; first < count; first += 4096) {
+      interrupt_.check();
+      problem_.x.top_scores(Order(near_).subspan(first, std::min<Index>(4096, count - first)),
+                            {map_.numbers.data(), narrow.data(), b.data(), width}, largest,
+                            top_.data());
+    }
+    count = 0;
     for (Term i = 0; i < top_.size(); ++i)
       near_[count] = i, count += Index{is_near(i)} & Index{inside_[i] == 0};
     near_.resize(count);
@@ -159,12 +169,7 @@ class WorkingSet {
     buffer.rows = {0, 1};
     const TargetLanes targets(problem_.targets, problem_.x.rows(), labels_, width);
     for (std::size_t t = 0; t < rows.size(); ++t) {
-      double* z = buffer.z();
-      std::ranges::copy(solved_->b, z);
-      for (Index at = copies.offsets[t]; at < copies.offsets[t + 1]; ++at) {
-        const Real* line = w[map_.numbers[copies.indices[at]]];
-        for (Index k = 0; k < width; ++k) z[k] += copies.values[at] * line[k];
-      }
+      solved_->score(copies, static_cast<Index>(t), w, buffer.z());
       targets.load(rows[t], width, buffer.y(), buffer.c());
       const double* losses = buffer.weigh(buffer.evaluate(Quantity::value, buffer.scratch()));
       for (Index k = 0; k < width; ++k) totals[k] += losses[k];
@@ -187,7 +192,6 @@ class WorkingSet {
       certificate.objective += bounds.objective[k] / solved_->total_weight[k];
       certificate.error = certificate.gap = worst(certificate.gap, bounds.gap[k]);
     }
-    solved_->columns = map_.columns;
     solved_->outside_loss = [this](const MixedTable& w) { return screen(w, true); };
     return certificate;
   }
@@ -195,10 +199,6 @@ class WorkingSet {
   /// The rows that have a pseudo-dual or are near the margin, with only the worst of the new ones.
   /// `sources` gets the place of each in the last working set, or -1.
   std::vector<Term> next_rows(std::vector<Index>& sources) {
-    std::vector<std::pair<float, Term>> entering;
-    for (const Term i : near_) {
-      if (weight(i) > 0) entering.emplace_back(std::isnan(top_[i]) ? 0 : -top_[i], i);
-    }
     std::vector<Term> rows;
     sources.clear();
     for (Index at = 0; at < std::ssize(sub_->rows); ++at) {
@@ -208,13 +208,23 @@ class WorkingSet {
     }
     const auto most =
         static_cast<Index>(tuning::working_set_growth * static_cast<double>(rows.size()));
-    if (std::ssize(entering) > most) {
-      std::vector<std::pair<float, Term>> ranked = entering;
-      std::nth_element(ranked.begin(), ranked.begin() + most, ranked.end());
-      std::erase_if(entering, [&](const auto& row) { return row >= ranked[most]; });
+    std::erase_if(near_, [&](Term i) { return !(weight(i) > 0); });
+    // A sample of the near rows gives the least score that enters.
+    const Index stride = 1 + std::min(std::ssize(near_), most) / 256;
+    std::vector<float> sample;
+    for (Index at = 0; at < std::ssize(near_); at += stride) {
+      if (!std::isnan(top_[near_[at]])) sample.push_back(top_[near_[at]]);
     }
-    for (const auto& [score, i] : entering)
+    float least = -std::numeric_limits<float>::infinity();
+    if (most / stride < std::ssize(sample)) {
+      std::ranges::nth_element(sample, sample.begin() + most / stride, std::greater());
+      least = sample[most / stride];
+    }
+    Index ties = most / 2;
+    for (const Term i : near_) {
+      if (top_[i] < least || (top_[i] == least && --ties < 0)) continue;
       rows.push_back(i), sources.push_back(-1), inside_[i] = 1;
+    }
     return rows;
   }
 
