@@ -28,14 +28,16 @@ def objective(model: Any, loss: str, X: Any, y: np.ndarray, weights: Any) -> flo
 def fit(key: tuple[str, str, int]) -> tuple[bool, bool, bool]:
     """Whether Newton's method finished it, it warned, and a tighter fit disproves its gap."""
     model, arguments = families.problem(*key)
-    model.fit(*arguments)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        model.fit(*arguments)
+        found = model.method_ == "newton", bool(said)
+        if np.isnan(model.gap_):
+            return *found, False
         tighter = clone(model).set_params(tol=1e-7, random_state=1).fit(*arguments)
     own, least = (objective(fitted, key[1], *arguments) for fitted in (model, tighter))
     # NumPy's own scores of uncentred columns are only this exact.
-    disproved = 1 - least / own > model.gap_ + 1e-9
-    return model.method_ == "newton", bool(model.gap_ > model.tol), bool(disproved)
+    return *found, bool(1 - least / own > model.gap_ + 1e-9)
 
 
 def run(*_: object) -> Results:

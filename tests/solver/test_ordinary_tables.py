@@ -115,7 +115,7 @@ def test_long_documents_probabilities_are_settled(seed):
     ("family", "loss"),
     [("mixed", "logistic"), ("heavy weights", "huber"), ("exposures", "poisson"),
      ("counts", "squared"), ("duplicates", "squared_hinge"), ("embeddings", "hinge"),
-     ("spectra", "smoothed_hinge")],
+     ("spectra", "smoothed_hinge"), ("duplicates", "sigmoid"), ("mixed", "cauchy")],
 )  # fmt: skip
 def test_a_slice_of_the_sweep(family, loss):
     model, (X, y, weights) = families.problem(family, loss, 0, n=600)
@@ -123,7 +123,7 @@ def test_a_slice_of_the_sweep(family, loss):
     targets = 2.0 * y - 1 if loss in families.CLASS_LOSSES else y
     stated = Objective(X, targets, loss, model.C, model.l1_ratio, weights=weights).of(model)
     assert model.objective_ == pytest.approx(stated, rel=1e-7)
-    assert model.gap_ <= 1e-4
+    assert np.isnan(model.gap_) if loss in ("sigmoid", "cauchy") else model.gap_ <= 1e-4
 
 
 @pytest.mark.parametrize("C", [1, 100])
