@@ -69,7 +69,7 @@ class WorkingSet {
           std::make_unique<Subproblem>(problem_, labels_, std::move(rows), kept_, map_, interrupt_);
       solver_ = std::make_unique<LinearSolver>(next->block, round_options_, solver_.get(), sources);
       sub_ = std::move(next);
-      const Report report = solver_->solve(proves ? goal : Goal::estimate);
+      Report report = solver_->solve(proves ? goal : Goal::estimate);
       steps += static_cast<double>(report.epochs() * sub_->block.rows());
       if (report.status != Status::converged) break;
 

@@ -145,11 +145,11 @@ class Barrier {
     const double width = high.bound - low.bound;
     if (std::isfinite(width)) {  // By bisection on the logarithm of the slacks' ratio.
       double t = 0;
-      for (double reach = 32; reach > 0.01; reach /= 2) {
+      for (int power = 5; power > -7; --power) {
         low.slack = width / (1 + std::exp(-t));
         high.slack = low.slack * std::exp(-t);
         term.s = t < 0 ? low.bound + low.slack : high.bound - high.slack;
-        t += r - gamma_ * term.s > mu / high.slack - mu / low.slack ? reach : -reach;
+        t += std::ldexp(r - gamma_ * term.s > mu / high.slack - mu / low.slack ? 1 : -1, power);
       }
     } else {
       term.s = gamma_ > 0 ? r / gamma_ : 0;

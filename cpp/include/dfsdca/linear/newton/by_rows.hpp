@@ -77,7 +77,7 @@ class StiffRows {
       x->predict({0, lines}, pulls.data(), found.cols(), back.data());
       return Lines(found - spreads.cwiseProduct(back));
     };
-    const auto apply_cost = static_cast<double>(classes_ * (x->stored() + count * count / 2));
+    const auto apply_cost = static_cast<double>(classes_ * (2 * x->stored() + count * count)) / 2;
     return {std::move(apply), cost.taken, apply_cost, cost.complete};
   }
 
