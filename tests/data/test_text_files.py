@@ -8,6 +8,7 @@ import json
 import pandas as pd
 import pytest
 
+from dfsdca import load_texts
 from dfsdca._data.formats import Reader
 from dfsdca._data.layout import Layout, Wishes
 from dfsdca._data.source import open_source
@@ -192,3 +193,11 @@ def test_ambiguous_columns_are_listed_and_can_be_named():
 def test_errors_name_the_line_and_the_cause(content, cause):
     with pytest.raises(ValueError, match=cause):
         read(content)
+
+
+def test_a_label_for_each_row_needs_its_column_named(tmp_path):
+    rows = "".join(f"a few words about topic{k},topic{k}\n" for k in range(30))
+    (path := tmp_path / "one.csv").write_text("text,label\n" + rows)
+    with pytest.raises(ValueError, match="30 different labels in 30 rows; if they are the labels"):
+        load_texts(path)
+    assert load_texts(path, label_column="label")[1] == [f"topic{k}" for k in range(30)]

@@ -60,6 +60,20 @@ def test_a_unix_time_and_an_income(container, settings):
     assert settings or model.method_ == "newton"
 
 
+@pytest.mark.parametrize("unit", [1e3, 1e9])
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+@pytest.mark.parametrize("loss", ["squared", "logistic", "hinge"])
+def test_a_time_in_milliseconds_or_nanoseconds(loss, l1_ratio, unit):
+    r = np.random.default_rng(0)
+    X = np.c_[r.integers(1995, 2025, 1000), r.uniform(1.6e9, 1.7e9, 1000), r.normal(size=1000)]
+    y = 2e5 + 3e4 * (X[:, 2] + (X[:, 1] - 1.65e9) / 3e7 + r.normal(size=1000))
+    kind, y = (SDCARegressor, y) if loss == "squared" else (SDCAClassifier, y > 2e5)
+    # In days that weight is too small for its penalty to count, so the optimum is the same.
+    days = kind(loss, l1_ratio=l1_ratio, tol=1e-7, random_state=0).fit(X / [1, 86400, 1], y)
+    fine = kind(loss, l1_ratio=l1_ratio, random_state=0).fit(X * [1, unit, 1], y)
+    assert -1e-4 < 1 - days.objective_ / fine.objective_ <= fine.gap_ <= 1e-4
+
+
 def test_correlated_pixels_in_twenty_classes():
     r = np.random.default_rng(0)
     H = r.normal(size=(1000, 12))

@@ -187,3 +187,24 @@ def test_a_words_contribution_is_its_terms():
 def test_bad_input(texts, labels, cause):
     with pytest.raises(ValueError, match=cause):
         TextClassifier().fit(texts, labels)
+
+
+def test_a_matrix_of_marks_may_be_nested_lists():
+    texts = ["green tea", "cold milk", "white tea", "plain water"]
+    marks = [[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]]
+    assert TextClassifier().fit(texts, marks).predict(texts) == [[0], [1], [0, 1], [2]]
+    tags = [[0, 1], [1, 0], [0, 1], [0, 2]]  # Without repeats, these are lists of labels.
+    assert TextClassifier().fit(texts, tags).classes_.tolist() == [0, 1, 2]
+
+
+def test_weights_that_sum_to_one_change_nothing():
+    texts, labels = documents(200, ["a", "b", "c"])
+    plain, light = (TextClassifier().fit(texts, labels, w) for w in (None, np.full(200, 0.005)))
+    assert_allclose(light.predict_proba(texts), plain.predict_proba(texts), atol=0.01)
+
+
+def test_errors_name_the_row_and_the_key():
+    with pytest.raises(ValueError, match=r"row 1 are nan; .* give \[\]"):
+        TextClassifier().fit(["a", "b", "c"], [["x", "y"], np.nan, ["x"]])
+    with pytest.raises(ValueError, match="key 'Tea' is no class"):
+        TextClassifier(class_weight={"Tea": 2}).fit(["a", "b"], ["tea", "milk"])

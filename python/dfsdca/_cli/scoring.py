@@ -25,7 +25,8 @@ def require_probabilities(model: Model, args: Namespace, flag: str) -> None:
     if not model._has_probabilities:
         raise ValueError(
             f"{args.model}: {flag} needs probabilities, and only the logistic loss gives "
-            f"probabilities, not {model.loss.name}"
+            f"probabilities, not {model.loss.name}, unless it is calibrated; "
+            "train without --loss, or on text with --tune"
         )
 
 

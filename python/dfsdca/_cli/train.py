@@ -78,7 +78,7 @@ def run(args: Namespace) -> None:
 def _labels(examples: Examples, source: Source, args: Namespace, loss: Loss) -> Labels:
     if loss.name in loss_names(classifies=True):
         classification = Classification(loss.name, args.multi_class, args.class_weight)
-        return class_labels(examples, source, classification)
+        return class_labels(examples, source, classification, args.label_column is not None)
     if args.class_weight or args.multi_class != "auto":
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     return regression(numeric_targets(examples, source, loss._compiled().lowest_target))

@@ -52,8 +52,10 @@ def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf)
     return numbers[examples.codes]
 
 
-def class_labels(examples: Examples, source: Source, classification: Classification) -> Labels:
-    check_classes(examples, source)
+def class_labels(
+    examples: Examples, source: Source, classification: Classification, named: bool
+) -> Labels:
+    check_classes(examples, source, named)
     names = examples.names
     if len(names) < 2:
         source.reject(f"needs at least two classes, but has {len(names)}: {names}")
@@ -64,18 +66,19 @@ def class_labels(examples: Examples, source: Source, classification: Classificat
     return classification.several_a_row(classes, Csr(*marks, (len(examples), len(names))))
 
 
-def check_classes(examples: Examples, source: Source) -> None:
-    """Labels are taken as typed, even where that may not be what was meant."""
+def check_classes(examples: Examples, source: Source, named: bool) -> None:
+    """Labels are taken as typed. ``named`` says that their column was given and not guessed."""
     names = examples.names
     for code, name in enumerate(names):
         if CONTROL.search(name):
             cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
             source.reject(cause, examples.line_of(code))
     if not examples.multilabel and len(names) > max(20, 0.8 * len(examples)):
-        source.reject(
-            f"has {len(names):,} different labels in {len(examples):,} rows; for numbers use "
-            "--loss squared, or else check --label-column"
-        )
+        cause = f"has {len(names):,} different labels in {len(examples):,} rows"
+        if 2 * sum(map(bool, map(NUMBER.fullmatch, names))) > len(names):
+            source.reject(f"{cause}; for numbers use --loss squared, or else check --label-column")
+        if not named:
+            source.reject(f"{cause}; if they are the labels, say so with --label-column")
     alike: dict[str, str] = {}
     twins = [
         (twin, name) for name in names if (twin := alike.setdefault(_essence(name), name)) != name

@@ -72,7 +72,7 @@ def load_texts(
             examples = training_rows(reader.whole(), source)
         if numeric:
             return examples.inputs, numeric_targets(examples, source).tolist()
-        check_classes(examples, source)
+        check_classes(examples, source, label_column is not None)
     except ValueError as error:
         raise ValueError(_spelled(str(error))) from None
     labels = examples.label_lists()

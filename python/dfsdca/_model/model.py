@@ -160,7 +160,10 @@ class Model:
 
     def _probabilities(self, scores: Floats) -> Floats:
         if not self._has_probabilities:
-            raise ValueError(f"only the logistic loss gives probabilities, not {self.loss.name}")
+            raise ValueError(
+                f"only the logistic loss gives probabilities, not {self.loss.name}, "
+                "unless it is calibrated, as a tuned model of text is"
+            )
         return np.exp(decode.log_probabilities(scores, self.task, self._calibration))
 
     def _marks(self, scores: Floats) -> Array:

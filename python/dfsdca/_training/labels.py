@@ -109,7 +109,12 @@ def _factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
     names = classes.tolist()
     unnamed = [name for name in names if name not in class_weight]
     if unnamed and len(names) - len(unnamed) != len(class_weight):  # A key may be misspelt.
-        raise ValueError(f"The classes, {unnamed}, are not in class_weight")
+        known, more = {*names}, f" and {len(unnamed) - 10:,} more" * (len(unnamed) > 10)
+        stray = next(key for key in class_weight if key not in known)
+        raise ValueError(
+            f"The classes, {unnamed[:10]}{more}, are not in class_weight, "
+            f"and its key {stray!r} is no class"
+        )
     factors = np.array([class_weight.get(name, 1) for name in names], float)
     if not np.isfinite(factors).all() or factors.min() < 0:
         raise ValueError("class_weight must be finite and not negative")

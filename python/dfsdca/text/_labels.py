@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,25 @@ from dfsdca._estimators.labels import distinct_labels
 from dfsdca._solver.types import Array, Csr, Floats, is_sparse
 from dfsdca._training.labels import Classification, Labels, class_factors
 
-_COLLECTIONS = (list, tuple, set, frozenset, np.ndarray)
+_ROWS = (list, tuple, np.ndarray)
+_COLLECTIONS = (*_ROWS, set, frozenset)
 
 
 def as_set(labels: Any) -> set[Any]:
     return {*labels} if isinstance(labels, _COLLECTIONS) else {labels}
 
 
+def _is_nested_matrix(labels: Any) -> bool:
+    """Lists of 0 and 1 of one length, which repeat as no list of labels would."""
+    if not isinstance(labels, (list, tuple)) or not all(isinstance(r, _ROWS) for r in labels):
+        return False
+    marks = all(isinstance(x, Real) and x in (0, 1) for row in labels for x in row)
+    return marks and len({*map(len, labels)}) == 1 and any(len({*r}) < len(r) for r in labels)
+
+
 def rows_of(labels: Any, count: int) -> list[Any]:
     """A label or a list of them for each text. A matrix of 0 and 1 marks the columns' numbers."""
-    if is_sparse(labels) or getattr(labels, "ndim", 1) == 2:
+    if is_sparse(labels) or getattr(labels, "ndim", 1) == 2 or _is_nested_matrix(labels):
         table = np.asarray(labels.toarray() if is_sparse(labels) else labels)
         if table.shape[1] == 1:
             labels = table[:, 0]
@@ -42,6 +52,9 @@ def rows_of(labels: Any, count: int) -> list[Any]:
 def encode(labels: Any, count: int, weights: Floats | None, class_weight: Any) -> Labels:
     rows = rows_of(labels, count)
     several = any(isinstance(row, _COLLECTIONS) for row in rows)
+    for at, row in enumerate(rows if several else ()):
+        if row is None or (isinstance(row, float) and np.isnan(row)):
+            raise ValueError(f"the labels of row {at} are {row}; for a text with none, give []")
     sets = [*map(as_set, rows)] if several else []
     flat = [*chain.from_iterable(sets)] if several else rows
     values: Array = np.array(flat, object if any(isinstance(x, str) for x in flat) else None)

@@ -49,6 +49,8 @@ inline constexpr double objective_per_conjugate = 0.75;
 /// epochs plus a share of those run.
 inline constexpr double certificate_wait = 16;
 inline constexpr double certificate_wait_share = 1.0 / 8;
+/// From this mean squared norm of a row, a certificate spends a pass on the rounding of its sums.
+inline constexpr double huge_row_square = 1e12;
 
 // The start of the proximal phase.
 

@@ -140,6 +140,7 @@ class HeldOut:
         if self.task != "multilabel":
             right = class_codes(self.scores) == class_codes(self.targets)
         name = "precision at 1" if self.task == "multilabel" else "accuracy"
+        name = "weighted " * (len(np.unique(self.weights)) > 1) + name
         return f"{name} {self._mean(right[:, None]):.4g}"
 
     def _mean(self, values: Array) -> float:

@@ -58,6 +58,7 @@ class Survey:
     script: str  # "spaced", or without spaces "ideographic" or "letters".
     outputs: int
     task: str
+    weight: float  # The mean weight of a row that has any, but at most 1.
 
     @classmethod
     def of(cls, texts: tuple[str, ...], labels: Labels) -> "Survey":
@@ -71,7 +72,12 @@ class Survey:
             script = max((spaced / 2, "spaced"), (ideographs, "ideographic"), (letters, "letters"))[
                 1
             ]
-        return cls(len(texts), sum(map(len, texts)), script, labels.targets.outputs, labels.task)
+        weights = labels.targets.weights
+        weight = 1.0 if weights is None or not weights.any() else weights[weights > 0].mean()
+        return cls(
+            len(texts), sum(map(len, texts)), script, labels.targets.outputs, labels.task,
+            float(f"{min(max(weight, 1e-50), 1):.3g}"),
+        )  # fmt: skip
 
     @property
     def has_many_classes(self) -> bool:
@@ -109,6 +115,6 @@ def default_C(recipe: Recipe, survey: Survey) -> float:
     """Each kind of term has rows of length one. More classes need larger scores to stand apart."""
     assert recipe.loss is not None
     if recipe.loss.name not in ("logistic", "sigmoid"):
-        return 0.5 if recipe.loss.name == "squared_hinge" else 1.0
+        return (0.5 if recipe.loss.name == "squared_hinge" else 1.0) / survey.weight
     kinds = (recipe.word_ngrams != NONE) + (recipe.char_ngrams != NONE)
-    return min(10 * round(math.log2(max(survey.outputs, 2))), 40) / kinds
+    return min(10 * round(math.log2(max(survey.outputs, 2))), 40) / kinds / survey.weight

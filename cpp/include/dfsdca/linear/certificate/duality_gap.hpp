@@ -237,6 +237,26 @@ inline PerLane stored_intercepts(const Block& block, const Point& point) {
   return b;
 }
 
+/// In a column of huge numbers, such as a time in nanoseconds, the rounding of v_j alone would ruin
+/// the bound. So v_j may move toward zero by that much, which is as if the column's entries had
+/// been rounded otherwise, and the objective's allowance pays for the move.
+inline void forgive_rounding(const Block& block, const Point& point, PassResult& sums) {
+  const Pass pass{.alpha = &point.alpha, .scatter = Scatter::squared_rows};
+  const PassResult squares = block.scan(pass, [](RowBuffer& buffer, Table<double>& /*totals*/) {
+    double* weighted = buffer.weigh(buffer.evaluate(Quantity::feasible, buffer.factors()));
+    for (Index at = 0; at < buffer.size(); ++at) weighted[at] *= weighted[at];
+  });
+  for (Index at = 0; at < sums.scattered.size(); ++at) {
+    // This is at least sum_i |c_i a_i x_ij|.
+    const double size = std::sqrt(static_cast<double>(block.rows()) * squares.scattered.data()[at]);
+    if (!std::isfinite(size)) continue;
+    const double slack = 2 * std::numeric_limits<double>::epsilon() * size;
+    sums.scattered.data()[at] = shrink(sums.scattered.data()[at], slack, slack);
+    const double w = point.narrow_w != nullptr ? point.narrow_w[at] : point.w.data()[at];
+    sums.totals[size_total][at % block.width()] += size * std::abs(w) / 4;
+  }
+}
+
 inline Bounds certify(const Block& block, Point point, bool with_moment = false) {
   const PerLane b = stored_intercepts(block, point);
   point.b = b;
@@ -244,7 +264,11 @@ inline Bounds certify(const Block& block, Point point, bool with_moment = false)
   if (block.problem.intercept && block.problem.provable()) {
     factors = balancing_factors(block, flows_of(block, point.alpha));
   }
-  return bounds_from(block, point, measure(block, point, factors, with_moment));
+  PassResult sums = measure(block, point, factors, with_moment);
+  const double square = block.problem.x.summary().square_sum / static_cast<double>(block.rows());
+  if (block.problem.provable() && !sums.scattered.empty() && square > tuning::huge_row_square)
+    forgive_rounding(block, point, sums);
+  return bounds_from(block, point, sums);
 }
 
 }  // namespace dfsdca
