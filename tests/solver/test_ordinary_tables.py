@@ -164,6 +164,37 @@ def test_a_weak_l1_penalty_on_a_wide_table(family, loss):
     assert model.gap_ <= 1e-4
 
 
+@pytest.mark.parametrize(("loss", "C"), [("hinge", 100), ("squared_hinge", 1e4)])
+def test_a_lasso_keeps_its_zeros_at_any_scale(loss, C):
+    r = np.random.default_rng(0)
+    X = r.normal(size=(60, 8)) @ r.normal(size=(8, 200)) + 0.1 * r.normal(size=(60, 200))
+    y = X[:, :5].sum(axis=1) + 0.1 * r.normal(size=60) > 0
+    model = SDCAClassifier(loss, C=C, l1_ratio=1, random_state=0).fit(1000 * X, y)
+    at_margin = (2 * y - 1) * model.decision_function(1000 * X) < 1.001
+    assert 0 < np.count_nonzero(model.coef_) <= at_margin.sum() < 20
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_separable_rows_under_almost_no_penalty(seed):
+    r = np.random.default_rng(seed)
+    X = r.normal(size=(60, 20)) @ r.normal(size=(20, 80)) + 0.01 * r.normal(size=(60, 80))
+    X *= 10 ** r.uniform(1, 7, 80)
+    assert SDCAClassifier(C=1e6, random_state=0).fit(X, r.random(60) < 0.5).gap_ <= 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(14, 20))
+@pytest.mark.parametrize("C", [1e6, 1e8])
+def test_the_gap_of_huge_counts_that_are_interpolated(seed, C):
+    r = np.random.default_rng(seed)
+    X, y = r.normal(size=(5, 12)), r.integers(1, 30, 5) * 1e6
+    model = SDCARegressor("poisson", C=C, random_state=0).fit(X, y)
+    t = (X.astype(np.longdouble) @ model.coef_ + model.intercept_ - np.log(y)).astype(float)
+    found = y @ (np.expm1(t) - t) + model.coef_ @ model.coef_ / (2 * C)
+    w = np.linalg.lstsq(X - X.mean(axis=0), np.log(y) - np.log(y).mean(), rcond=1e-10)[0]
+    assert 1 - w @ w / (2 * C) / found <= model.gap_ + 1e-9
+
+
 def test_a_warm_start_on_centred_columns():
     X, y = table(300, 4)
     model = SDCAClassifier(warm_start=True, random_state=0).fit(X + 1e4, y)

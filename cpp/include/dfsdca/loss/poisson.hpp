@@ -2,6 +2,8 @@
 // At the optimum, y - a is the predicted mean.
 #pragma once
 
+#include <array>
+
 #include "dfsdca/loss/concept.hpp"
 
 namespace dfsdca {
@@ -12,9 +14,14 @@ struct Poisson {
   static constexpr double lowest_target = 0;
   static double smoothness() { return infinity; }
 
+  /// Near its minimum the terms cancel, so there it is the series of y (exp(t) - 1 - t).
   template <class T>
   DFSDCA_INLINE T value(T z, T y) const {
-    return max(exp(z) - y + (x_log_x(y) - y * z), 0);
+    constexpr std::array<double, 8> series{1 / 2.,   1 / 6.,    1 / 24.,    1 / 120.,
+                                           1 / 720., 1 / 5040., 1 / 40320., 1 / 362880.};
+    const T t = z - bounded_log(y);
+    return if_less(abs(t), 0.05, y * t * t * detail::polynomial(t, series),
+                   max(exp(z) - y - y * t, 0));
   }
 
   template <class T>
@@ -49,9 +56,12 @@ struct Poisson {
     return min(a, y);
   }
 
+  /// For a small `a` the first form keeps its digits.
   template <class T>
   DFSDCA_INLINE T conjugate(T a, T y) const {
-    return x_log_x(y - a) - x_log_x(y) + a;
+    const T share = clamp(a / max(y, 1e-300), -1, 1);
+    return a + if_less(abs(share), 0.5, (y - a) * log_one_plus(-share) - a * bounded_log(y),
+                       x_log_x(y - a) - x_log_x(y));
   }
 };
 

@@ -101,11 +101,13 @@ class Barrier {
     }
   }
 
-  /// Zeroes each r that sits at its kink. There ds / dr grows as mu falls, and elsewhere it
-  /// shrinks.
-  void snap(Lines& r) const {
+  /// Zeroes each r that sits at its kink. There ds / dr grows as mu falls, and s stays at least
+  /// `clear` of its bounds. Elsewhere both that slope and a slack shrink.
+  void snap(Lines& r, double clear) const {
     for (const Term& term : terms_) {
-      if (curvature(term) > term.typical) r.data()[term.at] = 0;
+      double slack = infinity;
+      each_side(term, [&](const Side& side, double) { slack = std::min(slack, side.slack); });
+      if (curvature(term) > term.typical || slack > clear) r.data()[term.at] = 0;
     }
   }
 

@@ -52,6 +52,7 @@ class Newton {
 
   /// Takes a step from a point of about this `objective`. False if no more can be gained.
   bool step(double objective) {
+    objective_ = objective;
     system_.prepare(hessian());
     const double barriers = complementarity();
     Direction direction = solve(0, 0, tuning::cg_accuracy, {});
@@ -70,13 +71,16 @@ class Newton {
     advance(direction, length);
     const double last = std::exchange(decrement_, direction.decrement);
     if (barriers > 0) return barriers > 1e-18 * objective;
-    return decrement_ > 1e-14 * weight_ * spread_ * slope_ || decrement_ < last / 4;
+    return decrement_ > 1e-14 * objective || decrement_ < last / 4;
   }
 
-  /// With exact zeros where the penalty holds a weight.
-  Lines theta() const {
+  /// With exact zeros where the penalty holds a weight: all of them if `sparsest`, and otherwise
+  /// only those that cost next to nothing yet.
+  Lines theta(bool sparsest) const {
     Lines theta = theta_;
-    columns_.snap(theta);
+    columns_.snap(theta, sparsest && penalty_.l1 > 0
+                             ? penalty_.l1 * std::sqrt(complementarity() / objective_)
+                             : infinity);
     const Index d = block_.columns();
     if (penalty_.positive) theta.topRows(d) = theta.topRows(d).cwiseMax(0);
     return theta;
@@ -142,7 +146,9 @@ class Newton {
 
   Hessian hessian() const {
     Hessian found{products_.by_row(), {}, Lines::Zero(theta_.rows(), theta_.cols())};
-    const double typical = slope_ / spread_;
+    // Where the model separates or interpolates the rows, curvatures fall with the objective.
+    const double typical =
+        std::clamp(objective_ / (weight_ * spread_), 1e-30 * slope_, slope_) / spread_;
     if (rows_.empty()) {
       if (block_.traits().coupled) {
         found.h = y_.cwiseMax(0) - pull(z_);  // The probabilities.
@@ -234,6 +240,7 @@ class Newton {
   double slope_ = 1;       ///< The typical size of l'.
   double damping_ = tuning::first_damping;
   double decrement_ = infinity;
+  double objective_ = 0;
 };
 
 }  // namespace dfsdca

@@ -42,11 +42,12 @@ class Rescue {
     if (error(best) <= tol) return true;
     Bounds found = best;
     if (!newton_) {
-      if (best.gap[0] > 0.9 || !std::isfinite(best.objective[0])) {  // Nothing is worth keeping.
-        theta.setZero();
-        for (Index k = 0; k < group_.width(); ++k) theta(d, k) = null_scores[first_ + k];
-        found = judge(theta, Lines::Zero(group_.rows(), group_.width()));
-      }
+      Lines null = Lines::Zero(d + 1, group_.width());
+      for (Index k = 0; k < group_.width(); ++k) null(d, k) = null_scores[first_ + k];
+      const Bounds at_null = judge(null, Lines::Zero(group_.rows(), group_.width()));
+      // The sweeps may have left nothing worth keeping.
+      if (best.gap[0] > 0.9 || !(best.objective[0] <= at_null.objective[0]))
+        theta = null, found = at_null;
       newton_.emplace(group_, theta, found.objective[0], std::min(error(found), 1.0));
     }
 
@@ -58,17 +59,18 @@ class Rescue {
     while (steps_++ < tuning::most_newton_steps) {
       if (newton.exhausted()) return error(best) <= tol;
       const bool gaining = newton.step(std::min(best.objective[0], found.objective[0]));
-      theta = newton.theta();
-      found = judge(theta, newton.alpha());
+      found = judge(theta = newton.theta(true), newton.alpha());
+      const bool finished =
+          error(found) <= tol && !(newton.complementarity() > sharpness * found.objective[0]);
+      if (!(error(found) <= tol) && group_.problem.penalty.l1 > 0)
+        found = judge(theta = newton.theta(false), newton.alpha());
       if (error(found) <= tol || is_better(found, best, error)) {
         best = found;
         w = theta.topRows(d);
         b = theta.row(d);
         a = newton.alpha();
       }
-      if (!gaining ||
-          (error(best) <= tol && newton.complementarity() <= sharpness * best.objective[0]))
-        break;
+      if (finished || !gaining) break;
     }
     return true;
   }
