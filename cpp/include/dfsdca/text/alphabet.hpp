@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <span>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "dfsdca/text/composition.hpp"
@@ -27,19 +28,37 @@ inline constexpr std::uint8_t case_ignorable = 64;
 inline constexpr std::uint8_t contextual = 128;
 }  // namespace trait
 
-/// Without branches or tables, so that a loop over bytes is vectorised.
-constexpr std::uint8_t ascii_traits(std::uint8_t c) {
-  const auto within = [](std::uint8_t x, std::uint8_t low, std::uint8_t high) {
-    return static_cast<std::uint8_t>(static_cast<std::uint8_t>(x - low) <= high - low ? 0xFF : 0);
-  };
-  const std::uint8_t word = within(c | 32, 'a', 'z') | within(c, '0', '9') | within(c, '_', '_');
-  const std::uint8_t apostrophe = within(c, '\'', '\'');
-  return (word & trait::word) | (within(c, '!', '~') & ~(word | apostrophe) & trait::single) |
-         (apostrophe & trait::apostrophe) | ((within(c, 9, 13) | within(c, 28, 32)) & trait::space);
+// These take one ASCII character, or eight in the bytes of an integer. They have no branches or
+// tables, so that a loop over them is vectorised.
+
+template <class Bytes>
+inline constexpr Bytes each_byte = static_cast<Bytes>(0x0101010101010101U);
+
+/// The top bit of each byte says whether it is in the range. Its other bits mean nothing.
+template <class Bytes>
+constexpr Bytes ascii_within(Bytes c, unsigned low, unsigned high) {
+  return static_cast<Bytes>((c + each_byte<Bytes> * (128 - low)) ^
+                            (c + each_byte<Bytes> * (127 - high)));
 }
 
-constexpr std::uint8_t ascii_fold(std::uint8_t c, std::uint8_t case_bit) {
-  return c | (static_cast<std::uint8_t>(c - 'A') < 26 ? case_bit : 0);
+template <class Bytes>
+constexpr Bytes ascii_traits(Bytes c) {
+  const auto as = [](Bytes marks, unsigned bit) {
+    return (marks & each_byte<Bytes> * 128) / (128 / bit);
+  };
+  const Bytes word = ascii_within<Bytes>(c | each_byte<Bytes> * 32, 'a', 'z') |
+                     ascii_within(c, '0', '9') | ascii_within(c, '_', '_');
+  const Bytes apostrophe = ascii_within(c, '\'', '\'');
+  return static_cast<Bytes>(as(word, trait::word) |
+                            as(ascii_within(c, '!', '~') ^ word ^ apostrophe, trait::single) |
+                            as(apostrophe, trait::apostrophe) |
+                            as(ascii_within(c, 9, 13) | ascii_within(c, 28, 32), trait::space));
+}
+
+/// `case_bits` has 32 in each byte for lower case, and is otherwise zero.
+template <class Bytes>
+constexpr Bytes ascii_fold(Bytes c, std::type_identity_t<Bytes> case_bits) {
+  return static_cast<Bytes>(c | (ascii_within(c, 'A', 'Z') / 4 & case_bits));
 }
 
 /// What the tokeniser writes for a character: its bytes, and the traits of each.

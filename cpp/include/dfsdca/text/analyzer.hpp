@@ -58,6 +58,9 @@ class Extractor {
       std::span<Id> symbols = symbols_of(tokeniser_.bytes(), tokens, trie);
       if (analyzer.stop_words)
         symbols = drop_stop_words(symbols, tokens, *analyzer.stop_words, trie);
+      if constexpr (!std::is_const_v<AnyTrie>) {
+        if (analyzer.high == 1 && trie.number_nodes_as_symbols()) return symbols;
+      }
       add_ngrams(symbols, analyzer.low, analyzer.high, trie);
     }
     return std::span(nodes_).first(count_);

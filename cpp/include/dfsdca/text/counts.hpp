@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <functional>
 #include <numeric>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -166,11 +167,17 @@ struct Execution {
   std::function<void()> poll;
 };
 
+/// In characters, with one more for each text.
+inline Index total_length(std::span<const Text> texts) {
+  Index total = 0;
+  for (const Text& text : texts) total += text.size + 1;
+  return total;
+}
+
 /// Where each thread's texts start, and then their number. Shares have about equal lengths.
 inline std::vector<Index> divide(std::span<const Text> texts, Index threads) {
   constexpr Index least_share = 100'000;  // Of characters, to repay a thread and its merging.
-  Index total = 0;
-  for (const Text& text : texts) total += text.size + 1;
+  const Index total = total_length(texts);
   threads = std::clamp<Index>(total / least_share, 1, std::max<Index>(threads, 1));
   std::vector<Index> bounds{0};
   for (Index i = 0, length = 0; i < std::ssize(texts); length += texts[i++].size + 1) {
@@ -221,6 +228,8 @@ inline std::pair<Vocabulary, Counts> learn(std::span<const Text> texts, const An
                                            bool alphabetical = true) {
   const std::vector<Index> bounds = divide(texts, execution.threads);
   Interrupt interrupt(execution.poll);
+  std::optional<ShortLivedTables> brief;
+  if (total_length(texts) < 8'000'000) brief.emplace();  // Too few to repay fresh huge pages.
   std::vector<Share> shares(bounds.size() - 1);
   std::vector<Trie> tries(shares.size());
   extract_all(

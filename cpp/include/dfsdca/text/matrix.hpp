@@ -152,7 +152,7 @@ class Assembly {
     double* values = row.values.data();
     if (by_id.empty()) return {counted, weighting(counted, values)};
     const Column* columns = by_id.data();
-    if (by_id.size() > 1 << 17 && i + 1 < std::ssize(rows)) {
+    if (by_id.size() > 1 << 15 && i + 1 < std::ssize(rows)) {
       for (const Entry& entry : rows[i + 1]) prefetch(columns + entry.id);
     }
     Entry* entries = row.entries.data();

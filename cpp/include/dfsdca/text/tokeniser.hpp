@@ -74,6 +74,32 @@ class Tokeniser {
     if (std::ssize(buffer) < size) buffer.resize(size);
   }
 
+  /// Folds `Size` units a register at a time. False if they are not all ASCII.
+  template <Index Size, class Unit>
+  DFSDCA_INLINE static bool fold_ascii(const Unit* __restrict units, std::uint8_t case_bit,
+                                       std::uint8_t* __restrict bytes,
+                                       std::uint8_t* __restrict traits) {
+    const auto eight = [](const void* from, Index k) {
+      std::uint64_t found = 0;
+      std::memcpy(&found, static_cast<const char*>(from) + 8 * k, 8);
+      return found;
+    };
+    constexpr std::uint64_t ones = ~std::uint64_t{0} / static_cast<Unit>(~Unit{0});
+    std::uint64_t any = 0;
+    for (Index k = 0; k < Size * Index{sizeof(Unit)} / 8; ++k) any |= eight(units, k);
+    if ((any & ~(ones * 0x7F)) != 0) return false;
+    std::array<std::uint8_t, Size> narrow;
+    for (Index k = 0; k < Size; ++k) narrow[k] = static_cast<std::uint8_t>(units[k]);
+#pragma GCC unroll 1
+    for (Index k = 0; k < Size / 8; ++k) {
+      const std::uint64_t c = eight(narrow.data(), k);
+      const std::array found{ascii_fold(c, each_byte<std::uint64_t> * case_bit), ascii_traits(c)};
+      std::memcpy(bytes + 8 * k, &found[0], 8);
+      std::memcpy(traits + 8 * k, &found[1], 8);
+    }
+    return true;
+  }
+
   /// Fills bytes_ and traits_. False if it meets a contextual character that is not yet `settled`.
   template <class Unit, bool Utf8>
   bool fold(Cursor<Unit, Utf8> in, const Alphabet& alphabet, bool lowercase, bool settled) {
@@ -83,6 +109,13 @@ class Tokeniser {
     const Spelling* spellings = alphabet.spellings(lowercase);
     Index size = 0;
     while (!in.done()) {
+      if constexpr (sizeof(Unit) == 1) {
+        for (; in.end - in.at >= 64 && fold_ascii<64>(in.at, case_bit, bytes + size, traits + size);
+             size += 64) {
+          in.at += 64;
+          prefetch(in.at + std::min<Index>(512, in.end - in.at));
+        }
+      }
       const Index count = std::min<Index>(block, in.end - in.at);
       prefetch(in.at + std::min<Index>(512, in.end - in.at));
       std::array<Unit, block> units{};
@@ -91,17 +124,7 @@ class Tokeniser {
       } else {
         std::copy_n(in.at, count, units.data());
       }
-      const auto packed = std::bit_cast<std::array<std::uint64_t, sizeof units / 8>>(units);
-      constexpr std::uint64_t ones = ~std::uint64_t{0} / static_cast<Unit>(~Unit{0});
-      std::uint64_t any = 0;
-      for (const std::uint64_t eight : packed) any |= eight;
-      if ((any & ~(ones * 0x7F)) == 0) {
-#pragma GCC unroll 1
-        for (Index k = 0; k < block; ++k) {
-          const auto c = static_cast<std::uint8_t>(units[k]);
-          bytes[size + k] = ascii_fold(c, case_bit);
-          traits[size + k] = ascii_traits(c);
-        }
+      if (fold_ascii<block>(units.data(), case_bit, bytes + size, traits + size)) {
         in.at += count;
         size += count;
         continue;
@@ -109,17 +132,22 @@ class Tokeniser {
       ascii_ = false;
       for (const Unit* stop = in.at + count; in.at < stop;) {
         const char32_t c = in.next();
-        Spelling found = c < Alphabet::tabulated ? spellings[c] : Spelling{};
-        if (found.size == 0) [[unlikely]] {
-          if (!settled && alphabet.contextual(c)) return false;
-          found = alphabet.spell(c, lowercase);
-          const bool after_single =
-              size > 0 && (traits[size - 1] & (trait::single | trait::mark)) != 0;
-          if (found.traits[0] == trait::mark && !after_single) found.traits.fill(trait::word);
-          traits[size + 3] = found.traits[2];
+        if (c < Alphabet::tabulated && spellings[c].size != 0) [[likely]] {
+          const Spelling& found = spellings[c];
+          const Index length = found.size;
+          std::memcpy(bytes + size, found.bytes.data(), 4);
+          std::memcpy(traits + size, found.traits.data(), 3);
+          size += length;
+          continue;
         }
+        if (!settled && alphabet.contextual(c)) return false;
+        Spelling found = alphabet.spell(c, lowercase);
+        const bool after_single =
+            size > 0 && (traits[size - 1] & (trait::single | trait::mark)) != 0;
+        if (found.traits[0] == trait::mark && !after_single) found.traits.fill(trait::word);
         std::memcpy(bytes + size, found.bytes.data(), 4);
         std::memcpy(traits + size, found.traits.data(), 3);
+        traits[size + 3] = found.traits[2];
         size += found.size;
       }
     }
@@ -179,9 +207,19 @@ class Tokeniser {
       };
       starts |= run & ~after_run;
       ends |= after_run & ~run;
-      for (; starts != 0; starts &= starts - 1) opened++->first = at(starts);
-      for (; ends != 0; ends &= ends - 1, ++closed) closed->size = at(ends) - closed->first;
+      // Four at a time, as the end of each loop is a mispredicted branch. Extras are overwritten.
+      const auto write = [&](std::uint64_t bits, Token*& to, std::uint32_t Token::* field) {
+        while (bits != 0) {
+          for (int k = 0; k < 4; ++k, bits &= bits - 1) {
+            to->*field = at(bits | std::uint64_t{1} << 63U);
+            to += Index{bits != 0};
+          }
+        }
+      };
+      write(starts, opened, &Token::first);
+      write(ends, closed, &Token::size);
     }
+    for (Token& token : std::span(tokens_.data(), closed)) token.size -= token.first;
     return closed - tokens_.data();
   }
 

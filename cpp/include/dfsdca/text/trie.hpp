@@ -62,6 +62,13 @@ class Trie {
     }
   }
 
+  /// Adds a node for each new symbol alone, if every node then has its symbol's number.
+  bool number_nodes_as_symbols() {
+    if (!as_symbols_ || child_count_ > 0) return false;
+    while (size() < symbols.size()) add_root(static_cast<Id>(size()));
+    return true;
+  }
+
   /// Writes the node of each parent followed by its symbol. `nodes` may be `parents`.
   template <class Self>
   static void extend(Self& self, const Id* parents, std::span<const Id> symbols, Id* nodes) {
@@ -142,9 +149,10 @@ class Trie {
     return static_cast<Id>(size() - 1);
   }
 
-  DFSDCA_COLD Id add_root(Id symbol) {
+  Id add_root(Id symbol) {
     if (symbol >= roots_.size()) roots_.resize(symbols.size(), absent);
     if (roots_[symbol] == absent) roots_[symbol] = push({absent, symbol});
+    as_symbols_ = as_symbols_ && roots_[symbol] == symbol;
     return roots_[symbol];
   }
 
@@ -156,6 +164,7 @@ class Trie {
   LargeVector<Id> roots_;  ///< By symbol.
   IdTable<Node> children_;
   Index child_count_ = 0;
+  bool as_symbols_ = true;  ///< Each root has its symbol's number.
 };
 
 }  // namespace dfsdca::text
