@@ -13,6 +13,7 @@ import numpy as np
 from measure import DFSDCA, PEER, Results, command, megabytes, process
 from sklearn.datasets import dump_svmlight_file
 
+BUDGET = 25  # Seconds for each program, which gives a median of several runs.
 HINGE = "--loss", "squared_hinge"
 VARIANTS = {
     "dfsdca": HINGE,
@@ -30,10 +31,10 @@ def write(name: str, path: Path) -> Path:
     return path
 
 
-def omikuji(train: Path, folder: Path) -> dict[str, Any]:
+def omikuji(train: Path, folder: Path, budget: float) -> dict[str, Any]:
     from omikuji import Model
 
-    found = process(*PEER, "omikuji", train, path := folder / "trees", most=1)
+    found = process(*PEER, "omikuji", train, path := folder / "trees", budget=budget)
     model, (X, marks) = Model.load(str(path)), datasets.load("wordnet-ancestors-test")
     best = (model.predict([*zip(x.indices, x.data, strict=True)], top_k=1) for x in X)
     hits = (bool(own) and own[0][0] in row.indices for own, row in zip(best, marks, strict=True))
@@ -58,11 +59,13 @@ def run(args: Namespace, _: object) -> Results:
             train, test = (
                 write(f"wordnet-ancestors{k}", folder / f"svm{k}") for k in ("", "-test")
             )
-            found, model = {}, folder / "model"
+            found, model, budget = {}, folder / "model", 1 if args.quick else BUDGET
             for name, flags in VARIANTS.items():
-                found[name] = process(*DFSDCA, "train", train, model, "--compact", *flags)
+                found[name] = process(
+                    *DFSDCA, "train", train, model, "--compact", *flags, budget=budget
+                )
                 scores = json.loads(command("evaluate", model, test, "--json"))
                 found[name] |= {"accuracy": scores["precision_at_1"], "size": megabytes(model)}
-            yield "ancestors", found | {"Omikuji": omikuji(train, folder)}
+            yield "ancestors", found | {"Omikuji": omikuji(train, folder, budget)}
         if args.only in "growth" and not args.quick:
             yield "growth", dict(growth(folder))

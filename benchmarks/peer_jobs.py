@@ -1,5 +1,6 @@
 """A peer's whole job as a process: ``peer_jobs.py JOB TRAIN MODEL [ARGUMENT...]``."""
 
+import shutil
 import sys
 
 
@@ -41,6 +42,7 @@ def scikit_learn(train: str, model: str) -> None:
 def omikuji(train: str, model: str) -> None:
     from omikuji import Model
 
+    shutil.rmtree(model, ignore_errors=True)  # It will not save over an earlier run's.
     Model.train_on_data(train, Model.default_hyper_param(), n_threads=1).save(model)
 
 

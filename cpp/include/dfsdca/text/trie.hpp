@@ -90,8 +90,7 @@ class Trie {
 
   /// Adds another trie's nodes, and returns their ids here.
   LargeVector<Id> merge(const Trie& other) {
-    LargeVector<Id> own_symbols(other.symbols.size());
-    for (Id id = 0; id < own_symbols.size(); ++id) own_symbols[id] = symbols.add(other.symbols[id]);
+    const LargeVector<Id> own_symbols = symbols.merge(other.symbols);
     LargeVector<Id> ids(other.size(), absent);
     const auto own = [&](std::size_t id) {
       const Node& node = other.nodes_[id];

@@ -59,6 +59,23 @@ class Words {
     }
   }
 
+  /// Adds another set's words, and returns their ids here.
+  LargeVector<Id> merge(const Words& other) {
+    const std::string letters = other.letters_ + std::string(padding, ' ');
+    LargeVector<Id> ids(other.size());
+    std::vector<Token> batch;
+    for (std::size_t first = 0; first < ids.size(); first += batch.size()) {
+      const std::size_t start = other.ends_[first];
+      batch.clear();
+      for (std::size_t id = first; id < ids.size() && other.ends_[id] - start < 1 << 14; ++id) {
+        batch.push_back({static_cast<std::uint32_t>(other.ends_[id] - start),
+                         static_cast<std::uint32_t>(other.ends_[id + 1] - other.ends_[id])});
+      }
+      look_up(*this, as_bytes(letters) + start, batch, &ids[first]);
+    }
+    return ids;
+  }
+
   /// Each word's place in the order of their code points.
   LargeVector<Id> ranks() const {
     struct Item {
