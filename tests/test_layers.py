@@ -8,7 +8,18 @@ import pytest
 import dfsdca
 
 PACKAGE = Path(dfsdca.__file__).parent
-LAYERS = ["_cli", "text", "dask", "_estimators", "_data", "_training", "_model", "_solver"]
+LAYERS = [
+    "_cli",
+    "text",
+    "dask",
+    "_estimators",
+    "_data",
+    "_training",
+    "_model",
+    "_features",
+    "_solver",
+    "_support",
+]
 
 
 def imports_of(layer):

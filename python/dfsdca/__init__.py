@@ -11,8 +11,7 @@ if TYPE_CHECKING:
     from dfsdca._estimators.classifier import SDCAClassifier
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
     from dfsdca._estimators.regressor import SDCARegressor
-    from dfsdca._model.file import load_model, save_model
-    from dfsdca._model.model import Model
+    from dfsdca._model.model import Model, load_model, save_model
     from dfsdca._solver.losses import Cauchy, Huber, Loss, SmoothedHinge
     from dfsdca._solver.minimize import minimize
     from dfsdca._solver.problems import FiniteSum, LinearLoss
@@ -43,10 +42,9 @@ _MODULES = {
     "_estimators.classifier": ["SDCAClassifier"],
     "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],
     "_estimators.regressor": ["SDCARegressor"],
-    "_model.file": ["load_model", "save_model"],
     "_data.load": ["load_texts"],
     "_data.svmlight": ["load_svmlight"],
-    "_model.model": ["Model"],
+    "_model.model": ["Model", "load_model", "save_model"],
     "_solver.minimize": ["minimize"],
     "_solver.problems": ["FiniteSum", "LinearLoss"],
     "_solver.losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],

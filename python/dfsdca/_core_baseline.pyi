@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from dfsdca._solver.linear import Problem
 from dfsdca._solver.options import Options
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 
 class Design:
     rows: int

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._model.counting import Part
-from dfsdca._solver.types import Array
+from dfsdca._features.counting import WeightedCounts
+from dfsdca._support.types import Array
 
 class Alphabet:
     def __init__(
@@ -55,7 +55,7 @@ class Scorer:
     def rows(self, values: Array, indices: Array, starts: Array, ends: Array, /) -> Array: ...
 
 def assemble(
-    parts: tuple[Part, ...], dtype: np.dtype[Any], sort: bool, /
+    parts: tuple[WeightedCounts, ...], dtype: np.dtype[Any], sort: bool, /
 ) -> tuple[Array, Array, Array]: ...
 def murmur_hash(term: bytes, /) -> int: ...
 def line_feeds(text: str, /) -> tuple[str, int]: ...

@@ -16,13 +16,14 @@ from sklearn.model_selection import cross_val_score
 from synthetic import awkward_texts, documents, tagged_documents
 
 from dfsdca import load_model, save_model
+from dfsdca._model.model import predictor_of
 from dfsdca.text import TextClassifier
 
 TEXTS, LABELS = documents(600, ["a", "b", "c", "d"])
 
 
 def features(classifier, texts):
-    return classifier._model._recipe.transform(tuple(texts)).to_scipy(float)
+    return predictor_of(classifier._model).features.transform(tuple(texts)).to_scipy(float)
 
 
 SCRIPTS = {
@@ -46,7 +47,7 @@ def test_words_keep_their_marks():
     classifier = TextClassifier(word_ngrams=1, char_ngrams=0).fit(
         ["खाना बुरा था", "Don't, C!"], [0, 1]
     )
-    assert {*classifier._model._recipe.parts[0].names()} == {
+    assert {*predictor_of(classifier._model).features.parts[0].names()} == {
         "खाना",
         "बुरा",
         "था",
@@ -168,7 +169,7 @@ def test_a_words_contribution_is_its_terms():
         features(classifier, [text]).toarray()[0]
         * model.coef_[model.decision_function([text]).argmax()]
     )
-    by_term = dict(zip(model._recipe.parts[0].names(), effects, strict=True))
+    by_term = dict(zip(predictor_of(model).features.parts[0].names(), effects, strict=True))
     assert classifier.explain(text) == [
         (w, pytest.approx(by_term[w], abs=1e-6)) for w in text.split()
     ]

@@ -7,16 +7,10 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from dfsdca import __version__
+from dfsdca._cli.input_flags import DATA_HELP, add_input_flags
 from dfsdca._cli.output import printable
-from dfsdca._data.delimited import QUOTINGS
-from dfsdca._data.layout import FORMATS
 from dfsdca._solver.losses import loss_names
 from dfsdca._training.labels import SCHEMES
-
-_DATA = (
-    "CSV, TSV, JSON, JSON Lines, fastText, svmlight, a workbook, Parquet, or a folder for each "
-    "class; may be compressed; - is standard input"
-)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,15 +72,18 @@ def parser() -> argparse.ArgumentParser:
     train = command(
         "train",
         "fit a model, and say how close it is to the optimum",
-        data=_DATA,
+        data=DATA_HELP,
         model="the model file to write",
     )
     _add_training(train)
     _add_features(train.add_argument_group("features of text (TF-IDF)"))
-    _add_input(train)
+    add_input_flags(train)
 
     predict = command(
-        "predict", "print a label for each row", model=model, data=f"one text a line, or {_DATA}"
+        "predict",
+        "print a label for each row",
+        model=model,
+        data=f"one text a line, or {DATA_HELP}",
     )
     predict.add_argument(
         "--probabilities",
@@ -102,7 +99,7 @@ def parser() -> argparse.ArgumentParser:
         help="write the rows with their predictions, as .csv, .tsv, .jsonl or .xlsx",
     )
 
-    evaluate = command("evaluate", "score a model on labelled rows", model=model, data=_DATA)
+    evaluate = command("evaluate", "score a model on labelled rows", model=model, data=DATA_HELP)
     evaluate.add_argument("--json", action="store_true", help="print the results as JSON")
     evaluate.add_argument(
         "--report", metavar="FILE.html", help="also write a page with the most confident mistakes"
@@ -114,7 +111,7 @@ def parser() -> argparse.ArgumentParser:
             metavar="P",
             help="give only labels with at least this probability, and perhaps none",
         )
-        _add_input(sub).add_argument(
+        add_input_flags(sub).add_argument(
             "--first-index",
             type=int,
             choices=(0, 1),
@@ -239,21 +236,3 @@ def _add_features(group: Any) -> None:
         metavar="B",
         help="hash terms into 2^B buckets and keep no vocabulary",
     )
-
-
-def _add_input(sub: argparse.ArgumentParser) -> Any:
-    group = sub.add_argument_group("reading DATA (each is guessed if not given)")
-    add = group.add_argument
-    add("--format", choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
-    add("--encoding", metavar="NAME", help="such as utf-8, cp1251 or shift_jis")
-    add("--text-column", metavar="COLUMNS", help="a name or a number from 1, or a list such as 2,3")
-    add("--label-column", metavar="COLUMNS", help="likewise; several may hold marks of 0 and 1")
-    add("--label-separator", metavar="TEXT|none", help="what stands between labels in one cell")
-    add("--quoting", choices=QUOTINGS, metavar="NAME", help=", ".join(QUOTINGS))
-    add("--sheet", metavar="SHEET", help="of a workbook: a name, or a number from 1")
-    add(
-        "--header",
-        action=argparse.BooleanOptionalAction,
-        help="whether a table's first row names its columns",
-    )
-    return group

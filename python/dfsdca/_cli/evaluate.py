@@ -9,24 +9,23 @@ from dfsdca._cli.metrics import RANKS, ClassCounts, Errors, figure
 from dfsdca._cli.output import check_writable, print_table
 from dfsdca._cli.reading import open_data
 from dfsdca._cli.report import Report
-from dfsdca._cli.scoring import chosen_codes, class_names, require_probabilities, scored_batches
-from dfsdca._data.examples import Examples
-from dfsdca._data.labels import note_unlabelled, numeric_targets
+from dfsdca._cli.scoring import chosen_codes, require_probabilities, scored_batches
+from dfsdca._data import Examples, note_unlabelled, numeric_targets
 from dfsdca._model import decode
-from dfsdca._model.file import load_model
-from dfsdca._model.model import Model
-from dfsdca._solver.types import Floats
+from dfsdca._model.file import open_predictor
+from dfsdca._model.predictor import Predictor
+from dfsdca._support.types import Floats
 
 
 def run(args: Namespace) -> None:
-    model = load_model(args.model)
-    if model.classes_ is None and len(model.intercept_) > 1:
+    model = open_predictor(args.model)
+    if model.classes is None and model.outputs > 1:
         raise ValueError(f"{args.model}: has several targets, and a data file has one")
     if args.threshold is not None:
         require_probabilities(model, args, "--threshold")
     if args.report:
         check_writable(args.report, args.data, args.model)
-    names, report = class_names(model), Report(model) if args.report else None
+    names, report = model.class_names, Report(model) if args.report else None
     counts, errors = ClassCounts(), Errors()
     skipped, first_skipped = 0, 0
     with open_data(args, model) as (source, reader):
@@ -71,12 +70,12 @@ def run(args: Namespace) -> None:
 
 def _count(
     counts: ClassCounts,
-    model: Model,
+    model: Predictor,
     scores: Floats,
     true: list[list[str]],
     threshold: float | None,
 ) -> None:
-    name = class_names(model).__getitem__
+    name = model.class_names.__getitem__
     counts.add(true, [[*map(name, row)] for row in chosen_codes(model, scores, threshold)])
     if model.task == "multilabel":
         best = decode.top_codes(scores, max(RANKS)).tolist()

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfsdca._cli.output import print_table, printable
-from dfsdca._cli.scoring import class_names
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.text import TextFeatures
 from dfsdca._model import decode
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.file import load_model
-from dfsdca._model.model import Model
-from dfsdca._solver.types import Array, Floats
+from dfsdca._model.file import open_predictor
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support.types import Array, Floats
 
 
 def run(args: Namespace) -> None:
-    model = load_model(args.model)
+    model = open_predictor(args.model)
     if args.text is not None:
         _explain_text(model, args)
         return
@@ -26,27 +26,32 @@ def run(args: Namespace) -> None:
         print_table([(f"  {terms[j]}", f"{weight:+.4g}") for j, weight in strongest])
 
 
-def _explain_text(model: Model, args: Namespace) -> None:
-    if not isinstance(model._recipe, Texts):
+def _explain_text(model: Predictor, args: Namespace) -> None:
+    if not model.takes_text:
         raise ValueError(f"{args.model}: --text needs a model of text")
-    scores, words = model._scores((args.text,)), model.explain(args.text)
-    if model.classes_ is None:
-        title, score = f"{model.predict([args.text])[0]:.6g}", scores[0, 0]
+    scores = model.scores((args.text,))
+    if model.classes is None:
+        best, score = 0, scores[0, 0]
+        title = f"{decode.mean_response(scores, model.loss.name)[0, 0]:.6g}"
     else:
-        ((name, value),), score = (
-            model.predict_top([args.text], 1)[0],
-            decode.by_class(scores, model.task).max(),
-        )
-        title = f"{name} (probability {value:.4g})" if model._has_probabilities else str(name)
+        class_scores = decode.by_class(scores, model.task)[0]
+        best, score = int(class_scores.argmax()), class_scores.max()
+        title = model.class_names[best]
+        if model.has_probabilities:
+            title += f" (probability {model.probabilities(scores)[0, best]:.4g})"
+    spans = model.word_contributions(args.text, best)
+    words = [(args.text[start:end], value) for start, end, value in spans]
     print(printable(title))
     rows = [*words, ("(intercept)", score - sum(value for _, value in words)), ("(score)", score)]
     print_table([(f"  {word}", f"{value:+.4f}") for word, value in rows])
 
 
-def strongest_features(model: Model, count: int) -> Iterator[tuple[str, list[tuple[int, float]]]]:
+def strongest_features(
+    model: Predictor, count: int
+) -> Iterator[tuple[str, list[tuple[int, float]]]]:
     """Each class, or each direction of a target, with the features that pull that way most."""
-    names, outputs = class_names(model), len(model.intercept_)
-    for k, (features, weights) in enumerate(_columns(model._weights)):
+    names, outputs = model.class_names, model.outputs
+    for k, (features, weights) in enumerate(_columns(model.weights)):
         sides = [(names[k], 1, 1)] if names else []
         if not names:
             target = "the target" if outputs == 1 else f"target {k + 1}"
@@ -68,9 +73,9 @@ def _columns(table: Floats | SparseWeights) -> Iterator[tuple[Array, Array]]:
     return ((owners[at], table.values[at]) for at in own)
 
 
-def term_names(model: Model) -> list[str] | Array:
-    if isinstance(model._recipe, Texts):
-        return [name for part in model._recipe.parts for name in part.names()]
-    if model.feature_names_in_ is not None:
-        return model.feature_names_in_
-    return (model._recipe or Indices()).indices(model._weights.shape[0])
+def term_names(model: Predictor) -> list[str] | Array:
+    if isinstance(model.features, TextFeatures):
+        return [name for part in model.features.parts for name in part.names()]
+    if model.feature_names is not None:
+        return model.feature_names
+    return (model.features or SvmlightFeatures()).indices(model.weights.shape[0])

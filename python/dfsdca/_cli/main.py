@@ -10,7 +10,7 @@ from importlib import import_module
 
 from dfsdca._cli.arguments import parser
 from dfsdca._cli.output import note
-from dfsdca._solver.memory import memory_for
+from dfsdca._support.memory import memory_for
 
 
 def main(argv: Sequence[str] | None = None) -> int:

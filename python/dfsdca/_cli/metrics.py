@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from dfsdca._solver.types import Floats
+from dfsdca._support.types import Floats
 
 RANKS = (1, 3, 5)
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from dfsdca._model.model import CONTROL
+from dfsdca._model.predictor import CONTROL
 
 _DATA_SUFFIXES = (
     ".csv",

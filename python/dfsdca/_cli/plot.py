@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dfsdca._cli.output import check_writable, printable
-from dfsdca._model.atomic import replacing
 from dfsdca._solver.report import Report
+from dfsdca._support.atomic import replacing
 
 
 def check(path: str, *others: str) -> None:

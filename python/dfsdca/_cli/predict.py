@@ -9,16 +9,16 @@ import numpy as np
 
 from dfsdca._cli.output import printable
 from dfsdca._cli.reading import open_data
-from dfsdca._cli.scoring import chosen_codes, class_names, require_probabilities, scored_batches
+from dfsdca._cli.scoring import chosen_codes, require_probabilities, scored_batches
 from dfsdca._model import decode
-from dfsdca._model.file import load_model
-from dfsdca._model.model import Model
-from dfsdca._solver.types import Floats
+from dfsdca._model.file import open_predictor
+from dfsdca._model.predictor import Predictor
+from dfsdca._support.types import Floats
 
 
 def run(args: Namespace) -> None:
-    model = load_model(args.model)
-    if model.classes_ is None and (args.top or args.probabilities):
+    model = open_predictor(args.model)
+    if model.classes is None and (args.top or args.probabilities):
         raise ValueError(f"{args.model}: --top and --probabilities need a classifier")
     if args.probabilities or args.threshold is not None:
         require_probabilities(
@@ -27,7 +27,7 @@ def run(args: Namespace) -> None:
     if args.out:
         _write(model, args)
         return
-    names = [printable(name) for name in class_names(model)]
+    names = [printable(name) for name in model.class_names]
     with open_data(args, model) as (source, reader):
         for _, scores in scored_batches(model, source, reader, args):
             lines = _lines(model, scores, names, args)
@@ -35,10 +35,10 @@ def run(args: Namespace) -> None:
             sys.stdout.flush()
 
 
-def _ranked(model: Model, scores: Floats, args: Namespace) -> list[list[tuple[int, float]]]:
+def _ranked(model: Predictor, scores: Floats, args: Namespace) -> list[list[tuple[int, float]]]:
     """Each row's classes, with their probabilities or else their scores."""
     ranked = decode.by_class(scores, model.task)
-    shown = model._probabilities(scores) if model._has_probabilities else ranked
+    shown = model.probabilities(scores) if model.has_probabilities else ranked
     if not (args.top or args.probabilities):
         chosen = chosen_codes(model, scores, args.threshold)
         return [[(k, float(shown[i, k])) for k in codes] for i, codes in enumerate(chosen)]
@@ -49,9 +49,9 @@ def _ranked(model: Model, scores: Floats, args: Namespace) -> list[list[tuple[in
 
 
 def _lines(
-    model: Model, scores: Floats, names: list[str], args: Namespace
+    model: Predictor, scores: Floats, names: list[str], args: Namespace
 ) -> Iterable[Iterable[str]]:
-    if model.classes_ is None:
+    if model.classes is None:
         return (map(repr, row) for row in decode.mean_response(scores, model.loss.name).tolist())
     if not (args.top or args.probabilities):
         return (map(names.__getitem__, row) for row in chosen_codes(model, scores, args.threshold))
@@ -61,16 +61,16 @@ def _lines(
     )
 
 
-def _write(model: Model, args: Namespace) -> None:
+def _write(model: Predictor, args: Namespace) -> None:
     """The input's rows, each followed by its predictions."""
     from dfsdca._cli.tables import open_table
 
-    names = class_names(model)
+    names = model.class_names
     listed = model.task == "multilabel" and not (args.top or args.probabilities)
     places = min(args.top or len(names), len(names)) if args.top or args.probabilities else 1
-    pair = ["predicted", "probability" if model._has_probabilities else "score"]
+    pair = ["predicted", "probability" if model.has_probabilities else "score"]
     if not names:
-        pair, places = pair[:1], len(model.intercept_)
+        pair, places = pair[:1], model.outputs
     added = [name + f"_{k + 1}" * (k > 0) for k in range(places) for name in pair]
 
     def cells(ranked: list[tuple[int, float]]) -> list[Any]:

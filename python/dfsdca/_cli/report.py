@@ -11,13 +11,11 @@ import numpy as np
 
 from dfsdca._cli.metrics import ClassCounts, figure
 from dfsdca._cli.output import printable
-from dfsdca._cli.scoring import class_names
-from dfsdca._data.examples import Examples
+from dfsdca._data import Examples
 from dfsdca._model import decode
-from dfsdca._model.atomic import replacing
-from dfsdca._model.features import Texts
-from dfsdca._model.model import Model
-from dfsdca._solver.types import Floats
+from dfsdca._model.predictor import Predictor
+from dfsdca._support.atomic import replacing
+from dfsdca._support.types import Floats
 
 MISTAKES, MATRIX_CLASSES, BINS, LONGEST_TEXT = 50, 20, 10, 3000
 
@@ -66,15 +64,15 @@ def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 class Report:
     """Gathers calibration and the worst mistakes, a batch at a time."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._names = model, class_names(model)
+    def __init__(self, model: Predictor) -> None:
+        self._model, self._names = model, model.class_names
         self._bins = np.zeros((3, BINS))  # Rows, summed probabilities and hits.
         self._worst: list[_Mistake] = []
 
     def add_classes(self, examples: Examples, scores: Floats, true: list[list[str]]) -> None:
         model = self._model
         codes = decode.by_class(scores, model.task).argmax(axis=1)
-        shown = model._probabilities(scores) if model._has_probabilities else None
+        shown = model.probabilities(scores) if model.has_probabilities else None
         ranked = decode.by_class(scores, model.task) if shown is None else shown
         sure = ranked[np.arange(len(codes)), codes]
         right = np.array([self._names[k] in own for k, own in zip(codes, true, strict=True)], bool)
@@ -212,7 +210,7 @@ class Report:
             f'<p class="text" dir="auto">{self._shaded(m)}</p></li>'
             for m in sorted(self._worst, reverse=True)
         )
-        about = about if isinstance(self._model._recipe, Texts) else ""
+        about = about if self._model.takes_text else ""
         return f"<h2>{title}</h2>" + (
             f"<p>{about}</p><ol>{items}</ol>" if items else "<p>None.</p>"
         )
@@ -224,7 +222,7 @@ class Report:
             )
 
         text, parts, done = mistake.text, list[str](), 0
-        words = self._model._contributions(text, mistake.code) if text else []
+        words = self._model.word_contributions(text, mistake.code) if text else []
         largest = max((abs(value) for *_, value in words), default=0) or 1
         for start, end, value in words:
             if end > LONGEST_TEXT:

@@ -5,24 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfsdca._data.examples import Examples
-from dfsdca._data.formats import Reader
-from dfsdca._data.source import Source
+from dfsdca._data import Examples, Reader, Source
+from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._model import decode
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.model import Model
+from dfsdca._model.predictor import Predictor, select_columns
 from dfsdca._model.scoring import batches
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 
 
-def class_names(model: Model) -> list[str]:
-    return [] if model.classes_ is None else [str(name) for name in model.classes_.tolist()]
-
-
-def require_probabilities(model: Model, args: Namespace, flag: str) -> None:
-    if model.classes_ is None:
+def require_probabilities(model: Predictor, args: Namespace, flag: str) -> None:
+    if model.classes is None:
         raise ValueError(f"{args.model}: {flag} needs a classifier")
-    if not model._has_probabilities:
+    if not model.has_probabilities:
         raise ValueError(
             f"{args.model}: {flag} needs probabilities, and only the logistic loss gives "
             f"probabilities, not {model.loss.name}, unless it is calibrated; "
@@ -30,22 +24,22 @@ def require_probabilities(model: Model, args: Namespace, flag: str) -> None:
         )
 
 
-def chosen_codes(model: Model, scores: Floats, threshold: float | None) -> list[list[int]]:
+def chosen_codes(model: Predictor, scores: Floats, threshold: float | None) -> list[list[int]]:
     """Each row's classes. A threshold on their probabilities may leave it none."""
     marks: Array | None = None
     if threshold is not None:
-        marks = model._probabilities(scores) >= threshold
+        marks = model.probabilities(scores) >= threshold
     if model.task != "multilabel":
         codes = decode.class_codes(scores).tolist()
         return [[k] if marks is None or marks[i, k] else [] for i, k in enumerate(codes)]
-    return [row.nonzero()[0].tolist() for row in (model._marks(scores) if marks is None else marks)]
+    return [row.nonzero()[0].tolist() for row in (model.marks(scores) if marks is None else marks)]
 
 
 def scored_batches(
-    model: Model, source: Source, reader: Reader, args: Namespace, keep_cells: bool = False
+    model: Predictor, source: Source, reader: Reader, args: Namespace, keep_cells: bool = False
 ) -> Iterator[tuple[Examples, Floats]]:
     """Rows with their scores, a few at a time."""
-    takes_text = isinstance(model._recipe, Texts)
+    takes_text = model.takes_text
     if takes_text == (reader.format == "svmlight"):
         needed = "text (--format overrides the guess)" if takes_text else "svmlight"
         source.reject(f"is read as {reader.format}, but the model takes {needed}")
@@ -54,21 +48,23 @@ def scored_batches(
 
     lineup = None if takes_text else _Lineup(model, source, args.first_index)
     for batch in reader.batches(keep_cells):
-        for rows in batches(len(batch), len(model.intercept_)):
+        for rows in batches(len(batch), model.outputs):
             some = batch.rows(rows.start, rows.stop)
-            yield some, lineup.scores(some) if lineup else model._scores(tuple(some.inputs))
+            yield some, lineup.scores(some) if lineup else model.scores(tuple(some.inputs))
 
 
 class _Lineup:
     """Lines up svmlight indices with the model's columns, and ignores those it has not seen."""
 
-    def __init__(self, model: Model, source: Source, first: int | None) -> None:
-        recipe = model._recipe if isinstance(model._recipe, Indices) else Indices()
+    def __init__(self, model: Predictor, source: Source, first: int | None) -> None:
+        recipe = (
+            model.features if isinstance(model.features, SvmlightFeatures) else SvmlightFeatures()
+        )
         shift = 0 if first is None else first - recipe.first
-        self._columns = recipe.indices(model._weights.shape[0]) + shift
+        self._columns = recipe.indices(model.weights.shape[0]) + shift
         self._model, self._source = model, source
         self._doubtful = first is None and recipe.first == 1
-        if first is None and model._recipe is None:
+        if first is None and model.features is None:
             source.note("taking index 1 for the model's first column; --first-index 0 changes that")
 
     def scores(self, examples: Examples) -> Floats:
@@ -79,7 +75,7 @@ class _Lineup:
 
         if self._doubtful and not X.indices.all():
             line = line_of(X.indices.argmin())
-            if self._model._recipe is None:
+            if self._model.features is None:
                 self._source.reject("has index 0; say where indices start with --first-index", line)
             self._source.note(
                 f"ignored index 0 on line {line}, as training began at 1; "
@@ -90,4 +86,4 @@ class _Lineup:
             self._source.reject(
                 "has a value above the limit of 1e100", line_of(abs(X.data).argmax())
             )
-        return self._model._scores(Model._lined_up(X, self._columns))
+        return self._model.scores(select_columns(X, self._columns))

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from dfsdca._cli.output import check_writable, note
 from dfsdca._data.table import ABSENT, Typed
-from dfsdca._model.atomic import replacing
+from dfsdca._support.atomic import replacing
 
 # What a spreadsheet would compute. "-1" and "@name hello" are left alone.
 _FORMULA = re.compile(r"\s*(?:=|[-+@](?:\S*[(|]|[\d.]+\s*[-+*/^&]\s*[\d(]))")

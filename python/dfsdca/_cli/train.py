@@ -10,12 +10,11 @@ import numpy as np
 from dfsdca._cli import plot
 from dfsdca._cli.output import check_writable, note, print_table
 from dfsdca._cli.reading import open_data
-from dfsdca._data.examples import Examples
-from dfsdca._data.labels import class_labels, numeric_targets, training_rows
-from dfsdca._data.source import Source
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.file import save_model
-from dfsdca._model.model import Model
+from dfsdca._data import Examples, Source, class_labels, numeric_targets, training_rows
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.text import TextFeatures
+from dfsdca._model.file import save_predictor
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import Loss, loss_names, resolve_loss
 from dfsdca._solver.options import parse_options
@@ -44,33 +43,33 @@ def run(args: Namespace) -> None:
     job.choose_tolerance(compact=reader.format != "svmlight")
     train_on = job.on_svmlight if reader.format == "svmlight" else job.on_text
     model, found = train_on(examples, labels, source)
-    if isinstance(model._recipe, Texts):
-        model._recipe.layout = asdict(reader.layout)
+    if isinstance(model.features, TextFeatures):
+        model.features.layout = asdict(reader.layout)
     total, report = time.perf_counter() - started, found.report
     if not report.converged:
         note(f"warning: {report.advice(job.options).replace('max_iter', '--max-iter')}")
-    save_model(model, args.model)
+    save_predictor(model, args.model)
     if args.plot:
         plot.draw(report, job.options.tol, source.name, args.plot)
 
     classes = "none (regression)" if labels.classes is None else f"{len(labels.classes):,}"
-    gap = f"{model.gap_:.2e} (certified)"
+    gap = f"{model.gap:.2e} (certified)"
     if found.solution.compact:
-        gap = f"{model.gap_:.2e} (certified, as stored; the fit's is {report.last['gap']:.2e})"
+        gap = f"{model.gap:.2e} (certified, as stored; the fit's is {report.last['gap']:.2e})"
     stages = reading, job.feature_seconds, total - reading - job.feature_seconds
     summary = [
         ("rows", f"{len(examples):,}"),
-        ("features", f"{model._weights.shape[0]:,}"),
+        ("features", f"{model.weights.shape[0]:,}"),
         ("classes", classes + " (multilabel)" * (labels.task == "multilabel")),
         *job.choices,
         ("C", f"{model.params['C']:g}"),
         *job.scored,
-        ("epochs", f"{model.n_iter_}" + ", finished by Newton's method" * report.used_newton),
+        ("epochs", f"{model.epochs}" + ", finished by Newton's method" * report.used_newton),
         (
             "time",
             "{:.2f} s (reading {:.2f}, features {:.2f}, training {:.2f})".format(total, *stages),
         ),
-        ("gap", "none, as the loss is not convex" if np.isnan(model.gap_) else gap),
+        ("gap", "none, as the loss is not convex" if np.isnan(model.gap) else gap),
     ]
     print_table(summary, left=2)
 
@@ -108,7 +107,7 @@ class _Job:
         self._params = {name: getattr(args, name) for name in names}
         self._params |= {"random_state": args.seed, "tol": self._gap_limit or tol}
 
-    def on_text(self, examples: Examples, labels: Labels, source: Source) -> tuple[Model, Fit]:
+    def on_text(self, examples: Examples, labels: Labels, source: Source) -> tuple[Predictor, Fit]:
         args, objective = self._args, self.objective
         if args.word_ngrams == NONE and args.char_ngrams in (None, NONE):
             raise ValueError("--word-ngrams 0 needs --char-ngrams")
@@ -127,7 +126,9 @@ class _Job:
         self.choices, self.feature_seconds = trained.choices(), trained.feature_seconds
         return trained.model, trained.fit
 
-    def on_svmlight(self, examples: Examples, labels: Labels, source: Source) -> tuple[Model, Fit]:
+    def on_svmlight(
+        self, examples: Examples, labels: Labels, source: Source
+    ) -> tuple[Predictor, Fit]:
         args, objective = self._args, self.objective
         if (
             args.hash_bits
@@ -135,7 +136,7 @@ class _Job:
             or args.word_ngrams not in (None, (1, 1))
         ):
             source.reject("is svmlight, so the options for features of text do not apply")
-        recipe, X = Indices.fit(examples.inputs)
+        recipe, X = SvmlightFeatures.fit(examples.inputs)
         try:
             rows = Rows(X, self.options.threads)
         except ValueError:  # All else that Rows refuses, the parser has refused already.

@@ -7,8 +7,8 @@ import numpy as np
 from dfsdca._data.columns import NUMBER
 from dfsdca._data.examples import Examples
 from dfsdca._data.source import Source
-from dfsdca._model.model import CONTROL
-from dfsdca._solver.types import Csr, Floats
+from dfsdca._model.predictor import CONTROL
+from dfsdca._support.types import Csr, Floats
 from dfsdca._training.labels import Classification, Labels
 
 MANY_SINGLES = 100

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from dfsdca._model.features import Texts
+from dfsdca._features.text import TextFeatures
 
 FORMATS = ("svmlight", "csv", "tsv", "json", "jsonl", "fasttext", "label-first", "lines")
 
@@ -25,7 +25,7 @@ class Layout:
     @classmethod
     def of(cls, recipe: Any) -> "Layout":
         """What a model remembers. A version 1 file has only the names of two columns."""
-        if not isinstance(recipe, Texts):
+        if not isinstance(recipe, TextFeatures):
             return cls()
         text, label = ([name] if name else [] for name in (recipe.text_column, recipe.label_column))
         found = cls(text=text, label=label)

@@ -10,7 +10,7 @@ from dfsdca._data.formats import Reader
 from dfsdca._data.labels import check_classes, numeric_targets, training_rows
 from dfsdca._data.layout import FORMATS, Wishes
 from dfsdca._data.source import Location, open_source
-from dfsdca._solver import checks
+from dfsdca._support import checks
 
 Column = str | int | Sequence[str | int] | None
 _FLAG = re.compile(r"--(text-column|label-column|label-separator|encoding|quoting|sheet|format)\b")

@@ -17,7 +17,7 @@ from typing import IO, Any, NoReturn
 from dfsdca import _text
 from dfsdca._data.compression import Damaged, expanded
 from dfsdca._data.decoding import Decoder, Undecodable, detect_encoding, is_encoding, title
-from dfsdca._solver.memory import memory_for
+from dfsdca._support.memory import memory_for
 
 LONGEST_LINE = 2**26
 FREE_EXPANSION = 2**28  # Decompressed bytes, beyond which the ratio below applies.

@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike
 
 from dfsdca._data.examples import Examples
 from dfsdca._data.source import Location, Source, open_source
-from dfsdca._solver import checks
 from dfsdca._solver.extension import baseline
-from dfsdca._solver.types import Array, Csr, Matrix
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Csr, Matrix
 
 _SIZES = re.compile(rb"(?:\xef\xbb\xbf)?\d+[ \t]+\d+[ \t]+\d+[ \t]*(?=[\r\n])")
 

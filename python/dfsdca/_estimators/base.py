@@ -11,17 +11,17 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from dfsdca._estimators.export import as_model
-from dfsdca._model.model import Model
+from dfsdca._estimators.export import as_predictor
+from dfsdca._model.predictor import Predictor
 from dfsdca._model.scoring import batches, score_rows, scorer_of
-from dfsdca._solver import checks
 from dfsdca._solver.linear import Objective, Solution
 from dfsdca._solver.losses import Loss, resolve_loss
 from dfsdca._solver.options import Options, parse_options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats, Matrix, plain
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Floats, Matrix, plain
 from dfsdca._training.fit import fit, tolerances
 from dfsdca._training.labels import Labels
 
@@ -47,7 +47,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     n_iter_: int
     method_: str
     history_: dict[str, Array]
-    _task: str  # One of dfsdca._model.model.TASKS.
+    _task: str  # One of dfsdca._model.predictor.TASKS.
     _fitted_loss: Loss
     penalty = _Penalty()
     compact = positive = False  # Only some have these parameters, and the first release had not.
@@ -159,9 +159,9 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         if not report.converged:
             warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=4)
 
-    def _as_model(self, steps: list[Any]) -> Model:
+    def _as_predictor(self, steps: list[Any]) -> Predictor:
         """For ``save_model``. ``steps`` are those before this one in a pipeline."""
-        return as_model(self, steps)
+        return as_predictor(self, steps)
 
     def sparsify(self) -> Any:
         """Make ``coef_`` a sparse matrix, which saves memory where L1 has made most of it zero."""

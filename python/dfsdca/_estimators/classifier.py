@@ -12,7 +12,7 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import AnyLoss, resolve_loss
-from dfsdca._solver.types import Array, Floats, Matrix, Seed
+from dfsdca._support.types import Array, Floats, Matrix, Seed
 from dfsdca._training.labels import Classification, Labels
 
 

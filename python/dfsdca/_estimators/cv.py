@@ -19,9 +19,9 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
 from dfsdca._estimators.routing import Metadata
-from dfsdca._solver import checks
 from dfsdca._solver.losses import AnyLoss
-from dfsdca._solver.types import Array, Floats, Matrix, Seed
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Floats, Matrix, Seed
 from dfsdca._training.fit import fit
 from dfsdca._training.folds import FoldFit, Folds
 from dfsdca._training.search import search_grid

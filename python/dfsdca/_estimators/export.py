@@ -7,12 +7,13 @@ import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.utils.validation import check_is_fitted
 
-from dfsdca._model.features import Grams, Texts, TfIdf
-from dfsdca._model.model import Model
-from dfsdca._model.terms import Terms
+from dfsdca._features.settings import TermSettings
+from dfsdca._features.terms import Terms
+from dfsdca._features.text import TermFeatures, TextFeatures
+from dfsdca._model.predictor import Predictor
 
 
-def as_model(estimator: Any, steps: list[Any]) -> Model:
+def as_predictor(estimator: Any, steps: list[Any]) -> Predictor:
     # A user's subclass may cut text in a way of its own, which a file cannot hold.
     known = (
         s
@@ -30,7 +31,7 @@ def as_model(estimator: Any, steps: list[Any]) -> Model:
             "C": estimator.C_,
             "l1_ratio": getattr(estimator, "l1_ratio_", params["l1_ratio"]),
         }
-    return Model(
+    return Predictor(
         estimator._task,
         estimator._fitted_loss,
         estimator._weights(),
@@ -57,11 +58,13 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else type(value).__name__
 
 
-def _recipe(vectorizer: TfidfVectorizer) -> Texts:
+def _recipe(vectorizer: TfidfVectorizer) -> TextFeatures:
     if vectorizer.preprocessor or vectorizer.tokenizer or vectorizer.input != "content":
         raise ValueError("a model file cannot hold a vectorizer's own functions or file input")
-    settings = {field.name: getattr(vectorizer, field.name) for field in fields(Grams)}
+    settings = {field.name: getattr(vectorizer, field.name) for field in fields(TermSettings)}
     settings["stop_words"] = sorted(vectorizer.get_stop_words() or ()) or None
     terms = Terms(vectorizer.get_feature_names_out().tolist())
     idf = vectorizer.idf_.astype(float) if vectorizer.use_idf else np.ones(len(terms))
-    return Texts([TfIdf(Grams(**settings), terms=terms, idf=idf)], compose=False)
+    return TextFeatures(
+        [TermFeatures(TermSettings(**settings), terms=terms, idf=idf)], compose=False
+    )

@@ -8,7 +8,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 from dfsdca._training.labels import Classification, Labels
 
 

@@ -11,7 +11,7 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective, Solution
 from dfsdca._solver.losses import AnyLoss, resolve_loss
-from dfsdca._solver.types import Floats, Matrix, Seed
+from dfsdca._support.types import Floats, Matrix, Seed
 from dfsdca._training.labels import Labels, regression
 
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from dfsdca._solver.types import Array
+from dfsdca._support.types import Array
 
 MAGIC = b"\x89DFSDCA\n"
 VERSION = 2
@@ -48,7 +48,8 @@ def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
     prefix = stream.read(_PREFIX.size)
     if not prefix or not MAGIC.startswith(prefix[:8]):
         raise ValueError("is not a dfsdca model")
-    left = os.fstat(stream.fileno()).st_size - _PREFIX.size
+    left = stream.seek(0, os.SEEK_END) - _PREFIX.size
+    stream.seek(_PREFIX.size)
     if left < 0:
         raise ValueError("is truncated")
     _, version, expected, length = _PREFIX.unpack(prefix)
@@ -74,7 +75,8 @@ def read(stream: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
         raise ValueError("is truncated or damaged: its size is not what its header claims")
     arrays, checksum = {}, zlib.crc32(text)
     for name, kind, shape in listed:
-        arrays[name] = np.fromfile(stream, kind, math.prod(shape)).reshape(shape)
+        arrays[name] = np.empty(shape, kind)
+        stream.readinto(arrays[name].ravel().view(np.uint8))  # type: ignore[attr-defined]
         checksum = zlib.crc32(arrays[name].ravel().data, checksum)
     if checksum != expected:
         raise ValueError("is damaged: its checksum is wrong")

@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._model.alphabets import Alphabet
+from dfsdca._features.alphabets import Alphabet
+from dfsdca._features.settings import TermSettings
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.terms import Terms
+from dfsdca._features.text import TermFeatures, TextFeatures
 from dfsdca._model.decode import Calibration
-from dfsdca._model.features import Grams, Indices, Texts, TfIdf
-from dfsdca._model.model import TASKS, Model
-from dfsdca._model.terms import Terms
+from dfsdca._model.predictor import TASKS, Predictor
 from dfsdca._solver.losses import Loss, resolve_loss
-from dfsdca._solver.types import Array, Floats
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support.types import Array, Floats
 
 Arrays = dict[str, Array]
 
 
-def build_model(header: dict[str, Any], arrays: Arrays, recipe: Any = None) -> Model:
+def build_model(header: dict[str, Any], arrays: Arrays, recipe: Any = None) -> Predictor:
     """A ``recipe`` that is given supplies its vocabularies, which are then not unpacked again."""
     try:
         _check(all(_is_finite(array) for array in arrays.values()), "numbers")
@@ -32,7 +34,7 @@ def build_model(header: dict[str, Any], arrays: Arrays, recipe: Any = None) -> M
         _check(names is None or _distinct(names, str) == width, "feature names")
         _check(task != "regression" or outputs == 1 or not header["flat"], "shapes")
         _check(thresholds is None or thresholds.shape == (outputs,), "thresholds")
-        return Model(
+        return Predictor(
             task,
             resolve_loss(Loss(**header["loss"]), classifies=task != "regression"),
             weights,
@@ -120,13 +122,15 @@ def _columns(used: Array, count: int, low: int, high: int) -> Array:
     return used
 
 
-def _recipe(features: Any, arrays: Arrays, width: int, known: Any) -> Indices | Texts | None:
+def _recipe(
+    features: Any, arrays: Arrays, width: int, known: Any
+) -> SvmlightFeatures | TextFeatures | None:
     _check(features["kind"] in ("matrix", "svmlight", "text"), "kind of features")
     if features["kind"] == "matrix":
         return None
     if features["kind"] == "svmlight":
         first = (0, 1).index(features["first_index"])
-        return Indices(
+        return SvmlightFeatures(
             first, _columns(arrays["used"], width, first, 2**31) if "used" in arrays else None
         )
     parts = [_part(part, k, arrays, known) for k, part in enumerate(features["parts"])]
@@ -134,7 +138,7 @@ def _recipe(features: Any, arrays: Arrays, width: int, known: Any) -> Indices | 
     (text, label), layout = features["columns"], features.get("layout")
     _check(isinstance(text, str | None) and isinstance(label, str | None), "column names")
     _check(isinstance(layout, dict | None), "layout")
-    recipe = Texts(parts, bool(features["compose"]), text, label, layout=layout)
+    recipe = TextFeatures(parts, bool(features["compose"]), text, label, layout=layout)
     kinds = {part.grams.analyzer for part in parts}
     if "traits" not in arrays:
         _check("rich" not in kinds, "kind of term")
@@ -147,13 +151,15 @@ def _recipe(features: Any, arrays: Arrays, width: int, known: Any) -> Indices | 
     return recipe
 
 
-def _part(part: Any, k: int, arrays: Arrays, known: Any) -> TfIdf:
-    grams = Grams(**{**part["grams"], "ngram_range": tuple(part["grams"]["ngram_range"])})
+def _part(part: Any, k: int, arrays: Arrays, known: Any) -> TermFeatures:
+    grams = TermSettings(**{**part["grams"], "ngram_range": tuple(part["grams"]["ngram_range"])})
     idf, bits = arrays[f"idf{k}"].astype(float), part["bits"]
     _check(idf.ndim == 1 and len(idf) > 0 and abs(idf).max() < 1e100, "idf")
     if bits is not None:
         _check(type(bits) is int and 1 <= bits <= 30, "number of hash bits")
-        return TfIdf(grams, bits, used=_columns(arrays[f"used{k}"], len(idf), 0, 2**bits), idf=idf)
+        return TermFeatures(
+            grams, bits, used=_columns(arrays[f"used{k}"], len(idf), 0, 2**bits), idf=idf
+        )
     if "terms" in part:  # Version 1 lists them in the header.
         _check(_distinct(part["terms"], str) > 0, "terms")
         terms = Terms(part["terms"])
@@ -164,4 +170,4 @@ def _part(part: Any, k: int, arrays: Arrays, known: Any) -> TfIdf:
             else Terms.unpack(arrays[f"terms{k}"].tobytes(), grams.spaced)
         )
     _check(len(terms) == len(idf), "terms")
-    return TfIdf(grams, terms=terms, idf=idf)
+    return TermFeatures(grams, terms=terms, idf=idf)

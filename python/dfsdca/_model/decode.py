@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 
 
 @dataclass(frozen=True)

@@ -1,92 +1,93 @@
-"""``save_model`` and ``load_model``. docs/model-file.md describes the format."""
+"""Reads and writes a model file. docs/model-file.md describes the format."""
 
 import math
 import os
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from typing import IO, Any
 
 import numpy as np
 
+from dfsdca import _moved
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.text import TextFeatures
 from dfsdca._model import container
-from dfsdca._model.atomic import replacing
 from dfsdca._model.contents import build_model
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.model import Model
-from dfsdca._solver.memory import memory_for
-from dfsdca._solver.types import Array, Floats
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support.atomic import replacing
+from dfsdca._support.memory import memory_for
+from dfsdca._support.types import Array, Floats
 
 
-def save_model(model: Any, path: str | os.PathLike[str]) -> None:
-    """Write a model file, which holds no pickle. A failure leaves any earlier file whole.
-
-    ``model`` is a ``Model``, a fitted dfsdca estimator, or a ``Pipeline`` of a ``TfidfVectorizer``
-    and such an estimator. The file holds its weights exactly.
-    """
-    if not isinstance(model, Model):
-        *steps, last = [step for _, step in getattr(model, "steps", [("", model)])]
-        if not hasattr(last, "_as_model"):
-            raise ValueError(
-                "a model file holds a dfsdca estimator, alone or in a Pipeline after a "
-                f"TfidfVectorizer, not {model!r}"
-            )
-        model = last._as_model(steps)
+def save_predictor(model: Predictor, path: str | os.PathLike[str]) -> None:
+    """Writes the file under another name and renames it, so that a failure loses nothing."""
     with replacing(path) as stream:
-        write_model(model, stream)
+        write_predictor(replace(model, weights=_smaller_form(model.weights)), stream)
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file, from ``save_model`` or ``dfsdca train``. Raises ValueError if damaged."""
+def open_predictor(path: str | os.PathLike[str]) -> Predictor:
+    """Reads a model file. The ValueError for a damaged file starts with its path."""
     with open(path, "rb") as stream, memory_for(f"reading {os.fspath(path)}"):
         try:
-            return build_model(*container.read(stream))
+            return read_predictor(stream)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-def write_model(model: Model, stream: IO[bytes]) -> None:
-    arrays = _weight_arrays(model._weights) | {"intercepts": model.intercept_}
-    if model._thresholds is not None:
-        arrays["thresholds"] = model._thresholds
-    names = model.feature_names_in_
+def read_predictor(stream: IO[bytes]) -> Predictor:
+    return build_model(*container.read(stream))
+
+
+def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
+    arrays = _weight_arrays(model.weights) | {"intercepts": model.intercepts}
+    if model.thresholds is not None:
+        arrays["thresholds"] = model.thresholds
+    names = model.feature_names
     header = {
         "task": model.task,
         "loss": asdict(model.loss),
-        "classes": None if model.classes_ is None else model.classes_.tolist(),
-        "flat": model._flat,
+        "classes": None if model.classes is None else model.classes.tolist(),
+        "flat": model.flat,
         "params": model.params,
-        "objective": model.objective_,
-        "gap": None if math.isnan(model.gap_) else model.gap_,
-        "epochs": model.n_iter_,
-        "calibration": model._calibration and astuple(model._calibration),
-        "at_least_one": model._at_least_one,
+        "objective": model.objective,
+        "gap": None if math.isnan(model.gap) else model.gap,
+        "epochs": model.epochs,
+        "calibration": model.calibration and astuple(model.calibration),
+        "at_least_one": model.at_least_one,
         "feature_names": None if names is None else names.tolist(),
-        "features": _describe(model._recipe, arrays),
+        "features": _describe(model.features, arrays),
     }
-    build_model(header, arrays, model._recipe)  # Never write what could not be read back.
+    build_model(header, arrays, model.features)  # Never write what could not be read back.
     container.write(stream, header, arrays)
 
 
-def _weight_arrays(weights: Floats | SparseWeights) -> dict[str, Array]:
-    """Dense or sparse, whichever takes less room. An index takes about half a weight's."""
+def _smaller_form(weights: Floats | SparseWeights) -> Floats | SparseWeights:
+    """Returns the weights as a dense or a sparse table, whichever takes less room in a file."""
     features, outputs = weights.shape
     count = len(weights.values) if isinstance(weights, SparseWeights) else np.count_nonzero(weights)
+    # In units of half a weight, a sparse table takes 3 for each entry and 1 for each feature.
     if 3 * count + features >= 2 * features * outputs:
-        return {"weights": weights.dense() if isinstance(weights, SparseWeights) else weights}
-    sparse = weights if isinstance(weights, SparseWeights) else SparseWeights.of_dense(weights)
-    counts = np.diff(sparse.offsets)
+        return weights.dense() if isinstance(weights, SparseWeights) else weights
+    return weights if isinstance(weights, SparseWeights) else SparseWeights.of_dense(weights)
+
+
+def _weight_arrays(weights: Floats | SparseWeights) -> dict[str, Array]:
+    if not isinstance(weights, SparseWeights):
+        return {"weights": weights}
     return {
-        "weight_counts": counts,
-        "weight_outputs": sparse.outputs,
-        "weight_values": sparse.values,
+        "weight_counts": np.diff(weights.offsets),
+        "weight_outputs": weights.outputs,
+        "weight_values": weights.values,
     }
 
 
-def _describe(recipe: Indices | Texts | None, arrays: dict[str, Array]) -> dict[str, Any]:
+def _describe(
+    recipe: SvmlightFeatures | TextFeatures | None, arrays: dict[str, Array]
+) -> dict[str, Any]:
     """Adds the recipe's arrays to ``arrays``."""
     if recipe is None:
         return {"kind": "matrix"}
-    if isinstance(recipe, Indices):
+    if isinstance(recipe, SvmlightFeatures):
         if recipe.used is not None:
             arrays["used"] = recipe.used
         return {"kind": "svmlight", "first_index": recipe.first}
@@ -104,3 +105,7 @@ def _describe(recipe: Indices | Texts | None, arrays: dict[str, Array]) -> dict[
         "layout": recipe.layout,
         "parts": [{"grams": asdict(part.grams), "bits": part.bits} for part in recipe.parts],
     }
+
+
+# A pickle of the function load_model or save_model, from the second release, looks for it here.
+__getattr__ = _moved.finder(__name__)

@@ -4,46 +4,49 @@ from typing import IO
 
 import numpy as np
 
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.model import Model
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.text import TextFeatures
+from dfsdca._model.predictor import Predictor
 
 _LARGEST_INDEX = 2**27  # Every index up to the largest gets a line.
 
 
-def write_liblinear(model: Model, stream: IO[bytes]) -> None:
+def write_liblinear(model: Predictor, stream: IO[bytes]) -> None:
     """Feature 1 is the model's first column. Raises ValueError for what the format cannot say."""
-    if isinstance(model._recipe, Texts):
+    if isinstance(model.features, TextFeatures):
         raise ValueError("LIBLINEAR cannot compute this model's features from text")
-    width, outputs = model._weights.shape
+    width, outputs = model.weights.shape
     if model.task == "multilabel" or (model.task == "regression" and outputs > 1):
         raise ValueError("LIBLINEAR has no model with several labels or targets a row")
     if model.loss.name == "poisson":
         raise ValueError("LIBLINEAR has no model with a log link")
-    recipe = model._recipe or Indices()
+    recipe = model.features or SvmlightFeatures()
     indices = recipe.indices(width) - recipe.first
     if indices[-1] >= _LARGEST_INDEX:
         raise ValueError(
             f"LIBLINEAR's format would need a line for each of {indices[-1] + 1:,} features"
         )
 
-    bias = bool(model.intercept_.any())
+    bias = bool(model.intercepts.any())
     header = [*_kind(model), f"nr_feature {indices[-1] + 1}", f"bias {1 if bias else -1}", "w"]
     stream.write("".join(f"{line}\n" for line in header).encode())
     zeros = b"0 " * outputs + b"\n"
-    for skipped, weights in zip(np.diff(indices, prepend=-1) - 1, model.coef_.T, strict=True):
+    for skipped, weights in zip(
+        np.diff(indices, prepend=-1) - 1, model.dense_weights(), strict=True
+    ):
         stream.write(zeros * skipped + _line(weights.tolist()))
     if bias:
-        stream.write(_line(model.intercept_.tolist()))
+        stream.write(_line(model.intercepts.tolist()))
 
 
 def _line(weights: list[float]) -> bytes:
     return "".join(f"{weight!r} " for weight in weights).encode() + b"\n"
 
 
-def _kind(model: Model) -> list[str]:
-    if model.classes_ is None:
+def _kind(model: Predictor) -> list[str]:
+    if model.classes is None:
         return ["solver_type L2R_L2LOSS_SVR", "nr_class 2"]
-    labels = [_integer(label) for label in model.classes_.tolist()]
+    labels = [_integer(label) for label in model.classes.tolist()]
     if len(set(labels)) < len(labels):
         raise ValueError("LIBLINEAR would merge classes whose labels are the same number")
     if len(labels) == 2:

@@ -1,218 +1,316 @@
-"""``Model``: a trained linear model as plain data, which is what a model file holds."""
+"""``Model``, ``save_model`` and ``load_model``: what users see of a trained model."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import InitVar, dataclass
-from functools import cached_property
+import io
+import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dfsdca import _text
 from dfsdca._model import decode
-from dfsdca._model.attribution import contributions
-from dfsdca._model.features import Indices, Texts, positions
-from dfsdca._model.scoring import batches, score_rows, scorer_of
-from dfsdca._solver import checks
-from dfsdca._solver.losses import Loss
-from dfsdca._solver.rows import Rows, column_names
-from dfsdca._solver.types import Array, Csr, Floats, is_sparse, plain
-from dfsdca._solver.weights import SparseWeights
+from dfsdca._model.file import open_predictor, read_predictor, save_predictor, write_predictor
+from dfsdca._model.predictor import Predictor
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Floats, plain
 
-# What no class may hold, as each is printed on one line.
-CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-TASKS = ("ovr", "multinomial", "multilabel", "regression")
+# For fewer texts than this, splitting the work into batches costs more than it could save.
+_FEW_TEXTS = 32
 
 
-@dataclass(eq=False, repr=False)
+def _forwarded(field: str) -> Any:
+    """Returns a property that reads and sets one field of a model's ``Predictor``."""
+
+    def read(model: "Model") -> Any:
+        return getattr(model._predictor, field)
+
+    def write(model: "Model", value: Any) -> None:
+        setattr(model._predictor, field, value)
+
+    return property(read, write)
+
+
 class Model:
-    """What ``load_model`` returns. It predicts as the estimator that was saved did.
+    """A trained model, as ``load_model`` returns it. It predicts as the saved estimator did.
 
     A model of text takes a list of strings. Any other takes a matrix with the training columns;
     after training on svmlight, a sparse one may be narrower or wider. Several threads may predict
-    at once. Do not construct one yourself: only the attributes below and the methods are public.
+    at once. Do not construct one yourself.
 
     Attributes
     ----------
     task : {"ovr", "multinomial", "multilabel", "regression"}
         Two classes count as "ovr".
     loss : Loss
+        The loss that the model was trained with.
     coef_ : array of shape (outputs, features)
-        A compact model makes it when it is first asked for.
+        The weights. A compact model makes this array when it is first asked for.
     intercept_ : array of shape (outputs,)
+        The intercepts.
     classes_ : array, or None for a regression
         After training on the command line, the labels as strings, as they were typed.
     params : dict
         The settings of the fit, such as "C".
-    objective_, gap_, n_iter_, feature_names_in_
-        As in ``SDCAClassifier``, and the first two are of the weights as they are stored. The last
-        is None if the columns had no names.
+    objective_, gap_ : float
+        As in ``SDCAClassifier``, and for the weights as they are stored.
+    n_iter_ : int
+        The epochs that the fit took.
+    feature_names_in_ : array of str, or None
+        The names of the training columns, if they had any.
     """
 
-    task: str
-    loss: Loss
-    weights: InitVar[Floats | SparseWeights]  # (features, outputs)
-    intercept_: Floats
-    classes_: Array | None
-    params: dict[str, Any]
-    objective_: float
-    gap_: float
-    n_iter_: int
-    feature_names_in_: Array | None = None
-    _recipe: Indices | Texts | None = None
-    _flat: bool = True  # Whether a regression's y had one dimension.
-    _calibration: decode.Calibration | None = None
-    _thresholds: Floats | None = None  # The score above which each of several labels is given.
-    _at_least_one: bool = False  # Whether the best of several labels is given in any case.
+    task = _forwarded("task")
+    loss = _forwarded("loss")
+    intercept_ = _forwarded("intercepts")
+    classes_ = _forwarded("classes")
+    params = _forwarded("params")
+    objective_ = _forwarded("objective")
+    gap_ = _forwarded("gap")
+    n_iter_ = _forwarded("epochs")
+    feature_names_in_ = _forwarded("feature_names")
 
-    def __post_init__(self, weights: Floats | SparseWeights) -> None:
-        if isinstance(weights, SparseWeights):
-            self._sparse = weights
-        else:
-            self.coef_ = weights.T
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
 
-    @cached_property
+    @property
     def coef_(self) -> Floats:
-        return self._sparse.dense().T
+        return self._predictor.dense_weights().T
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_cached_scorer"}
+    @coef_.setter
+    def coef_(self, weights: Floats) -> None:
+        self._predictor.weights = plain(np.transpose(weights))
 
     def __repr__(self) -> str:
-        features, outputs = self._weights.shape
+        features, outputs = self._predictor.weights.shape
         return f"<dfsdca.Model: {self.task}, {self.loss.name}, {outputs} x {features}>"
 
     def decision_function(self, X: Any) -> Floats:
-        """Scores of shape (rows, outputs), or (rows,) for one output."""
-        scores = self._scores(self._inputs(X))
+        """Compute each row's scores.
+
+        Parameters
+        ----------
+        X : list of str, or matrix of shape (rows, features)
+
+        Returns
+        -------
+        array of shape (rows, outputs), or (rows,) for one output
+
+        Raises
+        ------
+        ValueError
+            If X is not of the kind or the width that the model takes.
+        """
+        scores = self._predictor.scores(self._predictor.checked_inputs(X))
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
-        """Each row's class, its row of an indicator matrix, or its predicted targets."""
-        inputs = self._inputs(X)
-        if self.classes_ is None:
-            scores = self._scores(inputs)
-            return decode.mean_response(scores[:, 0] if self._flat else scores, self.loss.name)
-        if self.task == "multilabel":
-            return np.vstack([*map(self._marks, self._batches(inputs))]).astype(int)
-        if type(inputs) is tuple and len(inputs) < 32:  # A call for each text must be quick.
-            codes = decode.class_codes(self._scores(inputs))
+        """Predict each row's class, labels or targets.
+
+        Parameters
+        ----------
+        X : list of str, or matrix of shape (rows, features)
+
+        Returns
+        -------
+        array
+            A class for each row. A multilabel model gives a matrix of 0 and 1 with a column for
+            each of ``classes_``, and a regression gives its predicted targets.
+
+        Raises
+        ------
+        ValueError
+            If X is not of the kind or the width that the model takes.
+        """
+        predictor = self._predictor
+        inputs = predictor.checked_inputs(X)
+        if predictor.classes is None:
+            scores = predictor.scores(inputs)
+            return decode.mean_response(scores[:, 0] if predictor.flat else scores, self.loss.name)
+        if predictor.task == "multilabel":
+            marks = [predictor.marks(scores) for scores in predictor.score_batches(inputs)]
+            return np.vstack(marks).astype(int)
+        if type(inputs) is tuple and len(inputs) < _FEW_TEXTS:
+            codes = decode.class_codes(predictor.scores(inputs))
         else:
-            codes = np.concatenate([*map(decode.class_codes, self._batches(inputs))])
-        return self.classes_.take(codes)
+            batches = predictor.score_batches(inputs)
+            codes = np.concatenate([decode.class_codes(scores) for scores in batches])
+        return predictor.classes.take(codes)
 
     def predict_proba(self, X: Any) -> Floats:
-        """Probabilities of shape (rows, classes), for the logistic loss or a calibrated model."""
-        return self._probabilities(self._scores(self._inputs(X)))
+        """Compute each row's probability of each class.
+
+        Parameters
+        ----------
+        X : list of str, or matrix of shape (rows, features)
+
+        Returns
+        -------
+        array of shape (rows, classes)
+
+        Raises
+        ------
+        ValueError
+            If X does not suit the model, or the model is neither logistic nor calibrated.
+        """
+        predictor = self._predictor
+        return predictor.probabilities(predictor.scores(predictor.checked_inputs(X)))
 
     def predict_top(self, X: Any, k: int) -> list[list[tuple[Any, float]]]:
-        """Each row's k best classes with their probabilities, or their scores if there are none."""
-        if self.classes_ is None:
+        """Find each row's k best classes.
+
+        Parameters
+        ----------
+        X : list of str, or matrix of shape (rows, features)
+        k : int
+
+        Returns
+        -------
+        list of list of (class, float)
+            For each row, the classes from the best down. Each has its probability, or its score
+            if the model has no probabilities.
+
+        Raises
+        ------
+        ValueError
+            If X does not suit the model, k is less than 1, or the model is a regression.
+        """
+        predictor = self._predictor
+        if predictor.classes is None:
             raise ValueError("a regression has no classes to rank")
-        found: list[list[tuple[Any, float]]] = []
-        for scores in self._batches(self._inputs(X)):
-            ranked = decode.by_class(scores, self.task)
-            codes = decode.top_codes(ranked, checks.integer("k", k))
-            shown = self._probabilities(scores) if self._has_probabilities else ranked
-            pairs = zip(
-                self.classes_[codes].tolist(),
-                np.take_along_axis(shown, codes, 1).tolist(),
-                strict=True,
-            )
-            found += [list(zip(*pair, strict=True)) for pair in pairs]
-        return found
+        count = checks.integer("k", k)
+        ranked: list[list[tuple[Any, float]]] = []
+        for scores in predictor.score_batches(predictor.checked_inputs(X)):
+            codes = decode.top_codes(decode.by_class(scores, predictor.task), count)
+            classes = predictor.classes[codes].tolist()
+            confidences = np.take_along_axis(predictor.confidences(scores), codes, 1).tolist()
+            for row_classes, row_confidences in zip(classes, confidences, strict=True):
+                ranked.append(list(zip(row_classes, row_confidences, strict=True)))
+        return ranked
 
     def explain(self, text: str) -> list[tuple[str, float]]:
-        """Each word of a text, in order, with what it adds to the best class's score.
+        """Say what each word of a text adds to the score of its best class.
 
-        A term of several words is shared among them. With the intercept, they sum to that score.
+        A term of several words is shared among them.
+
+        Parameters
+        ----------
+        text : str
+
+        Returns
+        -------
+        list of (str, float)
+            The words in their order. With the intercept, their values sum to the score.
+
+        Raises
+        ------
+        ValueError
+            If ``text`` is not one string, or the model does not take text.
         """
-        if not isinstance(self._recipe, Texts) or not isinstance(text, str):
+        predictor = self._predictor
+        if not predictor.takes_text or not isinstance(text, str):
             raise ValueError("explain takes one string, and a model of text")
-        scores = self._scores((text,))
-        best = 0 if self.classes_ is None else int(decode.by_class(scores, self.task).argmax())
-        return [(text[a:b], value) for a, b, value in self._contributions(text, best)]
+        best = 0
+        if predictor.classes is not None:
+            best = int(decode.by_class(predictor.scores((text,)), predictor.task).argmax())
+        words = predictor.word_contributions(text, best)
+        return [(text[start:end], value) for start, end, value in words]
 
-    def _contributions(self, text: str, code: int) -> list[tuple[int, int, float]]:
-        shared = len(self.intercept_) == 1 and self.task in ("ovr", "multinomial")
-        output, sign = (0, 2 * code - 1) if shared else (code, 1)
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the bytes of the model's file, so it names none of the private classes.
 
-        def weights_of(columns: Array) -> Floats:
-            table = self._weights
-            if not isinstance(table, SparseWeights):
-                return plain(sign * table[columns, output])
-            own = Csr(table.values, table.outputs, table.offsets, table.shape)[columns]
-            rows = np.arange(len(columns)).repeat(np.diff(own.indptr))
-            found = np.bincount(rows, own.data * (own.indices == output), len(columns))
-            return plain(sign * found)
+        The classes and the settings stay outside those bytes, where they keep their Python types.
+        """
+        state = dict(vars(self))
+        predictor = state.pop("_predictor")
+        numbers = None if predictor.classes is None else np.arange(len(predictor.classes))
+        stream = io.BytesIO()
+        write_predictor(replace(predictor, classes=numbers, params={}), stream)
+        return state | {
+            "_file": stream.getvalue(),
+            "classes_": self.classes_,
+            "params": self.params,
+        }
 
-        assert isinstance(self._recipe, Texts)
-        return contributions(self._recipe, text, weights_of)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if "_file" in state:
+            self._predictor = read_predictor(io.BytesIO(state.pop("_file")))
+        else:
+            self._predictor = _take_earlier_state(state)
+        for name, value in state.items():
+            setattr(self, name, value)
 
-    @property
-    def _weights(self) -> Floats | SparseWeights:
-        """Once a user has had ``coef_``, which they may change, it is what counts."""
-        return self.coef_.T if "coef_" in self.__dict__ else self._sparse
 
-    @property
-    def _has_probabilities(self) -> bool:
-        return self.loss.name == "logistic" or self._calibration is not None
+def _take_earlier_state(state: dict[str, Any]) -> Predictor:
+    """Removes the attributes that the first two releases pickled, and makes their predictor."""
+    sparse_weights = state.pop("_sparse", None)
+    return Predictor(
+        task=state.pop("task"),
+        loss=state.pop("loss"),
+        weights=state.pop("coef_").T if "coef_" in state else sparse_weights,
+        intercepts=state.pop("intercept_"),
+        classes=state.pop("classes_"),
+        params=state.pop("params"),
+        objective=state.pop("objective_"),
+        gap=state.pop("gap_"),
+        epochs=state.pop("n_iter_"),
+        feature_names=state.pop("feature_names_in_", None),
+        features=state.pop("_recipe", None),
+        flat=state.pop("_flat", True),
+        calibration=state.pop("_calibration", None),
+        thresholds=state.pop("_thresholds", None),
+        at_least_one=state.pop("_at_least_one", False),
+    )
 
-    def _probabilities(self, scores: Floats) -> Floats:
-        if not self._has_probabilities:
-            raise ValueError(
-                f"only the logistic loss gives probabilities, not {self.loss.name}, "
-                "unless it is calibrated, as a tuned model of text is"
-            )
-        return np.exp(decode.log_probabilities(scores, self.task, self._calibration))
 
-    def _marks(self, scores: Floats) -> Array:
-        thresholds = 0.0 if self._thresholds is None else self._thresholds
-        return decode.label_marks(scores, thresholds, self._at_least_one)
+def predictor_of(model: Model) -> Predictor:
+    return model._predictor
 
-    def _scorer(self) -> _text.Scorer:
-        cached, coef = self.__dict__.get("_cached_scorer"), self.__dict__.get("coef_")
-        if cached is None or cached[0] is not coef or cached[1] is not self.intercept_:
-            cached = coef, self.intercept_, scorer_of(self._weights, self.intercept_)
-            self.__dict__["_cached_scorer"] = cached
-        scorer: _text.Scorer = cached[2]
-        return scorer
 
-    def _inputs(self, X: Any) -> tuple[str, ...] | Csr | Rows:
-        """X, checked, and with the model's columns."""
-        recipe = self._recipe
-        if isinstance(recipe, Texts):
-            return (
-                (X[0],)
-                if type(X) is list and len(X) == 1 and type(X[0]) is str
-                else recipe.checked(X)
-            )
-        names, weights = self.feature_names_in_, self._weights
-        if names is not None and column_names(X) not in (None, list(names)):
-            raise ValueError("the columns of X are not those of the training data, in their order")
-        if recipe is not None and (recipe.used is not None or is_sparse(X)):
-            return self._lined_up(Rows(X).csr(), recipe.indices(weights.shape[0]) - recipe.first)
-        rows = Rows(X).csr() if isinstance(weights, SparseWeights) else Rows(X)
-        if rows.shape[1] != weights.shape[0]:
-            raise ValueError(f"X has {rows.shape[1]} features, not {weights.shape[0]}")
-        return rows
+def save_model(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model file, which holds no pickle. A failure leaves any earlier file whole.
 
-    @staticmethod
-    def _lined_up(X: Csr, columns: Array) -> Csr:
-        return Csr(X.data, positions(X.indices, columns), X.indptr, (X.shape[0], len(columns)))
+    Parameters
+    ----------
+    model : Model, fitted dfsdca estimator, or Pipeline
+        A pipeline may hold a ``TfidfVectorizer`` and then such an estimator. The file holds the
+        weights exactly.
+    path : str or path
 
-    def _scores(self, inputs: tuple[str, ...] | Csr | Rows) -> Floats:
-        if isinstance(inputs, tuple):
-            recipe: Any = self._recipe
-            if recipe.compiled is not None:
-                return self._scorer().texts(recipe.compiled, inputs)
-            return score_rows(self._scorer(), recipe.transform(inputs))
-        if isinstance(inputs, Rows):
-            return inputs.dot(self.coef_.T) + self.intercept_
-        return score_rows(self._scorer(), inputs)
+    Raises
+    ------
+    ValueError
+        If the model is not fitted, or has a step or a kind of class that a file cannot hold.
+    OSError
+        If the file cannot be written.
+    """
+    if isinstance(model, Model):
+        save_predictor(predictor_of(model), path)
+        return
+    *earlier_steps, estimator = [step for _, step in getattr(model, "steps", [("", model)])]
+    if not hasattr(estimator, "_as_predictor"):
+        raise ValueError(
+            "a model file holds a dfsdca estimator, alone or in a Pipeline after a "
+            f"TfidfVectorizer, not {model!r}"
+        )
+    save_predictor(estimator._as_predictor(earlier_steps), path)
 
-    def _batches(self, inputs: tuple[str, ...] | Csr | Rows) -> Iterator[Floats]:
-        """The scores of a few rows at a time."""
-        count = len(inputs) if isinstance(inputs, tuple) else inputs.shape[0]
-        parts = batches(count, len(self.intercept_))
-        return (self._scores(inputs if len(parts) == 1 else inputs[rows]) for rows in parts)
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file that ``save_model`` or ``dfsdca train`` wrote, in any release so far.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ValueError
+        If the file is not a model, is damaged, or comes from a later release.
+    OSError
+        If the file cannot be read.
+    """
+    return Model(open_predictor(path))

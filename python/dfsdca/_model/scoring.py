@@ -3,8 +3,8 @@
 import numpy as np
 
 from dfsdca import _text
-from dfsdca._solver.types import Array, Csr, Floats, plain
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support.types import Array, Csr, Floats, plain
 
 SCORES_AT_ONCE = 2**20
 

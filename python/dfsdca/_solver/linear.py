@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dfsdca._solver import checks
 from dfsdca._solver.extension import core
 from dfsdca._solver.losses import Loss, convex_relative
-from dfsdca._solver.memory import memory_for, require_memory
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows, to_csr
-from dfsdca._solver.types import Array, Csr, Floats, Matrix, plain
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support import checks
+from dfsdca._support.memory import memory_for, require_memory
+from dfsdca._support.types import Array, Csr, Floats, Matrix, plain
 
 
 @dataclass

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dfsdca._solver import checks
 from dfsdca._solver.extension import core
-from dfsdca._solver.types import Floats
+from dfsdca._support import checks
+from dfsdca._support.types import Floats
 
 _CATALOGUE = core.losses()
 

@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult
 from dfsdca._solver.extension import baseline
 from dfsdca._solver.linear import Problem, Solution, Start, solve
 from dfsdca._solver.losses import convex_relative
-from dfsdca._solver.memory import require_memory
 from dfsdca._solver.options import Options, parse_options
 from dfsdca._solver.problems import FiniteSum, LinearLoss
 from dfsdca._solver.regulariser import Regulariser
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Floats, Seed
+from dfsdca._support.memory import require_memory
+from dfsdca._support.types import Floats, Seed
 
 _Prepared = tuple[Floats, Floats, Callable[[], Report]]
 """The buffers x and alpha, and the call that fills them."""

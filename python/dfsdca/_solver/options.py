@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dfsdca._solver import checks
-from dfsdca._solver.types import Seed
+from dfsdca._support import checks
+from dfsdca._support.types import Seed
 
 STEPS = ("auto", "convex", "nonconvex", "per_sample", "curvature")
 SAMPLINGS = ("auto", "uniform", "shuffle", "importance")

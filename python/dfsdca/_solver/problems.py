@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfsdca._solver import checks
 from dfsdca._solver.linear import Targets
 from dfsdca._solver.losses import AnyLoss, convex_relative, loss_names, resolve_loss
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Floats, Matrix
 
 CONVEXITIES = ("each", "average", "none")
 

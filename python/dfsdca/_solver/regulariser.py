@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._solver import checks
-from dfsdca._solver.types import Floats
+from dfsdca._support import checks
+from dfsdca._support.types import Floats
 
 
 @dataclass

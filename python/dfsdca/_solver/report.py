@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._solver.options import Options
-from dfsdca._solver.types import Array
+from dfsdca._support.types import Array
 
 
 @dataclass

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._solver.extension import core
-from dfsdca._solver.types import Array, Csr, Floats, Matrix, is_sparse, plain
+from dfsdca._support.types import Array, Csr, Floats, Matrix, is_sparse, plain
 
 
 class Rows:

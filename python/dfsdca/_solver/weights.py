@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._solver.memory import require_memory
-from dfsdca._solver.types import Array, Csr, Floats
+from dfsdca._support.memory import require_memory
+from dfsdca._support.types import Array, Csr, Floats
 
 
 @dataclass(eq=False)

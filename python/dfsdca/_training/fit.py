@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dfsdca._model.features import Indices, Texts
-from dfsdca._model.model import Model
-from dfsdca._solver import checks
+from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._features.text import TextFeatures
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective, Solution, Start, solve_finite
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report, progress
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Floats
 from dfsdca._solver.weights import SparseWeights
+from dfsdca._support import checks
+from dfsdca._support.types import Floats
 from dfsdca._training.labels import Labels
 
 # Pruning to this gap changed about one prediction in a thousand, and a closer fit would be wasted.
@@ -30,9 +31,9 @@ class Fit:
     def weights(self) -> Floats | SparseWeights:
         return self.solution.compact.weights if self.solution.compact else self.solution.weights
 
-    def model(self, params: dict[str, Any], recipe: Indices | Texts) -> Model:
+    def model(self, params: dict[str, Any], features: SvmlightFeatures | TextFeatures) -> Predictor:
         last, compact = self.report.last, self.solution.compact
-        return Model(
+        return Predictor(
             self.labels.task,
             self.objective.loss,
             self.weights,
@@ -42,7 +43,7 @@ class Fit:
             compact.objective if compact else last["objective"],
             compact.gap if compact else last["gap"],
             last["epoch"],
-            _recipe=recipe,
+            features=features,
         )
 
 

@@ -17,7 +17,7 @@ from dfsdca._solver.losses import Loss
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 
 _LANES = 16
 _WIDEST_RATIO = 100  # Between values of C that share a fit, where all wait for the slowest.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._solver import checks
 from dfsdca._solver.linear import Targets
-from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._support import checks
+from dfsdca._support.types import Array, Floats, Matrix
 
 SCHEMES = ("auto", "ovr", "multinomial")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective, Targets
-from dfsdca._solver.types import Floats
+from dfsdca._support.types import Floats
 from dfsdca._training.folds import FoldFit, Folds
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfsdca._solver.types import Floats
+from dfsdca._support.types import Floats
 
 
 class Anderson:

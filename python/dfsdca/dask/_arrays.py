@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dfsdca._solver.rows import column_names
-from dfsdca._solver.types import Array, Matrix
+from dfsdca._support.types import Array, Matrix
 
 
 def is_lazy(data: Any) -> bool:

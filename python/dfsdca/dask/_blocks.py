@@ -9,7 +9,7 @@ from dask.base import tokenize
 from dask.sizeof import sizeof
 
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Array, Floats, Matrix
+from dfsdca._support.types import Array, Floats, Matrix
 
 _WIDEST_ROTATION = 1024
 

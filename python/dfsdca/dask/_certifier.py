@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._solver.linear import Problem
-from dfsdca._solver.types import Floats, plain
+from dfsdca._support.types import Floats, plain
 from dfsdca.dask import _worker
 from dfsdca.dask._cluster import Cluster
 from dfsdca.dask._worker import Job

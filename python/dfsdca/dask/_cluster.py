@@ -14,7 +14,7 @@ import numpy as np
 from dask.sizeof import sizeof
 from distributed import Client, Future, get_client, get_worker, worker_client
 
-from dfsdca._solver.types import Floats
+from dfsdca._support.types import Floats
 from dfsdca.dask import _worker
 from dfsdca.dask._arrays import blocks_of
 from dfsdca.dask._blocks import Basis, Part, deal, pool

@@ -18,7 +18,7 @@ from dfsdca._solver.linear import Problem
 from dfsdca._solver.losses import convex_relative
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Floats
+from dfsdca._support.types import Floats
 from dfsdca.dask import _worker
 from dfsdca.dask._anderson import Anderson
 from dfsdca.dask._certifier import Certifier

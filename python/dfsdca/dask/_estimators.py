@@ -15,12 +15,12 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import SDCAClassifier, has_probabilities
 from dfsdca._estimators.labels import is_multilabel
 from dfsdca._estimators.regressor import SDCARegressor
-from dfsdca._solver import checks
 from dfsdca._solver.linear import Solution, finish
-from dfsdca._solver.memory import require_memory
 from dfsdca._solver.report import progress
 from dfsdca._solver.rows import column_names
-from dfsdca._solver.types import Matrix
+from dfsdca._support import checks
+from dfsdca._support.memory import require_memory
+from dfsdca._support.types import Matrix
 from dfsdca.dask import _consensus, _targets
 from dfsdca.dask._arrays import aligned, is_lazy, lazily, row_blocks
 from dfsdca.dask._blocks import checked_part

@@ -7,7 +7,7 @@ import numpy as np
 
 from dfsdca._estimators.labels import distinct_labels
 from dfsdca._solver.linear import Targets
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 from dfsdca._training.labels import class_factors, label_factors
 from dfsdca.dask._blocks import Part
 

@@ -16,7 +16,7 @@ from dfsdca._solver.extension import core
 from dfsdca._solver.linear import Objective, Problem
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.types import Floats, plain
+from dfsdca._support.types import Floats, plain
 from dfsdca.dask._blocks import Part
 from dfsdca.dask._targets import Coding
 

@@ -11,12 +11,13 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
 
-from dfsdca._model.analyzers import as_tuple, require_strings
-from dfsdca._model.model import Model
-from dfsdca._solver import checks
+from dfsdca._features.analyzers import as_tuple, require_strings
+from dfsdca._model.model import Model, predictor_of
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.losses import AnyLoss, resolve_loss
 from dfsdca._solver.options import parse_options
-from dfsdca._solver.types import Floats, Seed
+from dfsdca._support import checks
+from dfsdca._support.types import Floats, Seed
 from dfsdca._training.fit import tolerances
 from dfsdca._training.text.rules import NONE, Lengths, Recipe
 from dfsdca._training.text.train import Settings, train
@@ -25,7 +26,7 @@ from dfsdca.text._labels import as_set, encode, rows_of
 
 def _has_probabilities(classifier: Any) -> bool:
     if "_model" in vars(classifier):
-        return bool(classifier._model._has_probabilities)
+        return bool(predictor_of(classifier._model).has_probabilities)
     return (
         getattr(classifier.loss, "name", classifier.loss) in (None, "logistic") or classifier.tune
     )
@@ -107,7 +108,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             warnings.warn(
                 trained.fit.report.advice(settings.options), ConvergenceWarning, stacklevel=2
             )
-        self._model = model = trained.model
+        self._model = model = Model(trained.model)
         self.classes_, self.params_ = model.classes_, {"loss": model.loss.name} | model.params
         self.objective_, self.gap_, self.n_iter_ = model.objective_, model.gap_, model.n_iter_
         for name, value in [*trained.choices(), ("C", model.params["C"])] if self.verbose else ():
@@ -119,7 +120,8 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         model = self._fitted()
         if model.task != "multilabel":
             return model.predict(texts)
-        batches = map(model._marks, model._batches(model._inputs(texts)))
+        predictor = predictor_of(model)
+        batches = map(predictor.marks, predictor.score_batches(predictor.checked_inputs(texts)))
         return [np.asarray(self.classes_)[row].tolist() for marks in batches for row in marks]
 
     @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
@@ -156,10 +158,10 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         except AttributeError:
             raise NotFittedError("this TextClassifier is not fitted yet: call fit first") from None
 
-    def _as_model(self, steps: list[Any]) -> Model:
+    def _as_predictor(self, steps: list[Any]) -> Predictor:
         if steps:
             raise ValueError("in a model file, nothing may come before a TextClassifier")
-        return self._fitted()
+        return predictor_of(self._fitted())
 
     def _settings(self) -> Settings:
         tol, gap_limit = tolerances(self.tol, checks.flag("compact", self.compact), 1e-4)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sklearn import get_config
 from sklearn.feature_extraction.text import CountVectorizer
 
-from dfsdca._model.analyzers import (
+from dfsdca._features.analyzers import (
     Analyzer,
     NativeAnalyzer,
     PythonAnalyzer,
@@ -18,7 +18,7 @@ from dfsdca._model.analyzers import (
     shortest_word,
 )
 from dfsdca._solver.options import thread_count
-from dfsdca._solver.types import Matrix
+from dfsdca._support.types import Matrix
 
 TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 _CUTTING = ("build_analyzer", "build_tokenizer", "_word_ngrams", "_char_ngrams", "_char_wb_ngrams")

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.feature_extraction import text as sk
 from sklearn.preprocessing import normalize
 
-from dfsdca._model.counting import Part, assemble, buckets
-from dfsdca._solver import checks
-from dfsdca._solver.types import Matrix
+from dfsdca._features.counting import WeightedCounts, assemble, buckets
+from dfsdca._support import checks
+from dfsdca._support.types import Matrix
 from dfsdca.text._engine import TOKEN_PATTERN, OnTheEngine, as_configured, is_float
 
 
@@ -58,7 +58,9 @@ class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys
         terms, counts = analyzer.learn(texts, threads, sort=False)  # Each is then hashed once.
         hashes, width = terms.hashes(), checks.integer("n_features", self.n_features)
         signs = np.where(hashes < 0, np.int8(-1), np.int8(1)) if self.alternate_sign else None
-        part = Part(counts, width, buckets(hashes, width), signs, bool(self.binary), last_use=True)
+        part = WeightedCounts(
+            counts, width, buckets(hashes, width), signs, bool(self.binary), last_use=True
+        )
         if is_float(self.dtype):
             part.norm = self.norm
         found = assemble([part], self.dtype, sort=True).to_scipy(self.dtype)

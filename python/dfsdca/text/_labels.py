@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._estimators.labels import distinct_labels
-from dfsdca._solver.types import Array, Csr, Floats, is_sparse
+from dfsdca._support.types import Array, Csr, Floats, is_sparse
 from dfsdca._training.labels import Classification, Labels, class_factors
 
 _ROWS = (list, tuple, np.ndarray)

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.feature_extraction import text as sk
 from sklearn.utils.validation import check_is_fitted
 
-from dfsdca._model.counting import Part, assemble, inverse_frequencies, kept_columns
-from dfsdca._solver.types import Array, Matrix, plain
+from dfsdca._features.counting import WeightedCounts, assemble, inverse_frequencies, kept_columns
+from dfsdca._support.types import Array, Matrix, plain
 from dfsdca.text._engine import TOKEN_PATTERN, OnTheEngine, as_configured, is_float
 from dfsdca.text._vocabulary import HasVocabulary
 
@@ -65,7 +65,7 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
         analyzer, texts, threads = self._read(raw_documents)
         self._check_vocabulary()
         terms = self._terms()
-        return self._matrix(Part(analyzer.count(texts, terms, threads), len(terms)))
+        return self._matrix(WeightedCounts(analyzer.count(texts, terms, threads), len(terms)))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The term of each column."""
@@ -76,11 +76,11 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
         if not getattr(self, "_vocabulary", None):  # scikit-learn's check would make the dict.
             super()._check_vocabulary()
 
-    def _matrix(self, part: Part) -> Matrix:
+    def _matrix(self, part: WeightedCounts) -> Matrix:
         part.binary, part.last_use = bool(self.binary), True
         return as_configured(assemble([part], self.dtype).to_scipy(self.dtype))
 
-    def _learn(self, documents: Any) -> tuple[Part, Array, int]:
+    def _learn(self, documents: Any) -> tuple[WeightedCounts, Array, int]:
         """The counts, each column's document frequency, and the number of documents."""
         self._validate_params()
         self._validate_ngram_range()
@@ -96,7 +96,7 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
                     stacklevel=3,
                 )
             counts = analyzer.count(texts, terms, threads)
-            return Part(counts, len(terms)), counts.document_frequencies(), len(texts)
+            return WeightedCounts(counts, len(terms)), counts.document_frequencies(), len(texts)
         terms, counts = analyzer.learn(texts, threads)
         if len(terms) == 0:
             raise ValueError("empty vocabulary; perhaps the documents only contain stop words")
@@ -104,9 +104,9 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
         keep = self._within_limits(counts, frequencies, len(texts))
         self._vocabulary = terms.select(keep)
         if keep.all():
-            return Part(counts, len(terms)), frequencies, len(texts)
+            return WeightedCounts(counts, len(terms)), frequencies, len(texts)
         return (
-            Part(counts, len(self._vocabulary), kept_columns(keep)),
+            WeightedCounts(counts, len(self._vocabulary), kept_columns(keep)),
             frequencies[keep],
             len(texts),
         )
@@ -177,7 +177,7 @@ class TfidfVectorizer(CountVectorizer, sk.TfidfVectorizer):  # type: ignore[misc
         check_is_fitted(self, msg="The TF-IDF vectorizer is not fitted")
         return super().transform(raw_documents)
 
-    def _learn(self, documents: Any) -> tuple[Part, Array, int]:
+    def _learn(self, documents: Any) -> tuple[WeightedCounts, Array, int]:
         self._check_params()
         part, frequencies, rows = super()._learn(documents)
         names = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
@@ -188,7 +188,7 @@ class TfidfVectorizer(CountVectorizer, sk.TfidfVectorizer):  # type: ignore[misc
             self._tfidf.idf_ = inverse_frequencies(frequencies, rows, bool(self.smooth_idf), dtype)
         return part, frequencies, rows
 
-    def _matrix(self, part: Part) -> Matrix:
+    def _matrix(self, part: WeightedCounts) -> Matrix:
         weighting = self._tfidf
         if not is_float(self.dtype):  # The counts then pass through that type.
             return weighting.transform(super()._matrix(part), copy=False)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from dfsdca._model.terms import Terms
+from dfsdca._features.terms import Terms
 
 
 def _changing(method: Callable[..., Any]) -> Any:

@@ -5,11 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from dfsdca._model.alphabets import rich_alphabet
-from dfsdca._model.counting import Part, assemble, buckets, inverse_frequencies, kept_columns
-from dfsdca._model.features import Grams, Texts, TfIdf
+from dfsdca._features.alphabets import rich_alphabet
+from dfsdca._features.counting import (
+    WeightedCounts,
+    assemble,
+    buckets,
+    inverse_frequencies,
+    kept_columns,
+)
+from dfsdca._features.settings import TermSettings
+from dfsdca._features.text import TermFeatures, TextFeatures
 from dfsdca._solver.linear import Targets
-from dfsdca._solver.types import Array, Csr, Floats
+from dfsdca._support.types import Array, Csr, Floats
 from dfsdca._training.text.rules import FEW_TEXTS, NONE, Lengths, Recipe
 
 
@@ -17,11 +24,16 @@ class NoTerms(ValueError):
     pass
 
 
-class Counted:
+class TermCounts:
     """One kind of term. With ``prune``, runs that occur in only one text are dropped."""
 
     def __init__(
-        self, texts: tuple[str, ...], grams: Grams, prune: bool, bits: int | None, threads: int
+        self,
+        texts: tuple[str, ...],
+        grams: TermSettings,
+        prune: bool,
+        bits: int | None,
+        threads: int,
     ) -> None:
         self._grams, self._prune, self._bits, self._rows = grams, prune, bits, len(texts)
         self.terms, self.counts = grams.build(rich_alphabet()).learn(texts, threads, sort=False)
@@ -61,19 +73,19 @@ class Counted:
             return None
         if self._bits is None:
             idf = inverse_frequencies(self._frequencies[keep], self._rows, dtype=np.float32)
-            return Selection(self, TfIdf(grams, idf=idf), keep, kept_columns(keep))
+            return Selection(self, TermFeatures(grams, idf=idf), keep, kept_columns(keep))
         used = np.unique(buckets(self.terms.hashes(), 2**self._bits)[keep]).astype(np.int64)
-        recipe = TfIdf(grams, self._bits, used=used)
+        recipe = TermFeatures(grams, self._bits, used=used)
         columns = np.where(keep, recipe.buckets_of(self.terms), np.int32(-1))
-        merged = assemble([Part(self.counts, len(used), columns)], np.float32, sort=True)
+        merged = assemble([WeightedCounts(self.counts, len(used), columns)], np.float32, sort=True)
         recipe.idf = inverse_frequencies(np.bincount(merged.indices), self._rows, dtype=np.float32)
         return Selection(self, recipe, keep, columns)
 
 
 @dataclass
 class Selection:
-    counted: Counted
-    recipe: TfIdf  # Without its terms, which only the final model needs.
+    counted: TermCounts
+    recipe: TermFeatures  # Without its terms, which only the final model needs.
     keep: Array
     columns: Array
 
@@ -98,7 +110,7 @@ class Selection:
             own = frequencies(positive & train)
             ratios = np.maximum(ratios, abs(log_shares(own) - log_shares(everywhere - own)))
         grams = replace(self.recipe.grams, binary=True, sublinear_tf=False)
-        return replace(self, recipe=TfIdf(grams, idf=np.sqrt(ratios * self.recipe.idf)))
+        return replace(self, recipe=TermFeatures(grams, idf=np.sqrt(ratios * self.recipe.idf)))
 
 
 class Corpus:
@@ -110,8 +122,8 @@ class Corpus:
         for name, analyzer in (("word_ngrams", "rich"), ("char_ngrams", "char_wb")):
             if (lengths := getattr(widest, name)) != NONE:
                 prune = getattr(given, name) is None and len(texts) >= FEW_TEXTS
-                grams = Grams(analyzer, lengths, token_pattern=None)
-                self._kinds[name] = Counted(texts, grams, prune, bits, threads)
+                grams = TermSettings(analyzer, lengths, token_pattern=None)
+                self._kinds[name] = TermCounts(texts, grams, prune, bits, threads)
 
     def select(self, recipe: Recipe) -> list[Selection]:
         wanted = [(kind, getattr(recipe, name)) for name, kind in self._kinds.items()]
@@ -138,11 +150,11 @@ class Corpus:
         parts = [own.recipe.part(own.counted.counts, own.columns) for own in selections]
         return assemble(parts, np.float32, sort=self._bits is not None)
 
-    def features(self, selections: list[Selection]) -> Texts:
+    def features(self, selections: list[Selection]) -> TextFeatures:
         parts = [
             own.recipe
             if self._bits
             else replace(own.recipe, terms=own.counted.terms.select(own.keep))
             for own in selections
         ]
-        return Texts(parts, compose=False, alphabet=rich_alphabet())
+        return TextFeatures(parts, compose=False, alphabet=rich_alphabet())

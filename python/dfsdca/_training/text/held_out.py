@@ -12,7 +12,7 @@ from dfsdca._model.decode import (
     log_probabilities,
     mean_response,
 )
-from dfsdca._solver.types import Array, Floats
+from dfsdca._support.types import Array, Floats
 
 PRIOR_WEIGHT = 2.0  # Of the slope and offset that suit a loss in general. It counts with few rows.
 FEW_ROWS, OWN_THRESHOLD = 30, 50  # The positives that one threshold, or a label's own, needs.

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from dfsdca._model.alphabets import IDEOGRAPHIC, UNSPACED_LETTERS
+from dfsdca._features.alphabets import IDEOGRAPHIC, UNSPACED_LETTERS
 from dfsdca._solver.losses import Loss, resolve_loss
 from dfsdca._training.labels import Labels
 

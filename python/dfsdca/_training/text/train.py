@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._model.model import Model
+from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import resolve_loss
-from dfsdca._solver.memory import memory_for
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
+from dfsdca._support.memory import memory_for
 from dfsdca._training.fit import Fit, fit
 from dfsdca._training.labels import Labels
 from dfsdca._training.text.corpus import Corpus
@@ -43,7 +43,7 @@ class Settings:
 
 @dataclass
 class Trained:
-    model: Model
+    model: Predictor
     fit: Fit
     recipe: Recipe
     held_out: HeldOut | None
@@ -53,7 +53,7 @@ class Trained:
     def choices(self) -> list[tuple[str, str]]:
         """What was chosen, as lines of a summary."""
         model = self.model
-        loss = model.loss.name + ", calibrated on held-out rows" * (model._calibration is not None)
+        loss = model.loss.name + ", calibrated on held-out rows" * (model.calibration is not None)
         if self.many_classes and model.task != "multinomial":
             loss += "; one-vs-rest, as the classes are many"
         lines = [("terms", self.recipe.describe()), ("loss", loss)]
@@ -115,8 +115,8 @@ def train(texts: tuple[str, ...], labels: Labels, settings: Settings) -> Trained
     model = found.model(settings.params | chosen | {"naive_bayes": recipe.naive_bayes}, features)
     if held_out is not None and labels.task != "regression":
         if settings.tune or objective.loss.name != "logistic":
-            model._calibration = held_out.calibration
+            model.calibration = held_out.calibration
         if labels.targets.label_offsets is not None:
-            model._at_least_one = bool(np.diff(labels.targets.label_offsets).all())
-            model._thresholds = held_out.thresholds(model._at_least_one)
+            model.at_least_one = bool(np.diff(labels.targets.label_offsets).all())
+            model.thresholds = held_out.thresholds(model.at_least_one)
     return Trained(model, found, recipe, held_out, survey.has_many_classes, seconds)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca import _text
-from dfsdca._solver.types import Array
+from dfsdca._support.types import Array
 
 
 class Terms:

@@ -12,9 +12,9 @@ from functools import cache
 
 import numpy as np
 
-from dfsdca._model.alphabets import IDEOGRAPHIC, MARK, UNSPACED_LETTERS, rich_alphabet
-from dfsdca._model.features import Texts
-from dfsdca._solver.types import Array, Floats
+from dfsdca._features.alphabets import IDEOGRAPHIC, MARK, UNSPACED_LETTERS, rich_alphabet
+from dfsdca._features.text import TextFeatures
+from dfsdca._support.types import Array, Floats
 
 _LONGEST_RUN = 5
 
@@ -31,7 +31,7 @@ def _word_pattern() -> re.Pattern[str]:
 
 
 def contributions(
-    recipe: Texts, text: str, weights_of: Callable[[Array], Floats]
+    recipe: TextFeatures, text: str, weights_of: Callable[[Array], Floats]
 ) -> list[tuple[int, int, float]]:
     """The start, end and contribution of each word. With the intercept, they sum to the score."""
     spans = [found.span() for found in _word_pattern().finditer(text)]

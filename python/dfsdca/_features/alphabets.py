@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca import _text
-from dfsdca._solver.types import Array
+from dfsdca._support.types import Array
 
 WORD, SINGLE, MARK, APOSTROPHE, SPACE, CASED, CASE_IGNORABLE = (1 << bit for bit in range(7))
 _SIGMA, _DOTTED_I = 0x3A3, 0x130

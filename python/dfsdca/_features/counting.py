@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dfsdca import _text
-from dfsdca._solver.types import Array, Csr, Floats
+from dfsdca._support.types import Array, Csr, Floats
 
 NORMS = (None, "l1", "l2")
 
 
 @dataclass
-class Part:
-    """One kind of term. The extension reads these attributes into the core's ``Part``."""
+class WeightedCounts:
+    """One kind of term. The extension reads these attributes into the core's ``WeightedCounts``."""
 
     counts: _text.Counts
     width: int
@@ -33,7 +33,7 @@ class Part:
 
 
 def kept_columns(keep: Array) -> Array:
-    """``Part.columns`` for the terms that are marked."""
+    """``WeightedCounts.columns`` for the terms that are marked."""
     return np.where(keep, keep.cumsum(dtype=np.int32) - 1, np.int32(-1))
 
 
@@ -51,7 +51,9 @@ def inverse_frequencies(
     return table[frequencies]
 
 
-def assemble(parts: Sequence[Part], dtype: DTypeLike = np.float64, *, sort: bool = False) -> Csr:
+def assemble(
+    parts: Sequence[WeightedCounts], dtype: DTypeLike = np.float64, *, sort: bool = False
+) -> Csr:
     """The parts side by side, as floats or int64. Terms that share a column need ``sort``."""
     values, indices, offsets = _text.assemble(tuple(parts), np.dtype(dtype), sort)
     shape = len(offsets) - 1, sum(part.width for part in parts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._solver.types import Floats, plain
+from dfsdca._support.types import Floats, plain
 
 
 def number(

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from dfsdca import _text
-from dfsdca._model.alphabets import Alphabet, python_alphabet
-from dfsdca._model.terms import Terms
+from dfsdca._features.alphabets import Alphabet, python_alphabet
+from dfsdca._features.terms import Terms
 
 CUTS = {"word": 0, "rich": 1, "char_wb": 2, "char": 3}
 _RUNS_OF_WORD_CHARACTERS = re.compile(r"(?:\(\?u\))?(?:\\b)?((?:\\w)+)(?:\+|\{([1-9]),\})(?:\\b)?")
