@@ -82,7 +82,7 @@ py::dict fit_linear(const py::object& description, const py::object& weights,
 void fill_rough_scores(const py::object& description, const py::object& rows,
                        const py::object& scores, const py::object& settings) {
   const LinearProblem problem = problem_from(description);
-  const auto chosen = view<const Term>(rows, "rows");
+  const auto chosen = view<const SampleIndex>(rows, "rows");
   const auto found = view<double>(scores, "scores");
   const Options options = options_from(settings);
   const WithoutGil released;

@@ -38,7 +38,7 @@ Options options_from(const py::handle& from) {
       choice<Sampling>(from, "sampling", {"auto", "uniform", "shuffle", "importance", "given"});
   options.acceleration = choice<Acceleration>(from, "acceleration", {"auto", "off", "on"});
   options.eta = from.attr("eta").cast<double>();
-  options.order = view<const Term>(from.attr("order"), "sampling");
+  options.order = view<const SampleIndex>(from.attr("order"), "sampling");
   options.tol = from.attr("tol").cast<double>();
   options.max_epochs = from.attr("max_iter").cast<Index>();
   options.seed = from.attr("seed").cast<std::uint64_t>();

@@ -67,7 +67,7 @@ inline Tally plain_tally(std::string_view bytes, const Analyzer& analyzer) {
       characters.back() += byte;
     }
     characters.emplace_back(" ");
-    add_ngrams(characters, std::min(analyzer.low, std::ssize(characters)), analyzer, tally);
+    add_ngrams(characters, std::min<Index>(analyzer.low, std::ssize(characters)), analyzer, tally);
   }
   return tally;
 }

@@ -24,9 +24,9 @@ inline std::vector<double> column_shifts(const Design& x, double ridge = 0) {
   if (x.columns() >= Index{1} << 31) return {};
   const Index affordable = std::max<Index>(16, (Index{1} << 17) / (x.stored() / x.rows() + 1));
   const Index count = std::min({x.rows(), Index{tuning::centring_sample}, affordable});
-  std::vector<Term> rows(count);
+  std::vector<SampleIndex> rows(count);
   for (Index t = 0; t < count; ++t)
-    rows[t] = static_cast<Term>((2 * t + 1) * x.rows() / (2 * count));
+    rows[t] = static_cast<SampleIndex>((2 * t + 1) * x.rows() / (2 * count));
   RowCopies sample;
   x.copy(rows, sample);
   std::vector<std::uint16_t> seen(x.columns(), sample.is_dense() ? count : 0);
@@ -139,7 +139,7 @@ class CentredDesign final : public Design {
   /// Only a bound is asked for, and this one leaves every row to be scored exactly.
   void top_scores(Order rows, const MappedWeights& /*w*/, float /*largest*/,
                   float* top) const override {
-    for (const Term i : rows) top[i] = static_cast<float>(infinity);
+    for (const SampleIndex i : rows) top[i] = static_cast<float>(infinity);
   }
 
  private:
@@ -169,7 +169,7 @@ class CentredDesign final : public Design {
   void in_pieces(Order rows, const Body& body) const {
     RowCopies copies;
     for (Index at = 0; at < std::ssize(rows); at += piece_) {
-      copy(rows.subspan(at, std::min(piece_, std::ssize(rows) - at)), copies);
+      copy(rows.subspan(at, std::min<Index>(piece_, std::ssize(rows) - at)), copies);
       body(*view(copies, columns()), at);
     }
   }
@@ -177,7 +177,7 @@ class CentredDesign final : public Design {
   template <class Real>
   void sweep_pieces(Order order, Order places, const WeightsView<Real>& w,
                     DualStep<Real>& alpha) const {
-    const std::vector<Term> own = numbers_of({0, piece_});
+    const std::vector<SampleIndex> own = numbers_of({0, piece_});
     in_pieces(places, [&](const Design& piece, Index at) {
       piece.sweep(order.subspan(at, piece.rows()), Order(own).first(piece.rows()), w, alpha);
     });

@@ -46,9 +46,9 @@ inline RowCopies transpose(const RowCopies& rows, Index columns) {
   return found;
 }
 
-inline std::vector<Term> numbers_of(Range rows) {
-  std::vector<Term> numbers(rows.size());
-  std::iota(numbers.begin(), numbers.end(), static_cast<Term>(rows.first));
+inline std::vector<SampleIndex> numbers_of(Range rows) {
+  std::vector<SampleIndex> numbers(rows.size());
+  std::iota(numbers.begin(), numbers.end(), static_cast<SampleIndex>(rows.first));
   return numbers;
 }
 
@@ -161,7 +161,7 @@ class DesignOf final : public Design {
 
   void copy(Order rows, RowCopies& to) const override {
     to.offsets.resize(1);
-    for (const Term i : rows)
+    for (const SampleIndex i : rows)
       to.offsets.push_back(static_cast<std::int32_t>(to.offsets.back() + x_[i].size));
     to.values.resize(to.offsets.back());
     to.indices.resize(Rows::Row::dense ? 0 : to.offsets.back());
@@ -201,7 +201,7 @@ class DesignOf final : public Design {
         const float* line = w.w + w.lines[next.index(k)] * w.width;
         prefetch(line), prefetch(line + w.width - 1);
       }
-      const Term i = rows[t];
+      const SampleIndex i = rows[t];
       top[i] = w.width == 16 ? top_score<16>(x_[i], w.lines, w.w, w.b, largest)
                              : top_score<32>(x_[i], w.lines, w.w, w.b, largest);
     }

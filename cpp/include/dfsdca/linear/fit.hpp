@@ -86,7 +86,7 @@ inline Report solve_blocks(const LinearProblem& callers, const LinearModel& mode
   LinearProblem posed = problem;
   std::vector<std::int32_t> order(outputs);  // The caller's number for each output.
   std::iota(order.begin(), order.end(), 0);
-  std::vector<std::vector<Term>> positives;
+  std::vector<std::vector<SampleIndex>> positives;
   std::optional<ReorderedTargets> reordered;
   if (has_many_labels(problem, model, options)) {
     positives = rows_by_label(problem.targets, problem.x.rows());
@@ -100,13 +100,13 @@ inline Report solve_blocks(const LinearProblem& callers, const LinearModel& mode
                                 problem.intercept && !problem.penalty.kinked() &&
                                 problem.origin.columns.empty() && problem.provable() &&
                                 options.tol > 0 && !options.on_epoch;
-  const std::vector<Term> all_rows =
-      has_working_sets ? rows_by_length(problem.x) : std::vector<Term>();
+  const std::vector<SampleIndex> all_rows =
+      has_working_sets ? rows_by_length(problem.x) : std::vector<SampleIndex>();
 
   const auto solve = [&](Range range) {
     const auto own = std::span(order).subspan(range.first, range.size());
     if (has_working_sets && range.size() > 1) {
-      std::vector<Term> rows;
+      std::vector<SampleIndex> rows;
       for (const Index label : own)
         rows.insert(rows.end(), positives[label].begin(), positives[label].end());
       const ShortLivedTables short_lived;
@@ -151,7 +151,7 @@ inline void rough_scores(const LinearProblem& problem, Order rows, std::span<dou
   problem.check();
   const Index outputs = problem.targets.outputs;
   require(problem.targets.values.empty() && std::ssize(scores) == std::ssize(rows) * outputs &&
-              std::ranges::all_of(rows, [&](Term i) { return i < problem.x.rows(); }),
+              std::ranges::all_of(rows, [&](SampleIndex i) { return i < problem.x.rows(); }),
           "the rows and their scores do not match the problem");
   solve_blocks(problem, {}, options, Goal::estimate, true, [&](const Solved& solved, auto own) {
     RowCopies row;

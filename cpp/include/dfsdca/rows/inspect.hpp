@@ -39,7 +39,7 @@ void check_shape(const CsrRows<Value, Int>& x) {
     throw std::invalid_argument("the indptr of X decreases at row " +
                                 std::to_string(fall - x.offsets.begin() - 1));
   }
-  require(x.offsets.back() <= std::min(std::ssize(x.values), std::ssize(x.indices)),
+  require(x.offsets.back() <= std::min<Index>(std::ssize(x.values), std::ssize(x.indices)),
           "the indptr of X points past the end of its data or indices");
 }
 
@@ -138,7 +138,8 @@ template <class Rows>
 Summary inspect(const Rows& x, Index threads, Interrupt& interrupt) {
   detail::check_shape(x);
   require(x.columns > 0, "X has no columns");
-  require(x.rows() <= Index{std::numeric_limits<Term>::max()}, "X has more than 2^32 - 1 rows");
+  require(x.rows() <= Index{std::numeric_limits<SampleIndex>::max()},
+          "X has more than 2^32 - 1 rows");
   threads = std::clamp<Index>(x.stored() / 250'000, 1, std::max<Index>(threads, 1));
   std::vector<Summary> parts(threads);
   Team(threads, interrupt).run(threads, [&](Index t) {

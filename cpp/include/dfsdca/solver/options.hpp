@@ -60,12 +60,12 @@ struct Options {
   /// algorithm: uniform sampling and no acceleration.
   Options checked(Index n) const {
     require(n > 0, "the problem has no terms");
-    require(n <= Index{std::numeric_limits<Term>::max()}, "more than 2^32 - 1 terms");
+    require(n <= Index{std::numeric_limits<SampleIndex>::max()}, "more than 2^32 - 1 terms");
     require(tol >= 0, "tol must not be negative");
     require(max_epochs >= 1, "max_iter must be at least 1");
     require(threads >= 1, "the number of threads must be at least 1");
     require(step != Step::fixed || (eta > 0 && std::isfinite(eta)), "step must be positive");
-    for (const Term i : order) require(i < n, "sampling names a term that does not exist");
+    for (const SampleIndex i : order) require(i < n, "sampling names a term that does not exist");
     Options options = *this;
     if (paper_step() && sampling == Sampling::automatic) options.sampling = Sampling::uniform;
     if (paper_step() && acceleration == Acceleration::automatic) {

@@ -40,13 +40,13 @@ class Sampler {
       order_.resize(n_);
       Index count = n_;
       if (mode_ == Sampling::uniform) {
-        for (Term& i : order_) i = static_cast<Term>(random_.below(n_));
+        for (SampleIndex& i : order_) i = static_cast<SampleIndex>(random_.below(n_));
       } else if (mode_ == Sampling::importance) {
         draw_by_importance(stiffness);
       } else {
         count = mode_ == Sampling::adaptive && steps_ >= n_ ? thin(stiffness) : 0;
         if (count == 0) {
-          std::iota(order_.begin(), order_.end(), Term{0});
+          std::iota(order_.begin(), order_.end(), SampleIndex{0});
           count = n_;
         }
         if (mode_ == Sampling::adaptive && static_cast<double>(n_) > tuning::local_shuffle_rows) {
@@ -62,7 +62,7 @@ class Sampler {
   }
 
  private:
-  void shuffle(std::span<Term> terms) {
+  void shuffle(std::span<SampleIndex> terms) {
     for (Index k = std::ssize(terms) - 1; k > 0; --k) {
       std::swap(terms[k], terms[random_.below(k + 1)]);
     }
@@ -92,14 +92,14 @@ class Sampler {
     cumulative_.resize(n_);
     double total = 0;
     for (Index i = 0; i < n_; ++i) cumulative_[i] = total += stiffness[i] + mean;
-    for (Term& i : order_) {
+    for (SampleIndex& i : order_) {
       const auto found = std::ranges::upper_bound(cumulative_, random_.unit() * total);
-      i = static_cast<Term>(std::min<Index>(found - cumulative_.begin(), n_ - 1));
+      i = static_cast<SampleIndex>(std::min<Index>(found - cumulative_.begin(), n_ - 1));
     }
   }
 
   /// Between -1/2 and 1/2, and unrelated from one odd salt to the next.
-  static float jitter(Term i, Term salt) {
+  static float jitter(SampleIndex i, SampleIndex salt) {
     return static_cast<float>(static_cast<std::int32_t>((i + 1) * salt)) * 0x1p-32F;
   }
 
@@ -130,23 +130,24 @@ class Sampler {
     }
     const auto unit =
         static_cast<float>(tuning::mean_visit_rate / std::clamp(total / counted, 1e-20, 1.0));
-    const Term salt = static_cast<Term>(random_.bits()) | 1U;
+    const SampleIndex salt = static_cast<SampleIndex>(random_.bits()) | 1U;
 
     // Two loops, so that the first can be vectorised. It marks the terms that are due.
     std::uint8_t* __restrict credits = credit_.data();
-    Term* __restrict order = order_.data();
+    SampleIndex* __restrict order = order_.data();
     const Index n = n_;
     for (Index i = 0; i < n; ++i) {
       const float rate = std::min(256.F, tuning::lowest_visit_rate + merit(stiffness[i]) * unit);
-      const float earned = rate + std::min(rate, 256 - rate) * jitter(static_cast<Term>(i), salt);
+      const float earned =
+          rate + std::min(rate, 256 - rate) * jitter(static_cast<SampleIndex>(i), salt);
       const int credit = credits[i] + static_cast<int>(stiffness[i] < 0 ? 0 : earned);
       credits[i] = static_cast<std::uint8_t>(credit);
-      order[i] = static_cast<Term>(credit >= 256);
+      order[i] = static_cast<SampleIndex>(credit >= 256);
     }
     Index count = 0;
     for (Index i = 0; i < n; ++i) {
-      const Term due = order[i];
-      order[count] = static_cast<Term>(i);
+      const SampleIndex due = order[i];
+      order[count] = static_cast<SampleIndex>(i);
       count += due;
     }
     return count;
@@ -158,7 +159,7 @@ class Sampler {
   Index budget_;
   Index steps_ = 0;
   Random random_;
-  std::vector<Term> order_;
+  std::vector<SampleIndex> order_;
   std::vector<double> cumulative_;
   std::vector<std::uint8_t> credit_;
 };

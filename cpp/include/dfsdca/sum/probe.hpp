@@ -26,7 +26,7 @@ class Probe {
  public:
   Probe(Terms<Sum>& terms, const Regulariser& box, const Vector& w, std::uint64_t seed)
       : terms_(terms), box_(box), w_(w), random_(seed), sample_(terms.size()) {
-    std::iota(sample_.begin(), sample_.end(), Term{0});
+    std::iota(sample_.begin(), sample_.end(), SampleIndex{0});
     const Index count = std::min(terms.size(), std::max<Index>(tuning::probe_sample, 4 * w.size()));
     Random order(seed);
     for (Index k = 0; k < count; ++k)
@@ -56,7 +56,8 @@ class Probe {
   Smoothness smoothness(const Vector& scales, bool convex_terms) {
     Smoothness found{scales, std::vector<double>(terms_.size(), 0)};
     if (!terms_.is_batched()) {
-      for (Term i = 0; i < terms_.size(); ++i) found.terms[i] = power_iteration({&i, 1}, scales, 2);
+      for (SampleIndex i = 0; i < terms_.size(); ++i)
+        found.terms[i] = power_iteration({&i, 1}, scales, 2);
       return found;
     }
     // A batch's terms share a point, so they cannot each have their own iteration.
@@ -133,8 +134,8 @@ class Probe {
   const Regulariser& box_;
   const Vector& w_;
   Random random_;
-  std::vector<Term> sample_;
-  std::vector<Term> base_terms_;
+  std::vector<SampleIndex> sample_;
+  std::vector<SampleIndex> base_terms_;
   Vector base_point_;
   Eigen::MatrixXd base_;
   Eigen::MatrixXd changes_;

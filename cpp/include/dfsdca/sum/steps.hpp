@@ -94,7 +94,7 @@ class SumSteps {
     Eigen::MatrixXd v;
     Vector move(at.w.size());
     for (Index first = 0; first < std::ssize(order); first += batch_) {
-      const Order batch = order.subspan(first, std::min(batch_, std::ssize(order) - first));
+      const Order batch = order.subspan(first, std::min<Index>(batch_, std::ssize(order) - first));
       terms.gradients(batch, at.w, v);
       move.setZero();
       for (Index k = 0; k < v.cols(); ++k) {

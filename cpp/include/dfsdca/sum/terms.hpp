@@ -52,10 +52,10 @@ class Terms {
   /// Calls body(batch) on all the terms, in order.
   template <class Body>
   void in_batches(const Body& body) const {
-    std::vector<Term> batch;
+    std::vector<SampleIndex> batch;
     for (Index first = 0; first < size(); first += batch_limit()) {
       batch.resize(std::min(batch_limit(), size() - first));
-      std::iota(batch.begin(), batch.end(), static_cast<Term>(first));
+      std::iota(batch.begin(), batch.end(), static_cast<SampleIndex>(first));
       body(Order(batch));
     }
   }

@@ -21,11 +21,12 @@ namespace dfsdca {
 
 using Index = std::int64_t;
 
-/// The number of a term (a row of a linear model). Narrow, since a sweep stores one per step.
-using Term = std::uint32_t;
+/// The paper's i: the number of a term of a finite sum, which in a linear model is a row. The type
+/// is narrow because a sweep stores one for each step.
+using SampleIndex = std::uint32_t;
 
-/// The terms that one sweep visits, in order.
-using Order = std::span<const Term>;
+/// The samples that one sweep visits, in order.
+using Order = std::span<const SampleIndex>;
 
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 inline constexpr double infinity = std::numeric_limits<double>::infinity();

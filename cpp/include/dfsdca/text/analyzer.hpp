@@ -149,7 +149,7 @@ class Extractor {
     for (std::uint32_t at = 0; at < chunk.size + 2; at += characters_.back().size) {
       characters_.push_back({at, static_cast<std::uint32_t>(sequence_length(padded_[at]))});
     }
-    const Index low = std::min(analyzer.low, std::ssize(characters_));
+    const Index low = std::min<Index>(analyzer.low, std::ssize(characters_));
     add_ngrams(symbols_of(padded_.data(), characters_, trie), low, analyzer.high, trie);
   }
 

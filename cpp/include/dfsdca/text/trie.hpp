@@ -81,7 +81,7 @@ class Trie {
       }
     };
     for (Index first = 0; first < std::ssize(symbols); first += batch_size) {
-      const Index last = std::min(first + batch_size, std::ssize(symbols));
+      const Index last = std::min<Index>(first + batch_size, std::ssize(symbols));
       if constexpr (!std::is_const_v<Self>)
         self.children_.reserve(self.child_count_ + last - first);
       self.children_.template for_each_home<24>(first, last, key_of, visit);

@@ -53,7 +53,7 @@ class Words {
       }
     };
     for (Index first = 0; first < std::ssize(tokens); first += batch_size) {
-      const Index last = std::min(first + batch_size, std::ssize(tokens));
+      const Index last = std::min<Index>(first + batch_size, std::ssize(tokens));
       if constexpr (!std::is_const_v<Self>) self.table_.reserve(self.size() + last - first);
       self.table_.template for_each_home<batch_size>(first, last, key_of, visit);
     }

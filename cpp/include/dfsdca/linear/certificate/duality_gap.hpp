@@ -218,7 +218,7 @@ inline double long_row_norm(const Block& block, double tol) {
   std::vector<double> norms(std::min<Index>(block.rows(), 33));
   RowCopies row;
   for (Index t = 0; t < std::ssize(norms); ++t) {
-    const auto i = static_cast<Term>(t * block.rows() / std::ssize(norms));
+    const auto i = static_cast<SampleIndex>(t * block.rows() / std::ssize(norms));
     block.problem.x.copy({&i, 1}, row);
     for (const double x : row.values) norms[t] += x * x;
   }

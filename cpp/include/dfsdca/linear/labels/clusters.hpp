@@ -18,23 +18,24 @@
 namespace dfsdca {
 
 /// Each label's rows, in ascending order.
-inline std::vector<std::vector<Term>> rows_by_label(const Targets& targets, Index n) {
-  std::vector<std::vector<Term>> rows(targets.outputs);
+inline std::vector<std::vector<SampleIndex>> rows_by_label(const Targets& targets, Index n) {
+  std::vector<std::vector<SampleIndex>> rows(targets.outputs);
   for (Index i = 0; i < n; ++i)
-    targets.for_each_label(i, [&](Index k) { rows[k].push_back(static_cast<Term>(i)); });
+    targets.for_each_label(i, [&](Index k) { rows[k].push_back(static_cast<SampleIndex>(i)); });
   return rows;
 }
 
 class LabelClusters {
  public:
-  LabelClusters(const Design& x, const std::vector<std::vector<Term>>& rows, Interrupt& interrupt)
+  LabelClusters(const Design& x, const std::vector<std::vector<SampleIndex>>& rows,
+                Interrupt& interrupt)
       : interrupt_(interrupt), dense_(x.columns(), 0), order_(rows.size()) {
     std::iota(order_.begin(), order_.end(), 0);
     RowCopies copies;
-    for (const std::vector<Term>& own : rows) {
+    for (const std::vector<SampleIndex>& own : rows) {
       interrupt.check();
       const Index count = std::min<Index>(std::ssize(own), tuning::centroid_rows);
-      std::vector<Term> sample(count);
+      std::vector<SampleIndex> sample(count);
       for (Index k = 0; k < count; ++k) sample[k] = own[k * std::ssize(own) / count];
       x.copy(sample, copies);
       centroids_.push_back(unit_sum(copies));

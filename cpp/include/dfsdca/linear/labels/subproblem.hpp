@@ -33,8 +33,8 @@ struct ColumnMap {
 /// parts refer to each other.
 class Subproblem {
  public:
-  Subproblem(const LinearProblem& whole, Range labels, std::vector<Term> chosen, Index leading,
-             ColumnMap& map, Interrupt& interrupt)
+  Subproblem(const LinearProblem& whole, Range labels, std::vector<SampleIndex> chosen,
+             Index leading, ColumnMap& map, Interrupt& interrupt)
       : rows(std::move(chosen)),
         design_(copy_rows(whole.x, map)),
         problem_{*design_, whole.loss, copy_targets(whole.targets, labels, leading), whole.penalty,
@@ -44,7 +44,7 @@ class Subproblem {
   Subproblem& operator=(const Subproblem&) = delete;
   ~Subproblem() = default;
 
-  const std::vector<Term> rows;
+  const std::vector<SampleIndex> rows;
 
  private:
   std::unique_ptr<Design> copy_rows(const Design& x, ColumnMap& map) {
@@ -54,7 +54,7 @@ class Subproblem {
   }
 
   Targets copy_targets(const Targets& whole, Range labels, Index leading) {
-    for (const Term i : std::span(rows).first(leading)) {
+    for (const SampleIndex i : std::span(rows).first(leading)) {
       whole.for_each_label(i, [&](Index k) {
         if (k >= labels.first && k < labels.last)
           lists_.push_back(static_cast<std::int32_t>(k - labels.first));

@@ -24,12 +24,12 @@ namespace dfsdca {
 
 /// All the rows, with neighbours of equal length together. The end of a short row is then no
 /// mispredicted branch, and the reads of several rows overlap.
-inline std::vector<Term> rows_by_length(const Design& x) {
-  std::vector<Term> rows(x.rows());
-  std::iota(rows.begin(), rows.end(), Term{0});
+inline std::vector<SampleIndex> rows_by_length(const Design& x) {
+  std::vector<SampleIndex> rows(x.rows());
+  std::iota(rows.begin(), rows.end(), SampleIndex{0});
   for (Index first = 0; first < x.rows(); first += 1024) {
     std::ranges::sort(std::span(rows).subspan(first, std::min<Index>(1024, x.rows() - first)), {},
-                      [&](Term i) { return std::pair(x.length(i), i); });
+                      [&](SampleIndex i) { return std::pair(x.length(i), i); });
   }
   return rows;
 }
@@ -50,10 +50,10 @@ class WorkingSet {
 
   /// Nothing if too many of the rows turn out to matter. `positives` has those of the block's
   /// labels.
-  std::optional<Report> solve(std::span<const Term> positives, Goal goal) {
+  std::optional<Report> solve(std::span<const SampleIndex> positives, Goal goal) {
     const auto started = Clock::now();
     const auto n = static_cast<double>(problem_.x.rows());
-    std::vector<Term> rows = first_rows(positives);
+    std::vector<SampleIndex> rows = first_rows(positives);
     if (tuning::rows_per_positive * static_cast<double>(kept_) > tuning::largest_working_share * n)
       return std::nullopt;
     std::vector<Index> sources;
@@ -101,9 +101,9 @@ class WorkingSet {
 
   /// The positives and a sample of the rest. These `kept_` rows never leave. Empty if no row is
   /// sure to be a negative of every label, without which a label could look constant.
-  std::vector<Term> first_rows(std::span<const Term> positives) {
-    std::vector<Term> rows;
-    const auto add = [&](Term i) {
+  std::vector<SampleIndex> first_rows(std::span<const SampleIndex> positives) {
+    std::vector<SampleIndex> rows;
+    const auto add = [&](SampleIndex i) {
       if (std::exchange(inside_[i], 1) == 0) rows.push_back(i);
     };
     std::ranges::for_each(positives, add);
@@ -111,7 +111,8 @@ class WorkingSet {
     Random random(options_.seed + labels_.first);
     for (Index draws = std::min<Index>(tuning::first_negatives, problem_.x.rows() / 16); draws > 0;
          --draws) {
-      if (const Index i = random.below(problem_.x.rows()); weight(i) > 0) add(static_cast<Term>(i));
+      if (const Index i = random.below(problem_.x.rows()); weight(i) > 0)
+        add(static_cast<SampleIndex>(i));
     }
     if (std::ssize(rows) < kept_) rows.clear();
     return rows;
@@ -137,7 +138,8 @@ class WorkingSet {
     // A proof needs only the rows outside. If it fails, those inside go by their last scores.
     near_.resize(all_rows_.size());
     Index count = 0;
-    for (const Term i : all_rows_) near_[count] = i, count += Index{!with_loss || inside_[i] == 0};
+    for (const SampleIndex i : all_rows_)
+      near_[count] = i, count += Index{!with_loss || inside_[i] == 0};
     for (Index first = 0; first < count; first += 4096) {
       interrupt_.check();
       problem_.x.top_scores(Order(near_).subspan(first, std::min<Index>(4096, count - first)),
@@ -145,19 +147,19 @@ class WorkingSet {
                             top_.data());
     }
     count = 0;
-    for (Term i = 0; i < top_.size(); ++i)
+    for (SampleIndex i = 0; i < top_.size(); ++i)
       near_[count] = i, count += Index{is_near(i)} & Index{inside_[i] == 0};
     near_.resize(count);
-    std::vector<Term> doubtful;
+    std::vector<SampleIndex> doubtful;
     std::ranges::copy_if(near_, std::back_inserter(doubtful),
-                         [&](Term i) { return !(top_[i] <= -margin()); });
+                         [&](SampleIndex i) { return !(top_[i] <= -margin()); });
     if (std::ssize(doubtful) > block.rows()) return PerLane(block.width(), infinity);
     return with_loss ? w.visit([&](const auto& table) { return loss_of(doubtful, table); })
                      : PerLane(block.width(), 0);
   }
 
   double margin() const { return problem_.loss.traits().flat_margin; }
-  bool is_near(Term i) const { return !(top_[i] <= -(1 + tuning::near_margin) * margin()); }
+  bool is_near(SampleIndex i) const { return !(top_[i] <= -(1 + tuning::near_margin) * margin()); }
 
   template <class Real>
   PerLane loss_of(Order rows, const Table<Real>& w) const {
@@ -198,19 +200,19 @@ class WorkingSet {
 
   /// The rows that have a pseudo-dual or are near the margin, with only the worst of the new ones.
   /// `sources` gets the place of each in the last working set, or -1.
-  std::vector<Term> next_rows(std::vector<Index>& sources) {
-    std::vector<Term> rows;
+  std::vector<SampleIndex> next_rows(std::vector<Index>& sources) {
+    std::vector<SampleIndex> rows;
     sources.clear();
     for (Index at = 0; at < std::ssize(sub_->rows); ++at) {
-      const Term i = sub_->rows[at];
+      const SampleIndex i = sub_->rows[at];
       inside_[i] = at < kept_ || is_near(i) || solver_->has_pseudo_dual(at);
       if (inside_[i] != 0) rows.push_back(i), sources.push_back(at);
     }
     const auto most =
         static_cast<Index>(tuning::working_set_growth * static_cast<double>(rows.size()));
-    std::erase_if(near_, [&](Term i) { return !(weight(i) > 0); });
+    std::erase_if(near_, [&](SampleIndex i) { return !(weight(i) > 0); });
     // A sample of the near rows gives the least score that enters.
-    const Index stride = 1 + std::min(std::ssize(near_), most) / 256;
+    const Index stride = 1 + std::min<Index>(std::ssize(near_), most) / 256;
     std::vector<float> sample;
     for (Index at = 0; at < std::ssize(near_); at += stride) {
       if (!std::isnan(top_[near_[at]])) sample.push_back(top_[near_[at]]);
@@ -221,7 +223,7 @@ class WorkingSet {
       least = sample[most / stride];
     }
     Index ties = most / 2;
-    for (const Term i : near_) {
+    for (const SampleIndex i : near_) {
       if (top_[i] < least || (top_[i] == least && --ties < 0)) continue;
       rows.push_back(i), sources.push_back(-1), inside_[i] = 1;
     }
@@ -237,7 +239,7 @@ class WorkingSet {
   ColumnMap map_;
   std::vector<std::uint8_t> inside_;
   std::vector<float> top_;  ///< A bound on each row's largest score.
-  std::vector<Term> near_;
+  std::vector<SampleIndex> near_;
   Index kept_ = 0;
   std::unique_ptr<Subproblem> sub_;
   std::unique_ptr<LinearSolver> solver_;

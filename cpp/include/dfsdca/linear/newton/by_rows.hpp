@@ -84,7 +84,7 @@ class StiffRows {
  private:
   /// The stiff rows by column, with the intercept's last.
   RowCopies transposed() const {
-    const std::vector<Term> terms(rows_.begin(), rows_.end());
+    const std::vector<SampleIndex> terms(rows_.begin(), rows_.end());
     const Index count = std::ssize(rows_);
     RowCopies rows;
     block_.problem.x.copy(terms, rows);

@@ -49,7 +49,7 @@ inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<con
   Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(size, size);
   Eigen::MatrixXd batch(size, batch_rows);
   Eigen::VectorXd weights(batch_rows);
-  std::vector<Term> rows;
+  std::vector<SampleIndex> rows;
   std::vector<std::pair<Index, double>> entries;
   RowCopies copies;
   const auto add_sparse = [&](Index t) {
@@ -83,7 +83,7 @@ inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<con
     for (; i < x.rows() && std::ssize(rows) < batch_rows; ++i) {
       const Index t = std::ssize(rows);
       weights[t] = row(i, batch.col(t).data() + size - extra);
-      if (weights[t] > 0) rows.push_back(static_cast<Term>(i));
+      if (weights[t] > 0) rows.push_back(static_cast<SampleIndex>(i));
     }
     const Index count = std::ssize(rows);
     x.copy(rows, copies);

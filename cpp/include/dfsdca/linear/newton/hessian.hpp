@@ -56,7 +56,7 @@ inline std::vector<Index> stiff_first(const Eigen::Ref<const Eigen::VectorXd>& s
 inline FactoringCost afford(std::vector<Index>& places, Index most, double allowance,
                             const std::function<double(Index)>& cost) {
   const double whole = cost(std::ssize(places));
-  most = std::min(most, std::ssize(places));
+  most = std::min<Index>(most, std::ssize(places));
   Index count = most;
   while (count > 0 && cost(count) > allowance) count = count * 7 / 8;
   const FactoringCost found{whole, cost(count), count == most};
