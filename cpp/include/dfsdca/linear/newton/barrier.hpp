@@ -36,23 +36,23 @@ class Barrier {
 
   /// Puts every term on the central path for these r.
   void centre(const Lines& r, double mu) {
-    for (SampleIndex& term : terms_) centre(term, r.data()[term.at], mu / term.c);
+    for (Term& term : terms_) centre(term, r.data()[term.at], mu / term.c);
   }
 
   /// Adds c s.
   void add_slopes(Lines& to) const {
-    for (const SampleIndex& term : terms_) to.data()[term.at] += term.c * term.s;
+    for (const Term& term : terms_) to.data()[term.at] += term.c * term.s;
   }
 
   /// Adds c ds / dr.
   void add_curvatures(Lines& to) const {
-    for (const SampleIndex& term : terms_) to.data()[term.at] += term.c * curvature(term);
+    for (const Term& term : terms_) to.data()[term.at] += term.c * curvature(term);
   }
 
   /// Aims the next step at `mu`, and adds the c s that it gives where r stays as it is. A share of
   /// the last direction's second-order error is `corrected` in advance, as Mehrotra proposed.
   void aim(const Lines& r, double mu, double corrected, Lines& to) {
-    for (SampleIndex& term : terms_) {
+    for (Term& term : terms_) {
       double excess = r.data()[term.at] - gamma_ * term.s;
       each_side(term, [&](Side& side, double sign) {
         side.goal = mu / term.c + corrected * sign * term.change * side.change;
@@ -66,7 +66,7 @@ class Barrier {
   /// Completes the direction from its change of r. Returns the longest step that stays inside.
   double direct(const Lines& change) {
     double steepest = 0;
-    for (SampleIndex& term : terms_) {
+    for (Term& term : terms_) {
       term.change = term.offset + curvature(term) * change.data()[term.at];
       each_side(term, [&](Side& side, double sign) {
         side.change =
@@ -82,7 +82,7 @@ class Barrier {
   /// when the other equations hold.
   double complementarity(double length = 0) const {
     double sum = 0;
-    for (const SampleIndex& term : terms_) {
+    for (const Term& term : terms_) {
       each_side(term, [&](const Side& side, double sign) {
         sum += term.c * (side.slack - sign * length * term.change) *
                (side.multiplier + length * side.change);
@@ -92,7 +92,7 @@ class Barrier {
   }
 
   void advance(double length) {
-    for (SampleIndex& term : terms_) {
+    for (Term& term : terms_) {
       term.s += length * term.change;
       each_side(term, [&](Side& side, double sign) {
         side.slack -= sign * length * term.change;
@@ -104,7 +104,7 @@ class Barrier {
   /// Zeroes each r that sits at its kink. There ds / dr grows as mu falls, and s stays at least
   /// `clear` of its bounds. Elsewhere both that slope and a slack shrink.
   void snap(Lines& r, double clear) const {
-    for (const SampleIndex& term : terms_) {
+    for (const Term& term : terms_) {
       double slack = infinity;
       each_side(term, [&](const Side& side, double) { slack = std::min(slack, side.slack); });
       if (curvature(term) > term.typical || slack > clear) r.data()[term.at] = 0;
@@ -120,7 +120,7 @@ class Barrier {
     double change = 0;  ///< Of the multiplier.
   };
 
-  struct SampleIndex {
+  struct Term {
     Index at;
     double c;
     double typical;
@@ -136,13 +136,13 @@ class Barrier {
     if (std::isfinite(term.sides[1].bound)) visit(term.sides[1], 1.0);
   }
 
-  double curvature(const SampleIndex& term) const {
+  double curvature(const Term& term) const {
     double inverse = gamma_;
     each_side(term, [&](const Side& side, double) { inverse += side.multiplier / side.slack; });
     return 1 / inverse;
   }
 
-  void centre(SampleIndex& term, double r, double mu) const {
+  void centre(Term& term, double r, double mu) const {
     auto& [low, high] = term.sides;
     const double width = high.bound - low.bound;
     if (std::isfinite(width)) {  // By bisection on the logarithm of the slacks' ratio.
@@ -168,7 +168,7 @@ class Barrier {
   }
 
   double gamma_;
-  std::vector<SampleIndex> terms_;
+  std::vector<Term> terms_;
   Index bounds_ = 0;
 };
 
