@@ -53,6 +53,7 @@ py::array_t<double> evaluate(const AnyLoss& loss, int quantity, const py::object
 }  // namespace
 
 void bind_losses(py::module_& module) {
+  module.attr("certain_score") = certain_score;
   module.def("losses", &catalogue);
   py::class_<AnyLoss>(module, "Loss", py::module_local())
       .def(py::init(&make_loss))

@@ -6,6 +6,8 @@ from dfsdca._solver.linear import Problem
 from dfsdca._solver.options import Options
 from dfsdca._support.types import Array, Floats
 
+certain_score: float
+
 class Design:
     rows: int
     columns: int

@@ -1,20 +1,14 @@
 // A loss chosen at run time, applied to whole batches of rows.
 #pragma once
 
-#include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <memory>
-#include <string>
 
 #include "dfsdca/linear/sweep/dual_step.hpp"
-#include "dfsdca/loss/concept.hpp"
+#include "dfsdca/loss/traits.hpp"
 
 namespace dfsdca {
-
-/// A score at which exp(-score) is exactly zero. It is the intercept of a class that never occurs.
-inline constexpr double certain_score = 750;
 
 /// The functions of loss/concept.hpp. `proximal` is solve() at q = 0, or -l' for a loss without
 /// one.
@@ -28,20 +22,6 @@ struct LossInput {
   const double* z = nullptr;
   const double* y = nullptr;
   const double* c = nullptr;
-};
-
-struct LossTraits {
-  Task task = Task::classification;
-  bool convex = true;
-  bool coupled = false;  ///< The outputs make one problem, and its values stand in one lane.
-  double smoothness = infinity;
-  double lowest_target = -infinity;
-  double flat_margin = infinity;
-  bool quadratic = false;
-  /// Where it is finite, l*(-a) = a^2 / (2 smoothness) - y a.
-  bool piecewise_quadratic = false;
-  bool of_residual = false;    ///< It depends on z - y alone.
-  bool probabilistic = false;  ///< Its pseudo-duals are differences of probabilities.
 };
 
 class AnyLoss {
@@ -71,7 +51,7 @@ class AnyLoss {
 template <Loss L>
 class LossOf final : public AnyLoss {
  public:
-  explicit LossOf(const L& loss = {}) : AnyLoss(describe(loss)), loss_(loss) {}
+  explicit LossOf(const L& loss = {}) : AnyLoss(traits_of(loss)), loss_(loss) {}
 
   void evaluate(Quantity quantity, const LossInput& in, double* out) const override {
     using T = Pack<double>;
@@ -123,28 +103,6 @@ class LossOf final : public AnyLoss {
   }
 
  private:
-  static LossTraits describe(const L& loss) {
-    if constexpr (LossWithParameter<L>) {
-      require(loss.parameter > 0 && std::isfinite(loss.parameter),
-              "the parameter of a loss must be positive and finite");
-    }
-    LossTraits traits{.task = L::task, .convex = ConvexLoss<L>, .smoothness = loss.smoothness()};
-    if constexpr (requires { L::lowest_target; }) traits.lowest_target = L::lowest_target;
-    if constexpr (requires { L::flat_margin; }) traits.flat_margin = L::flat_margin;
-    if constexpr (ConvexLoss<L>) {
-      traits.piecewise_quadratic =
-          std::ranges::all_of(std::array{0.25, 0.5, 4.0}, [&](double share) {
-            const double a = loss.feasible(share, 1.0);
-            const double square = a * a / (2 * traits.smoothness);
-            return std::abs(loss.conjugate(a, 1.0) - (square - a)) <= 1e-12 * (square + a);
-          });
-    }
-    traits.quadratic = L::name == "squared";
-    traits.of_residual = traits.quadratic || L::name == "huber" || L::name == "cauchy";
-    traits.probabilistic = L::name == "logistic";
-    return traits;
-  }
-
   L loss_;
 };
 

@@ -22,7 +22,7 @@ class CentredProblem {
     const double ridge = given.penalty.l2 / weight / static_cast<double>(given.x.rows());
     std::vector<double> shifts = wanted ? column_shifts(given.x, ridge) : std::vector<double>();
     if (!shifts.empty()) x_.emplace(given.x, std::move(shifts));
-    if (wanted && given.loss.traits().of_residual) shift_targets(given.targets);
+    if (wanted && given.loss.traits().depends_on_residual) shift_targets(given.targets);
     problem_ = std::make_unique<LinearProblem>(LinearProblem{
         x_ ? *x_ : given.x, given.loss, given.targets, given.penalty, given.intercept});
     if (x_) problem_->origin.columns = x_->shifts();

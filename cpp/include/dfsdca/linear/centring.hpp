@@ -21,7 +21,7 @@ namespace dfsdca {
 /// column is centred only if its mean exceeds its spread, so most of its entries are stored anyway.
 /// The penalty holds a weight as a further variance of `ridge` would.
 inline std::vector<double> column_shifts(const Design& x, double ridge = 0) {
-  if (x.columns() >= Index{1} << 31) return {};
+  if (!x.can_copy_rows()) return {};
   const Index affordable = std::max<Index>(16, (Index{1} << 17) / (x.stored() / x.rows() + 1));
   const Index count = std::min({x.rows(), Index{tuning::centring_sample}, affordable});
   std::vector<SampleIndex> rows(count);
@@ -64,7 +64,7 @@ class CentredDesign final : public Design {
  public:
   CentredDesign(const Design& x, std::vector<double> shifts)
       : Design(x.rows(), x.columns(), x.stored(), x.summary()), x_(x), shifts_(std::move(shifts)) {
-    require(std::ssize(shifts_) == x.columns() && x.columns() < Index{1} << 31 &&
+    require(std::ssize(shifts_) == x.columns() && x.can_copy_rows() &&
                 std::ranges::all_of(shifts_, [](double s) { return std::abs(s) <= largest_value; }),
             "there must be a finite shift for each column");
     for (std::int32_t j = 0; j < x.columns(); ++j) {
@@ -159,7 +159,7 @@ class CentredDesign final : public Design {
       for (std::size_t s = 0; s < shifted_.size(); ++s) {
         if (last_row[s] != t) add(shifted_[s], -shifts_[shifted_[s]]);
       }
-      filled.offsets.push_back(static_cast<std::int32_t>(filled.values.size()));
+      filled.offsets.push_back(checked_offset(std::ssize(filled.values)));
     }
     return filled;
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <numeric>
 #include <vector>
@@ -14,6 +15,17 @@
 #include "dfsdca/rows/ops.hpp"
 
 namespace dfsdca {
+
+/// The most entries, and the most columns, that the 32-bit numbers of a RowCopies can describe.
+inline constexpr Index most_copied_entries = std::numeric_limits<std::int32_t>::max();
+
+/// Converts a count of entries to an offset of a RowCopies. Throws std::invalid_argument if it does
+/// not fit.
+inline std::int32_t checked_offset(Index entries) {
+  require(entries <= most_copied_entries,
+          "the rows of X are too long: the solver cannot copy 2^31 or more entries at once");
+  return static_cast<std::int32_t>(entries);
+}
 
 /// Rows that the solver has copied. Dense ones have no indices.
 struct RowCopies {
@@ -90,6 +102,9 @@ class Design {
   /// The number of entries that row i stores.
   virtual Index length(Index i) const = 0;
 
+  /// Whether the columns are few enough for copy() to number them in 32 bits.
+  bool can_copy_rows() const { return columns_ <= most_copied_entries; }
+
   /// Replaces the content of `to` with these rows.
   virtual void copy(Order rows, RowCopies& to) const = 0;
   /// A view of copies. It is a method so that its kernels are compiled along with this matrix's.
@@ -160,9 +175,10 @@ class DesignOf final : public Design {
   Index length(Index i) const override { return x_[i].size; }
 
   void copy(Order rows, RowCopies& to) const override {
+    require(can_copy_rows(), "X has too many columns: the solver cannot copy rows of 2^31 or more");
     to.offsets.resize(1);
     for (const SampleIndex i : rows)
-      to.offsets.push_back(static_cast<std::int32_t>(to.offsets.back() + x_[i].size));
+      to.offsets.push_back(checked_offset(to.offsets.back() + x_[i].size));
     to.values.resize(to.offsets.back());
     to.indices.resize(Rows::Row::dense ? 0 : to.offsets.back());
     for (std::size_t t = 0; t < rows.size(); ++t) {

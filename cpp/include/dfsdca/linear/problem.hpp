@@ -57,9 +57,12 @@ struct LinearProblem {
             "a classification loss needs targets of -1 and +1");
     require(traits.task == Task::classification || !targets.values.empty(),
             "a regression loss needs numeric targets");
-    require(
-        std::ranges::all_of(targets.values, [&](double y) { return y >= traits.lowest_target; }),
-        "y must not be negative for this loss");
+    for (const double y : targets.values) {
+      require(y >= traits.lowest_target, traits.lowest_target == 0
+                                             ? "y must not be negative for this loss"
+                                             : "y has a value that is too small for this loss");
+      require(y <= traits.highest_target, "y has a value that is too large for this loss");
+    }
     require(!traits.coupled ||
                 (targets.outputs > 1 && !targets.labels.empty() &&
                  std::ssize(targets.weights) <= x.rows() && targets.class_weights.empty()),

@@ -15,7 +15,7 @@ class Softmax final : public AnyLoss {
   Softmax()
       : AnyLoss({.coupled = true,
                  .smoothness = SoftmaxStep<double>::smoothness,
-                 .probabilistic = true}) {}
+                 .models_probability = true}) {}
 
   void evaluate(Quantity quantity, const LossInput& in, double* out) const override {
     for (Index at = 0; at < in.rows * in.width; at += in.width) {

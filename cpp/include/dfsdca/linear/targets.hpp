@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -38,6 +39,8 @@ struct Targets {
 
   void check(Index n) const {
     require(outputs >= 1, "there must be at least one output");
+    require(outputs <= std::numeric_limits<std::int32_t>::max(),
+            "there must be fewer than 2^31 outputs");
     require(int{!labels.empty()} + int{!values.empty()} + int{!label_offsets.empty()} == 1 &&
                 (std::ssize(labels) == n || std::ssize(values) == n * outputs ||
                  std::ssize(label_offsets) == n + 1),

@@ -9,6 +9,7 @@ namespace dfsdca {
 struct Cauchy {
   static constexpr std::string_view name = "cauchy";
   static constexpr Task task = Task::regression;
+  static constexpr bool depends_on_residual = true;
   static constexpr std::string_view parameter_name = "scale";
   double parameter = 1;
   static double smoothness() { return 1; }

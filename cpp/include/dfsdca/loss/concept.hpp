@@ -1,20 +1,42 @@
-// What a loss l(z, y) of a score z and a target y must provide. Classification targets are -1 and
-// +1. The pseudo-dual `a` of a row tends to -l'(z).
+// What a loss l(z, y) of a score z and a target y must provide.
 //
-// Each function is a template on T, which is double or a Pack of lanes:
+// A loss is a struct of scalar formulas that know nothing of how the data is stored. Its `task`
+// says whether the targets are -1 and +1 (classification) or any numbers (regression). The argument
+// `a` is a row's pseudo-dual, which tends to -l'(z) as the solver converges.
 //
-//   value(z, y)         l, never negative.
-//   derivative(z, y)    l'.
-//   curvature(a, z, y)  |l''| at the score where -l' = a, or a stand-in where that is 0 or
+// Every loss has a `name`, a `task`, a function smoothness() and the three functions below. Each is
+// a template on T, which is double or a Pack of SIMD lanes.
+//
+//   value(z, y)         The loss l, which is never negative.
+//   derivative(z, y)    The derivative l' with respect to z.
+//   curvature(a, z, y)  |l''| at the score where -l' = a, or a substitute where that is 0 or
 //                       infinite. It sizes steps and steers sampling, so it affects speed alone.
 //
-// A convex loss adds the two functions that its certificate needs:
+// A convex loss adds the two functions that the duality gap needs.
 //
-//   feasible(a, y)      The nearest point to a where the conjugate is finite.
-//   conjugate(a, y)     l*(-a), for feasible a.
+//   feasible(a, y)      The nearest point to a at which the conjugate is finite.
+//   conjugate(a, y)     The convex conjugate l*(-a), for a feasible a.
 //
-// Optional: `solve(a, z, q, y)`, the root a' of a' = -l'(z + q (a' - a)) in closed form; one
-// member `parameter`, named by `parameter_name`; and `flat_margin`, the y z from which l is zero.
+// Everything else is optional. LossTraits (traits.hpp) has the defaults.
+//
+//   solve(a, z, q, y)    The root a' of a' = -l'(z + q (a' - a)), where it has a closed form.
+//   parameter            One data member that users can set, under the name `parameter_name`.
+//   check_parameter()    Throws std::invalid_argument for a bad parameter. Without it, the
+//                        parameter must be positive and finite.
+//   lowest_target        A constant: the least y that the loss accepts.
+//   highest_target       A constant: the greatest y that the loss accepts.
+//   flat_margin          A constant: the loss is zero wherever y z is at least this.
+//   insensitivity()      The epsilon of a loss that is zero wherever |z - y| <= epsilon.
+//   depends_on_residual  True if the loss is a function of z - y alone.
+//   is_least_squares     True if the loss is exactly (z - y)^2 / 2.
+//   models_probability   True if -l' is a difference between two probabilities.
+//
+// Newton's method handles kinks exactly if the conjugate has the form
+//
+//   l*(-a) = a^2 / (2 smoothness) + insensitivity |a| - y a.
+//
+// The hinge, Huber, quantile and epsilon-insensitive losses all do. Their kinks then lie at
+// z = y - insensitivity and z = y + insensitivity, and feasible() gives the slopes beyond them.
 #pragma once
 
 #include <concepts>

@@ -8,6 +8,7 @@ namespace dfsdca {
 struct Huber {
   static constexpr std::string_view name = "huber";
   static constexpr Task task = Task::regression;
+  static constexpr bool depends_on_residual = true;
   static constexpr std::string_view parameter_name = "delta";
   double parameter = 1;
   static double smoothness() { return 1; }

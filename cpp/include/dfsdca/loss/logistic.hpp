@@ -8,6 +8,7 @@ namespace dfsdca {
 struct Logistic {
   static constexpr std::string_view name = "logistic";
   static constexpr Task task = Task::classification;
+  static constexpr bool models_probability = true;
   static double smoothness() { return 0.25; }
 
   template <class T>

@@ -8,6 +8,8 @@ namespace dfsdca {
 struct Squared {
   static constexpr std::string_view name = "squared";
   static constexpr Task task = Task::regression;
+  static constexpr bool is_least_squares = true;
+  static constexpr bool depends_on_residual = true;
   static double smoothness() { return 1; }
 
   template <class T>

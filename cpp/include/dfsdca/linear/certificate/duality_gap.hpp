@@ -213,8 +213,9 @@ inline Bounds bounds_from(const Block& block, const Point& point, const PassResu
 
 /// Point::long_row, from the median of a sample of the rows. Only probabilities need it.
 inline double long_row_norm(const Block& block, double tol) {
-  if (!block.traits().probabilistic || tol <= std::pow(tuning::long_row_residual, 2))
+  if (!block.traits().models_probability || tol <= std::pow(tuning::long_row_residual, 2))
     return infinity;
+  if (!block.problem.x.can_copy_rows()) return infinity;
   std::vector<double> norms(std::min<Index>(block.rows(), 33));
   RowCopies row;
   for (Index t = 0; t < std::ssize(norms); ++t) {

@@ -26,8 +26,8 @@ class Barrier {
   explicit Barrier(double gamma = 0) : gamma_(gamma) {}
 
   /// Adds the term for entry `at` of the tables. `curvature` is a typical ds / dr.
-  void add(Index at, double c, double low, double high, double curvature) {
-    terms_.push_back({at, c, curvature, 0, {Side{low}, Side{high}}});
+  void add(Index at, double c, double low, double high, double curvature, double kink = 0) {
+    terms_.push_back({at, c, kink, curvature, 0, {Side{low}, Side{high}}});
     bounds_ += Index{std::isfinite(low)} + Index{std::isfinite(high)};
   }
 
@@ -36,7 +36,7 @@ class Barrier {
 
   /// Puts every term on the central path for these r.
   void centre(const Lines& r, double mu) {
-    for (Term& term : terms_) centre(term, r.data()[term.at], mu / term.c);
+    for (Term& term : terms_) centre(term, r.data()[term.at] - term.kink, mu / term.c);
   }
 
   /// Adds c s.
@@ -53,7 +53,7 @@ class Barrier {
   /// the last direction's second-order error is `corrected` in advance, as Mehrotra proposed.
   void aim(const Lines& r, double mu, double corrected, Lines& to) {
     for (Term& term : terms_) {
-      double excess = r.data()[term.at] - gamma_ * term.s;
+      double excess = (r.data()[term.at] - term.kink) - gamma_ * term.s;
       each_side(term, [&](Side& side, double sign) {
         side.goal = mu / term.c + corrected * sign * term.change * side.change;
         excess -= sign * side.goal / side.slack;
@@ -107,7 +107,7 @@ class Barrier {
     for (const Term& term : terms_) {
       double slack = infinity;
       each_side(term, [&](const Side& side, double) { slack = std::min(slack, side.slack); });
-      if (curvature(term) > term.typical || slack > clear) r.data()[term.at] = 0;
+      if (curvature(term) > term.typical || slack > clear) r.data()[term.at] = term.kink;
     }
   }
 
@@ -123,6 +123,7 @@ class Barrier {
   struct Term {
     Index at;
     double c;
+    double kink;
     double typical;
     double s;
     std::array<Side, 2> sides;  ///< Low and high.

@@ -93,7 +93,7 @@ class StiffRows {
       if (!rows.is_dense()) columns.indices.push_back(static_cast<std::int32_t>(t));
       columns.values.push_back(block_.problem.intercept ? 1 : 0);
     }
-    columns.offsets.push_back(static_cast<std::int32_t>(columns.values.size()));
+    columns.offsets.push_back(checked_offset(std::ssize(columns.values)));
     return columns;
   }
 

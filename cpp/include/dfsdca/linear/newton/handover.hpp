@@ -21,7 +21,7 @@ class Handover {
  public:
   Handover(const Block& block, const Options& options)
       : tol_(options.tol), last_epoch_(static_cast<double>(options.max_epochs)) {
-    if (!allows_newton(options)) return;
+    if (!allows_newton(options) || !block.problem.x.can_copy_rows()) return;
     const Index classes = block.lanes(0).size();
     const Index size = block.columns() + 1;
     const double step = static_cast<double>(block.groups() * classes) *

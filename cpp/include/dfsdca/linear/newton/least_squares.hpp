@@ -17,8 +17,8 @@ inline bool has_shared_weights(const Block& block) {
 /// Whether that step costs less than the fewest sweeps would.
 inline bool suits_normal_equations(const Block& block) {
   const auto grams = static_cast<double>(has_shared_weights(block) ? 1 : block.groups());
-  return block.traits().quadratic && !block.problem.penalty.kinked() && block.problem.provable() &&
-         block.rows() > 2 * block.columns() &&
+  return block.traits().is_least_squares && !block.problem.penalty.kinked() &&
+         block.problem.provable() && block.rows() > 2 * block.columns() &&
          grams * (gram_cost(block, block.columns() + 1) + cholesky_cost(block.columns() + 1)) <
              tuning::normal_equations_cost * pass_cost(block);
 }

@@ -102,7 +102,7 @@ class Newton {
   void measure_scales() {
     weight_ = c_.colwise().sum().maxCoeff();
     norms_ = products_.transposed(c_, true).rowwise().maxCoeff();
-    if (block_.traits().of_residual) {
+    if (block_.traits().depends_on_residual) {
       const double mean = c_.cwiseProduct(y_).sum() / weight_;
       const double spread = (c_.array() * (y_.array() - mean).abs()).sum() / weight_;
       if (spread > 1e-14 * std::abs(mean)) spread_ = spread;
@@ -117,8 +117,16 @@ class Newton {
     };
     const Lines low = bound(-infinity);
     const Lines high = bound(infinity);
+    const double epsilon = block_.traits().insensitivity;
     for (Index i = 0; i < block_.rows(); ++i) {
-      if (c_(i) > 0) rows_.add(i, c_(i), low(i), high(i), slope_ / spread_);
+      if (!(c_(i) > 0)) continue;
+      if (epsilon > 0) {
+        // The loss is the sum of two one-sided terms, with kinks at y - z = -epsilon and +epsilon.
+        rows_.add(i, c_(i), low(i), 0, slope_ / spread_, -epsilon);
+        rows_.add(i, c_(i), 0, high(i), slope_ / spread_, epsilon);
+      } else {
+        rows_.add(i, c_(i), low(i), high(i), slope_ / spread_);
+      }
     }
   }
 
