@@ -37,7 +37,8 @@ __all__ = [
     "save_model",
 ]
 
-# Names load on first use, because importing scikit-learn takes longer than many fits.
+# The module of each public name. A module is imported when one of its names is first used, because
+# importing scikit-learn takes longer than many fits.
 _MODULES = {
     "_estimators.classifier": ["SDCAClassifier"],
     "_estimators.cv": ["SDCAClassifierCV", "SDCARegressorCV"],

@@ -1,5 +1,7 @@
 """Tables, thresholds, explanations, the report and answers through a pipe."""
 
+import codecs
+import datetime
 import html
 import json
 import re
@@ -69,6 +71,28 @@ def test_cells_keep_their_types_and_formulas_stay_text(cli, model):
     cli("predict model in.json --out out.jsonl")
     for row, line in zip(rows, Path("out.jsonl").read_text().splitlines(), strict=True):
         assert json.loads(line).items() > row.items()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_is_kept(cli, model, encoding):
+    Path("in.csv").write_text("text\ncafé\n", encoding=encoding)
+    cli("predict model in.csv --out out.csv")
+    mark = b"" if encoding == "utf-8" else codecs.BOM_UTF8
+    assert Path("out.csv").read_bytes().startswith(mark + b"text,predicted")
+
+
+def test_a_nul_in_a_cell_is_written(cli, model):
+    Path("in.jsonl").write_text(json.dumps({"text": 'a\0"b'}))
+    cli("predict model in.jsonl --out out.csv")
+    assert Path("out.csv").read_bytes().splitlines()[1].startswith(b'"a\0""b",')
+
+
+def test_dates_that_excel_lacks_are_written_as_text(cli, model):
+    days = [datetime.date(1850, 5, 17), datetime.date(1950, 5, 17)]
+    pd.DataFrame({"text": TEXTS[:2], "day": days}).to_parquet("in.parquet")
+    cli("predict model in.parquet --out out.xlsx")
+    written = [cell.value for cell in openpyxl.load_workbook("out.xlsx").active["B"]]
+    assert written == ["day", "1850-05-17", datetime.datetime(1950, 5, 17)]
 
 
 def test_a_failure_leaves_the_old_table(cli, model):

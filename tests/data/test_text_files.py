@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 from dfsdca import load_texts
-from dfsdca._data.formats import Reader
-from dfsdca._data.layout import Layout, Wishes
-from dfsdca._data.source import open_source
+from dfsdca._data import Layout, Reader, ReadSettings, open_source
+from dfsdca._data.messages import as_argument
 
 ROWS = [
     ("a café, with “style”; and more", "007"),
@@ -31,14 +30,15 @@ def table(rows=ROWS, header=("text", "label"), **dialect):
     return out.getvalue()
 
 
-def read(content, encoding=None, **wishes):
+def read(content, encoding=None, **settings):
     """The rows, and what was said about them."""
-    notes, wishes = [], Wishes(**wishes)
+    notes = []
     data = content.encode() if isinstance(content, str) else content
     with open_source(io.BytesIO(data), encoding, notes.append) as source:
-        found = Reader(source, wishes).whole()
+        found = Reader(source, ReadSettings(**settings)).whole()
     labels = found.label_lists()
-    return [(text, *own) for text, own in zip(found.inputs, labels, strict=True)], "\n".join(notes)
+    said = "\n".join(notice.worded(as_argument) for notice in notes)
+    return [(text, *own) for text, own in zip(found.inputs, labels, strict=True)], said
 
 
 VARIANTS = {
@@ -138,12 +138,12 @@ def test_fasttexts_prefix_in_a_table():
     "lines", [["my card", "by post", "text", "refund"], ["card, lost", "refund, now"], ["text"]]
 )
 def test_lines_to_predict_stay_whole(lines):
-    wishes = {
+    settings = {
         "needs_label": False,
         "trained": Layout(text=["text"]),
         "classes": frozenset(["card", "refund"]),
     }
-    assert read("\n".join(lines), **wishes)[0] == [(line,) for line in lines]
+    assert read("\n".join(lines), **settings)[0] == [(line,) for line in lines]
 
 
 def test_an_empty_text_to_predict_keeps_its_place():
@@ -163,11 +163,11 @@ def test_json_numbers_stay_as_typed():
 
 def test_ambiguous_columns_are_listed_and_can_be_named():
     content = table([(x, x[::-1], y, y * 2) for x, y in ROWS], ("left", "right", "team", "urgency"))
-    with pytest.raises(ValueError, match=r"the text\. .*1 'left', 2 'right'.* --text-column"):
+    with pytest.raises(ValueError, match=r"the text\. .*1 'left', 2 'right'.* text_column="):
         read(content)
-    with pytest.raises(ValueError, match=r"the label\. .*4 'urgency'.* --label-column"):
-        read(content, text="LEFT")
-    assert read(content, text="LEFT", label="3")[0] == ROWS
+    with pytest.raises(ValueError, match=r"the label\. .*4 'urgency'.* label_column="):
+        read(content, text_column="LEFT")
+    assert read(content, text_column="LEFT", label_column="3")[0] == ROWS
 
 
 @pytest.mark.parametrize(

@@ -1,38 +1,66 @@
 """Runs a command, and turns whatever goes wrong into one line and an exit status."""
 
 import atexit
+import errno
 import gc
 import io
 import os
+import stat
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from dfsdca._cli.arguments import parser
+from dfsdca._cli.input_flags import as_flag
 from dfsdca._cli.output import note
+from dfsdca._data import DataError
 from dfsdca._support.memory import memory_for
+
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_STATUS_INTERRUPTED = 130
+_STATUS_CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command in ``argv``, or in the process's arguments, and returns its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    if argv is None:  # The process is ours. Its last collections would take as long as its job.
+    if argv is None:
+        # The process ends with the command. Collecting its garbage then can take as long as the
+        # command did, so the collector is told to leave it.
         atexit.register(gc.freeze)
     args = parser().parse_args(argv)
     try:
         with memory_for(f"running {args.command} on {getattr(args, 'data', args.model)}"):
             import_module(f"dfsdca._cli.{args.command}").run(args)
         sys.stdout.flush()
-    except BrokenPipeError:  # The reader has all it wants. Python would complain again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except KeyboardInterrupt:
         note("interrupted")
-        return 130
+        return _STATUS_INTERRUPTED
     except OSError as error:
+        if _is_closed_pipe(error):
+            # The program that reads our output wants no more. Python flushes that output again on
+            # exit, and would complain unless it leads somewhere.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _STATUS_CLOSED_PIPE
         note(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
+    except DataError as error:
+        note(f"error: {error.message.worded(as_flag)}")
         return 1
     except (ValueError, MemoryError) as error:
         note(f"error: {error}")
         return 1
     return 0
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether a write failed because its pipe was closed, which Windows reports as EINVAL."""
+    if isinstance(error, BrokenPipeError):
+        return True
+    if error.errno != errno.EINVAL or error.filename is not None:
+        return False
+    try:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):  # Standard output has no descriptor.
+        return False

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dfsdca._model.predictor import CONTROL
 
+# A model or a report is never written over a file whose name ends in one of these.
 _DATA_SUFFIXES = (
     ".csv",
     ".tsv",
@@ -24,27 +25,33 @@ _DATA_SUFFIXES = (
 
 
 def printable(text: str) -> str:
+    """Returns the text with each control character written as its escape in Python."""
     return CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def note(message: str) -> None:
+    """Prints one line on standard error."""
     print(f"dfsdca: {printable(message)}", file=sys.stderr)
 
 
 def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
-    """The first ``left`` columns are aligned left, and the others right."""
+    """Prints rows in columns. The first ``left`` columns are aligned left, and the others right."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (
-            c.ljust(w) if k < left else c.rjust(w)
-            for k, (c, w) in enumerate(zip(row, widths, strict=True))
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         print("  ".join(padded).rstrip())
 
 
 def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
-    """Fails now, and not after the work, if the result could not or should not go there."""
+    """Refuses a path for a result before the work starts, if writing there would fail or do harm.
+
+    ``inputs`` are the command's other files. ``holds_data`` says that the result is itself a data
+    file, and so may replace one.
+    """
     target = Path(path)
     if path == "-" or target.is_dir() or path.endswith(os.sep):
         raise ValueError(f"{path}: name a file to write")

@@ -1,52 +1,59 @@
-"""A file's labels, checked line by line, as numbers or as classes."""
-
-import re
+"""Checks a file's labels line by line, and turns them into numbers or classes to train on."""
 
 import numpy as np
 
-from dfsdca._data.columns import NUMBER
+from dfsdca._data.columns.numbers import LARGEST_NUMBER, NUMBER, parse_number
 from dfsdca._data.examples import Examples
-from dfsdca._data.source import Source
+from dfsdca._data.messages import Message, Setting
+from dfsdca._data.streams.source import Source
 from dfsdca._model.predictor import CONTROL
 from dfsdca._support.types import Csr, Floats
 from dfsdca._training.labels import Classification, Labels
 
-MANY_SINGLES = 100
+# With this many classes of one row each, the label's column or separator is probably wrong.
+_MANY_SINGLE_ROW_CLASSES = 100
+# A file is refused if it has more classes than both this number and this share of its rows.
+_FEW_CLASSES = 20
+_LARGEST_SHARE_OF_CLASSES = 0.8
+
+_REGRESSION = Setting("numeric", True)
+_LABEL_COLUMN = Setting("label_column")
 
 
 def training_rows(examples: Examples, source: Source) -> Examples:
-    """Where each row has one label, those that have none are skipped."""
+    """Returns the rows to train on. Unless the task is multilabel, a row needs a label."""
     if not examples.names:
         source.reject("has no labels" if len(examples) else "has no rows")
-    missing = examples.lines[examples.counts == 0]
-    if len(missing) == 0 or examples.multilabel:
-        return examples
-    note_unlabelled(source, len(missing), missing[0])
-    return examples.labelled()
+    unlabelled_lines = examples.lines[examples.counts == 0]
+    if len(unlabelled_lines) and not examples.multilabel:
+        note_unlabelled(source, len(unlabelled_lines), unlabelled_lines[0])
+        examples = examples.labelled()
+    if examples.weights is not None and not examples.weights.any():
+        source.reject("every labelled row has a weight of 0")
+    return examples
 
 
 def note_unlabelled(source: Source, count: int, first_line: int) -> None:
+    """Gives the notice that rows without a label were skipped."""
     source.note(f"skipped {count:,} row(s) with no label, the first on line {first_line}")
 
 
 def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:
+    """Returns each row's label as a number. ``lowest`` is the least that the loss accepts."""
     if (examples.counts > 1).any():
-        source.reject(
-            "a regression takes one target a row", examples.lines[examples.counts.argmax()]
-        )
+        line = examples.lines[examples.counts.argmax()]
+        source.reject("a regression takes one target a row", line)
     numbers = examples.numbers
     if numbers is None:
+        numbers = np.empty(len(examples.names))
         for code, name in enumerate(examples.names):
-            if not NUMBER.fullmatch(name):
-                source.reject(f"the target {name[:40]!r} is not a number", examples.line_of(code))
-            if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", name):
-                source.reject(
-                    f"the comma in {name!r} may mark decimals or thousands; "
-                    "write it with a point or none",
-                    examples.line_of(code),
-                )
-        numbers = np.array([float(name.replace(",", ".")) for name in examples.names])
-    for code in np.flatnonzero((numbers < lowest) | (abs(numbers) > 1e100))[:1]:
+            try:
+                numbers[code] = parse_number(name, "target")
+            except ValueError as error:
+                source.reject(str(error), examples.line_of(code))
+    out_of_range = (numbers < lowest) | (abs(numbers) > LARGEST_NUMBER)
+    if out_of_range.any():
+        code = int(out_of_range.argmax())
         cause = f"the target {examples.names[code][:40]} is out of range for this loss"
         source.reject(cause, examples.line_of(code))
     return numbers[examples.codes]
@@ -55,48 +62,80 @@ def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf)
 def class_labels(
     examples: Examples, source: Source, classification: Classification, named: bool
 ) -> Labels:
+    """Returns the rows' classes and weights. ``named`` is as for ``check_classes``."""
     check_classes(examples, source, named)
     names = examples.names
     if len(names) < 2:
         source.reject(f"needs at least two classes, but has {len(names)}: {names}")
     classes = np.array(names, object)
     if not examples.multilabel:
-        return classification.one_a_row(classes, examples.codes)
-    marks = np.ones(len(examples.codes)), examples.codes, examples.offsets
-    return classification.several_a_row(classes, Csr(*marks, (len(examples), len(names))))
+        return classification.one_a_row(classes, examples.codes, examples.weights)
+    ones = np.ones(len(examples.codes))
+    marks = Csr(ones, examples.codes, examples.offsets, (len(examples), len(names)))
+    return classification.several_a_row(classes, marks, examples.weights)
 
 
 def check_classes(examples: Examples, source: Source, named: bool) -> None:
-    """Labels are taken as typed. ``named`` says that their column was given and not guessed."""
-    names = examples.names
-    for code, name in enumerate(names):
+    """Refuses labels that cannot be classes, and gives notices of doubtful ones.
+
+    ``named`` says that the caller named the label's column, so that it cannot be a wrong guess.
+    """
+    for code, name in enumerate(examples.names):
         if CONTROL.search(name):
             cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
             source.reject(cause, examples.line_of(code))
-    if not examples.multilabel and len(names) > max(20, 0.8 * len(examples)):
-        cause = f"has {len(names):,} different labels in {len(examples):,} rows"
-        if 2 * sum(map(bool, map(NUMBER.fullmatch, names))) > len(names):
-            source.reject(f"{cause}; for numbers use --loss squared, or else check --label-column")
-        if not named:
-            source.reject(f"{cause}; if they are the labels, say so with --label-column")
-    alike: dict[str, str] = {}
-    twins = [
-        (twin, name) for name in names if (twin := alike.setdefault(_essence(name), name)) != name
-    ]
-    if twins:
-        others = f", as are {len(twins) - 1:,} other pair(s)" * (len(twins) > 1)
-        pair = "{!r} and {!r}".format(*twins[0])
-        source.note(f"the labels {pair} look alike, but are two classes{others}")
-    if 2 * len(alike) > max(len(examples), 6) and all(map(NUMBER.fullmatch, names)):
-        source.note("each number is a class of its own; for a regression use --loss squared")
-    elif len(lone := np.flatnonzero(np.bincount(examples.codes) == 1)) >= MANY_SINGLES:
-        source.note(
-            f"{len(lone):,} of the {len(names):,} classes occur only once, such as "
-            f"{names[lone[0]][:40]!r}"
-            + "; check --label-column and --label-separator"
-            * (examples.numbers is None)
-        )
+    _refuse_a_class_for_each_row(examples, source, named)
+    distinct = _note_similar_labels(examples.names, source)
+    mostly_distinct = 2 * distinct > max(len(examples), 6)
+    if mostly_distinct and all(map(NUMBER.fullmatch, examples.names)):
+        notice = "each number is a class of its own; for a regression use "
+        source.note(Message(notice, _REGRESSION))
+    else:
+        _note_single_row_classes(examples, source)
 
 
-def _essence(label: str) -> str:
-    return "".join(label.casefold().split()).rstrip(",;").removesuffix(".0")
+def _refuse_a_class_for_each_row(examples: Examples, source: Source, named: bool) -> None:
+    names = examples.names
+    most_classes = max(_FEW_CLASSES, _LARGEST_SHARE_OF_CLASSES * len(examples))
+    if examples.multilabel or len(names) <= most_classes:
+        return
+    cause = f"has {len(names):,} different labels in {len(examples):,} rows"
+    if 2 * sum(1 for name in names if NUMBER.fullmatch(name)) > len(names):
+        advice = Message("; for numbers use ", _REGRESSION, ", or else check ", _LABEL_COLUMN)
+        source.reject(Message(cause, advice))
+    if not named:
+        source.reject(Message(cause, "; if they are the labels, say so with ", _LABEL_COLUMN))
+
+
+def _note_similar_labels(names: list[str], source: Source) -> int:
+    """Tells of labels that differ only by case, spaces, a last comma or a last ".0".
+
+    Returns the number of labels that differ by more than that.
+    """
+    first_spelling: dict[str, str] = {}
+    pairs = []
+    for name in names:
+        simplified = "".join(name.casefold().split()).rstrip(",;").removesuffix(".0")
+        earlier = first_spelling.setdefault(simplified, name)
+        if earlier != name:
+            pairs.append((earlier, name))
+    if pairs:
+        earlier, later = pairs[0]
+        notice = f"the labels {earlier!r} and {later!r} look alike, but are two classes"
+        if len(pairs) > 1:
+            notice += f", as are {len(pairs) - 1:,} other pair(s)"
+        source.note(notice)
+    return len(first_spelling)
+
+
+def _note_single_row_classes(examples: Examples, source: Source) -> None:
+    singles = np.flatnonzero(np.bincount(examples.codes) == 1)
+    if len(singles) < _MANY_SINGLE_ROW_CLASSES:
+        return
+    notice = Message(
+        f"{len(singles):,} of the {len(examples.names):,} classes occur only once, "
+        f"such as {examples.names[singles[0]][:40]!r}"
+    )
+    if examples.numbers is None:  # An svmlight file has no columns to check.
+        notice = Message(notice, "; check ", _LABEL_COLUMN, " and ", Setting("label_separator"))
+    source.note(notice)

@@ -1,124 +1,111 @@
-"""Rows of cells under the names of their columns, which is what each format of text is read as."""
+"""Rows of cells under the names of their columns. Every format of text is read as such a table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, field
 from typing import Any
 
-from dfsdca._data.header import find_header, same_cells
-from dfsdca._data.layout import Wishes
-from dfsdca._data.source import Source
+from dfsdca._data.streams.source import Source
 
-SAMPLE_ROWS, SAMPLE_BYTES = 2000, 2**24
-ABSENT: Any = type("Absent", (), {})()  # In the place of a key that a record lacks.
+# When a file is read in batches, its header and columns are guessed from at least this many
+# rows, or from as many as this many bytes hold.
+SAMPLE_ROWS = 2000
+SAMPLE_BYTES = 2**24
+# In the limit on a file's expansion, a cell counts as this many bytes plus its text.
+BYTES_PER_CELL = 32
 
 
-class Typed(str):
-    """A number, a truth value or a date as its text, with the value for writing it back."""
+class _Absent:
+    """The type of ``ABSENT``."""
+
+
+# The cell for a key that a JSON object lacks. A key whose value is null has the cell None.
+ABSENT: Any = _Absent()
+
+
+class TypedCell(str):
+    """The text of a number, a truth value or a date. ``value`` is kept for writing it back."""
 
     value: Any
 
     @classmethod
-    def of(cls, value: Any, text: str | None = None) -> "Typed":
-        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 and text is None:
-            value = int(value)
-        cell = cls(text or (str(value).lower() if isinstance(value, bool) else str(value)))
+    def of(cls, value: Any, text: str | None = None) -> "TypedCell":
+        """Without a ``text``, the value 3.0 is spelt "3", and True is spelt "true"."""
+        if text is None:
+            if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+                value = int(value)
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+        cell = cls(text)
         cell.value = value
         return cell
 
 
 @dataclass
 class Block:
-    """Rows that were read together, with the line that each starts on."""
+    """Rows that were read together, with the line on which each starts.
+
+    A cell is a string, a truth value, None or ``ABSENT``, or a list or a dictionary of cells.
+    """
 
     lines: Sequence[int]
     rows: list[list[Any]]
 
+    def select(self, positions: list[int]) -> "Block":
+        """Returns the rows at these positions."""
+        return Block([self.lines[k] for k in positions], [self.rows[k] for k in positions])
+
 
 @dataclass
 class Table:
-    """The ``sample`` is the first rows, which ``blocks`` has too."""
+    """A file's rows, which can be read once."""
 
-    description: str
-    names: list[str]  # Each is empty if there is no header.
-    sample: list[list[Any]]
-    blocks: Iterator[Block]
-    fixed: tuple[list[int], list[int]] | None = None  # The text and the label, if the format says.
+    names: list[str]  # The names of the columns, which are all empty if there is no header.
+    blocks: Iterator[Block]  # All the rows, including those of the sample.
+    sample: list[list[Any]] = field(default_factory=list)  # The first rows, to guess from.
+    description: str = ""  # How the file was read, for the notice.
+    # The positions of the text and of the label, if the format leaves no choice.
+    fixed_columns: tuple[list[int], list[int]] | None = None
+    # For a column that holds the numbers of classes, the names that the file stores for them.
+    class_names: dict[str, list[str]] = field(default_factory=dict)
 
 
-def peek(
-    source: Source, blocks: Iterator[Block], whole: bool, least: int = 1
-) -> tuple[Block, Iterator[Block]]:
-    """The first rows as one block, and the other blocks. From a pipe that pauses, ``least`` do."""
+def take_sample(source: Source, blocks: Iterator[Block], whole: bool) -> Block:
+    """Takes the first rows from ``blocks``, or all of them if ``whole``, and joins them.
+
+    If a pipe pauses, the rows that have come so far must do, since its writer may be waiting for
+    their predictions.
+    """
     lines: list[int] = []
     rows: list[list[Any]] = []
     for block in blocks:
         lines += block.lines
         rows += block.rows
-        enough = len(rows) >= SAMPLE_ROWS or source.consumed > SAMPLE_BYTES or source.paused()
-        if not whole and len(rows) >= least and enough:
+        if whole or not rows:
+            continue
+        if len(rows) >= SAMPLE_ROWS or source.consumed > SAMPLE_BYTES or source.paused():
             break
-    return Block(lines, rows), blocks
+    return Block(lines, rows)
 
 
-def grid_table(
-    source: Source, wishes: Wishes, whole: bool, blocks: Iterator[Block], width: int, kind: str
-) -> Table:
-    """From a CSV file or a sheet, which may have a title, a header and empty rows."""
-    first, rest = peek(source, _filled(source, blocks, width), whole)
-    while True:
-        top = [[cell.strip() for cell in row] for row in first.rows[:SAMPLE_ROWS]]
-        start, names = find_header(top, first.rows, width, wishes)
-        if start < len(top) or (more := next(rest, None)) is None:
-            break
-        first = Block([*first.lines, *more.lines], first.rows + more.rows)
-    if above := start - bool(names):
-        source.note(f"skipped the title above line {first.lines[above]}")
-    width = len(names) if names else width
-    first = Block(first.lines[start:], first.rows[start:])
-    needed = max(
-        (
-            k + 1
-            for k in range(width)
-            if any(row[k : k + 1] not in ([], [""]) for row in first.rows)
-        ),
-        default=0,
-    )
+class RowTally:
+    """Counts the rows that have some fault, so that one notice can tell of them all."""
 
-    def checked(block: Block) -> Block:
-        lines, rows = [], []
-        for line, row in zip(block.lines, block.rows, strict=True):
-            if names and len(row[0]) < len(names[0]) + 9 and same_cells(row, names):
-                source.note(f"skipped a repeat of the header on line {line}")
-                continue
-            if len(row) != width:
-                if row == ["```"]:  # The end of a Markdown fence, whose start passed for a title.
-                    continue
-                if len(row) < needed or any(map(str.strip, row[width:])):
-                    cause = f"has {len(row)} cell(s), not {width}"
-                    source.reject(f"{cause}; quote any text that holds a delimiter", line)
-                row = [*row, *[""] * width][:width]
-            lines.append(line)
-            rows.append(row)
-        return Block(lines, rows)
+    def __init__(self, source: Source, action: str, fault: str) -> None:
+        self._source = source
+        self._action = action  # What was done with the rows, such as "skipped".
+        self._fault = fault  # What they are, such as "empty row(s)".
+        self._count = 0
+        self._first_line = 0
 
-    first = checked(first)
-    if not first.rows:
-        source.note("has no rows" + " below its header" * bool(names))
-    description = f"{kind}, {'with a' if names else 'with no'} header"
-    return Table(description, names or [""] * width, first.rows, chain([first], map(checked, rest)))
+    def add(self, lines: list[int]) -> None:
+        """Counts the rows that start on these lines."""
+        if lines and not self._count:
+            self._first_line = lines[0]
+        self._count += len(lines)
 
-
-def _filled(source: Source, blocks: Iterator[Block], width: int) -> Iterator[Block]:
-    empty: list[int] = []
-    count = 0
-    for block in blocks:
-        # In one column, "" is a text.
-        kept = [any(map(str.strip, row)) or len(row) == width == 1 for row in block.rows]
-        if not all(kept):
-            empty, count = empty or [block.lines[kept.index(False)]], count + kept.count(False)
-            at = [k for k, filled in enumerate(kept) if filled]
-            block = Block([block.lines[k] for k in at], [block.rows[k] for k in at])
-        yield block
-    if count:
-        source.note(f"skipped {count:,} empty row(s), the first on line {empty[0]}")
+    def report(self) -> None:
+        """Gives the notice, if any row was counted."""
+        if self._count:
+            self._source.note(
+                f"{self._action} {self._count:,} {self._fault}, "
+                f"the first on line {self._first_line}"
+            )

@@ -1,0 +1,126 @@
+"""Guesses which columns hold the labels, in a table that has no column called "label"."""
+
+from typing import NoReturn
+
+from dfsdca._data.columns import names
+from dfsdca._data.columns.numbers import MISSING_NUMBERS, NUMBER
+from dfsdca._data.columns.profile import TableProfile, repeats
+from dfsdca._data.columns.scores import are_marks, is_object_of_scores
+from dfsdca._data.messages import Setting
+from dfsdca._data.settings import ReadSettings
+
+# Cells that never repeat, and have more words than this on average, are a second text.
+_MOST_WORDS_IN_A_LABEL = 5
+
+
+def guess_label_columns(
+    table: TableProfile, settings: ReadSettings, text: list[int], weight: list[int]
+) -> list[int]:
+    """Returns the column of the label, or several columns that each mark one label."""
+    taken = text + weight + table.named(names.SPLIT_NAMES, [])
+    candidates = table.candidates(taken + table.titles(taken)) or table.candidates(taken)
+    if len(candidates) == 1:
+        suitable = [k for k in candidates if not _is_second_text(table, k)]
+    else:
+        suitable = [k for k in candidates if _holds_labels(table.cells[k], settings)]
+
+    coded = [k for k in range(table.width) if k not in taken and _is_label_code(table, k)]
+    rivals = [k for k in suitable if k not in coded]
+    if len(coded) == 1 and all(_gives_way(table, rival, coded[0]) for rival in rivals):
+        return coded
+    marks = [k for k in candidates if table.names[k] and are_marks(table.cells[k])]
+    if len(marks) > 1 and set(suitable) <= set(marks) and not settings.numeric:
+        return marks
+    if len(suitable) == 1 and not _is_in_doubt(table, suitable[0], candidates):
+        return suitable
+    _refuse(table, taken, suitable or candidates, marks)
+
+
+def _holds_labels(cells: tuple[str, ...], settings: ReadSettings) -> bool:
+    """Whether a column holds numbers for a regression, a model's classes, or repeated values."""
+    filled = [cell for cell in cells if cell]
+    if settings.numeric:
+        known = [cell for cell in filled if cell.casefold() not in MISSING_NUMBERS]
+        return bool(known) and all(map(NUMBER.fullmatch, known))
+    if settings.classes:
+        return 2 * sum(cell in settings.classes for cell in filled) > len(filled)
+    return repeats(cells)
+
+
+def _is_second_text(table: TableProfile, column: int) -> bool:
+    if _is_named_as_label(table.names[column]) or table.repeats(column):
+        return False
+    # A long list of labels is no text: its words recur from row to row.
+    words = [word for cell in table.cells[column][:1000] for word in cell.split()]
+    return table.words(column) > _MOST_WORDS_IN_A_LABEL and not repeats(words)
+
+
+def _is_named_as_label(name: str) -> bool:
+    return not names.LABEL_WORDS.isdisjoint(names.words_of(name))
+
+
+def _is_label_code(table: TableProfile, column: int) -> bool:
+    """Whether a column has a name such as "label_id" or "classIndex"."""
+    words = names.words_of(table.names[column])
+    if words == ["labelid"]:
+        return True
+    is_code = len(words) > 1 and words[-1] in names.CODE_WORDS and words[-2] in names.LABEL_WORDS
+    return is_code and any(table.cells[column])
+
+
+def _gives_way(table: TableProfile, rival: int, coded: int) -> bool:
+    """Whether a column such as "label_id" is a better label than a rival whose values repeat."""
+    name = table.names[rival]
+    pairs = set(zip(table.cells[rival], table.cells[coded], strict=True))
+    names_the_codes = len(pairs) == len(set(table.cells[rival])) == len(set(table.cells[coded]))
+    if names.last_word(name) in names.ORIGIN_WORDS:
+        return not names_the_codes
+    if names_the_codes or _is_named_as_label(name):
+        return False
+    return "label" in table.names[coded].casefold()
+
+
+def _is_in_doubt(table: TableProfile, column: int, candidates: list[int]) -> bool:
+    """Whether the one suitable column is unlike a label by its name, while something else is."""
+    name = table.names[column]
+    if _is_named_as_label(name):
+        return False
+    if not any(table.cells[column]):  # It is empty, or holds objects.
+        return bool(table.nested) and not any(is_object_of_scores(x[column]) for x in table.rows)
+    if any(path.endswith(".choices") for path in table.nested):  # Label Studio's annotations.
+        return True
+    other_names = [*(table.names[k] for k in candidates), *table.nested]
+    is_origin = names.last_word(name) in names.ORIGIN_WORDS
+    return is_origin and any(map(_is_named_as_label, other_names))
+
+
+def _refuse(table: TableProfile, taken: list[int], likely: list[int], marks: list[int]) -> NoReturn:
+    """Refuses the table, with the likeliest choice of a label as the example."""
+    free = [k for k in range(table.width) if k not in taken]
+    named = [k for k in free if _is_named_as_label(table.names[k]) and any(table.cells[k])]
+    scored = [k for k in free if is_object_of_scores(table.rows[0][k])]
+    named_paths = [path for path in table.nested if names.last_word(path) in names.LABEL_WORDS]
+    repeated_paths = [path for path, cells in table.nested.items() if _are_classes(cells)]
+    if not free and not table.nested:
+        table.source.reject("has no column for the labels")
+
+    def fewest_values(columns: list[int]) -> str:
+        distinct = {k: len(set(table.cells[k])) for k in columns}
+        return str(min(columns, key=lambda k: (distinct[k] < 2, distinct[k])) + 1)
+
+    filled = [k for k in likely if any(table.cells[k])]
+    if len(marks) > 1:
+        example = ",".join(str(k + 1) for k in marks)
+    elif named or (scored and not named_paths):
+        example = fewest_values(named or scored)
+    elif named_paths or (repeated_paths and not filled):
+        example = (named_paths or repeated_paths)[0]
+    elif free:
+        example = fewest_values(likely or free)
+    else:
+        example = next(iter(table.nested))
+    table.refuse("cannot tell which column is the label", Setting("label_column", example))
+
+
+def _are_classes(cells: list[str]) -> bool:
+    return len(set(cells)) > 1 and repeats(cells)

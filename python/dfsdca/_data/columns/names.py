@@ -1,0 +1,74 @@
+"""The names that people give to columns, in lower case, and what each says of its column."""
+
+import re
+
+TEXT_NAMES = {"text", "texts"}
+LABEL_NAMES = {"label", "labels", "class", "category", "target"}
+ID_NAMES = {"id", "idx", "index", "row", "unnamed: 0"}
+# A column with one of these names is joined to the text.
+TITLE_NAMES = {"title", "headline", "heading", "subject", "summary"}
+# A column with one of these names is the text, if no other column has one.
+PROSE_NAMES = {
+    "abstract",
+    "body",
+    "comment",
+    "comment_text",
+    "content",
+    "description",
+    "document",
+    "message",
+    "query",
+    "question",
+    "review",
+    "sentence",
+    "subject",
+    "title",
+    "tweet",
+    "utterance",
+}
+# These suggest a label, but too weakly to choose a column by its name alone.
+_LABEL_LIKE_NAMES = {"intent", "sentiment", "tag", "tags", "topic"}
+# A row that holds two of these names is a header.
+HEADER_NAMES = {"date", "rating", "score"}.union(
+    TEXT_NAMES, LABEL_NAMES, ID_NAMES, PROSE_NAMES, _LABEL_LIKE_NAMES
+)
+# These say which part of a data set a row is in, so they are never guessed to be the label.
+SPLIT_NAMES = {"split", "fold", "kfold", "partition", "subset"}
+
+# The sets below are of words within a name, such as "review" and "text" in "ReviewText".
+BODY_WORDS = (TEXT_NAMES | PROSE_NAMES | {"article", "post", "story"}) - TITLE_NAMES
+LABEL_WORDS = {"cats", "choice", "choices", "emotion", "polarity"} | LABEL_NAMES | _LABEL_LIKE_NAMES
+# A name that ends in one of these is that of a number or a code for something.
+CODE_WORDS = {"id", "ids", "idx", "index", "code", "no", "num", "number"}
+# A name that ends in one of these says where a row came from, more likely than what it is.
+ORIGIN_WORDS = {
+    "annotator",
+    "author",
+    "channel",
+    "country",
+    "dataset",
+    "date",
+    "domain",
+    "file",
+    "lang",
+    "language",
+    "platform",
+    "source",
+    "user",
+    "version",
+    "year",
+}
+# A name that ends in one of these is that of a person or a place.
+PROPER_NOUN_WORDS = {"name", "surname", "address", "city", "country", "state"}
+
+_WORD_BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+
+
+def words_of(name: str) -> list[str]:
+    """Splits a name such as "label_id", "Label ID" or "labelId" into words in lower case."""
+    return [word.casefold() for word in _WORD_BOUNDARY.split(name) if word]
+
+
+def last_word(name: str) -> str:
+    """Returns the last of ``words_of(name)``, or an empty string if there are none."""
+    return "".join(words_of(name)[-1:])

@@ -1,0 +1,114 @@
+"""A folder that has a folder for each class, and a file for each text."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from dfsdca._data.messages import EncodingError, Message, as_argument
+from dfsdca._data.settings import ReadSettings
+from dfsdca._data.streams.source import Source, open_source
+from dfsdca._data.table import SAMPLE_ROWS, Block, Table
+
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
+# Invalid bytes are replaced in at most one of this many files. More suggest a wrong encoding.
+_FILES_PER_UNDECODABLE_FILE = 100
+
+
+def folder_table(source: Source, settings: ReadSettings) -> Table:
+    """Opens a folder. A file's class is the name of the topmost folder that it is in."""
+    assert source.folder is not None
+    root = source.folder
+    paths = sorted(_visible_files(source, root, {root.resolve()}))
+    if settings.needs_label:
+        paths = _files_in_classes(source, root, paths)
+        source.note("read each file as a text, and its folder as its class")
+    else:
+        source.note("read each file as a text")
+    blocks = _FileReader(source, settings, root, paths).blocks()
+    return Table(["file", "label", "text"], blocks, fixed_columns=([2], [1]))
+
+
+def _visible_files(source: Source, folder: Path, ancestors: set[Path]) -> Iterator[Path]:
+    """Yields the files at any depth. Links are followed, unless they lead back to an ancestor."""
+    for path in folder.iterdir():
+        if path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES:
+            continue
+        if path.is_file():
+            yield path
+        elif path.is_dir():
+            target = path.resolve()
+            if any(ancestor.is_relative_to(target) for ancestor in ancestors):
+                source.note(f"skipped {path}, which links to a folder that holds it")
+            else:
+                yield from _visible_files(source, path, ancestors | {target})
+        elif path.is_symlink():
+            source.note(f"skipped {path}, which links to no file or folder")
+
+
+def _files_in_classes(source: Source, root: Path, paths: list[Path]) -> list[Path]:
+    """Returns the files that are in some class's folder."""
+    depths = [len(path.relative_to(root).parts) for path in paths]
+    if depths.count(2) < sum(depth > 2 for depth in depths):
+        likelier_root = paths[depths.index(max(depths))].parents[1]
+        source.reject(f"has folders where its classes' files should be; try {likelier_root}")
+    if loose := depths.count(1):
+        source.note(f"skipped {loose:,} file(s) that are in no class's folder")
+    return [path for path, depth in zip(paths, depths, strict=True) if depth > 1]
+
+
+class _FileReader:
+    """Reads each file as a row, and gives each of their notices only once."""
+
+    def __init__(
+        self, source: Source, settings: ReadSettings, root: Path, paths: list[Path]
+    ) -> None:
+        self._source = source
+        self._settings = settings
+        self._root = root
+        self._paths = paths
+        self._notices_given: set[str] = set()
+        self._undecodable: list[Path] = []
+        self._replaced_bytes = 0
+
+    def blocks(self) -> Iterator[Block]:
+        for first in range(0, len(self._paths), SAMPLE_ROWS):
+            paths = self._paths[first : first + SAMPLE_ROWS]
+            yield Block(range(first + 1, first + 1 + len(paths)), list(map(self._row, paths)))
+        if self._undecodable:
+            self._source.note(
+                f"replaced {self._replaced_bytes:,} byte(s) that are not text in "
+                f"{len(self._undecodable):,} file(s), the first of which is {self._undecodable[0]}"
+            )
+
+    def _row(self, path: Path) -> list[str]:
+        try:
+            text = self._text(path, replace_invalid=False)
+        except EncodingError:
+            self._undecodable.append(path)
+            if len(self._undecodable) * _FILES_PER_UNDECODABLE_FILE > len(self._paths):
+                raise
+            text = self._text(path, replace_invalid=True)
+            self._replaced_bytes += text.count("\ufffd")
+        place = path.relative_to(self._root)
+        label = place.parts[0] if len(place.parts) > 1 else ""
+        return [place.as_posix(), label, text]
+
+    def _text(self, path: Path, replace_invalid: bool) -> str:
+        notices: list[Message] = []
+        with open_source(
+            path,
+            self._source.given_encoding,
+            notices.append,
+            fallback_encoding=self._settings.trained.encoding,
+        ) as file:
+            text = "".join(file.text(replace_invalid)).lstrip("\ufeff")
+        self._source.advance(file.consumed)
+        if not replace_invalid:  # Otherwise the notice at the end tells of this file.
+            for notice in notices:
+                self._note_once(path, Message(*notice.parts[1:]))  # The first part is the path.
+        return text
+
+    def _note_once(self, path: Path, notice: Message) -> None:
+        wording = notice.worded(as_argument)
+        if wording not in self._notices_given:
+            self._notices_given.add(wording)
+            self._source.note(Message(f"{path.name}, and perhaps other files: ", notice))

@@ -1,0 +1,116 @@
+"""Finds in a workbook's XML what python-calamine leaves out.
+
+It gives a cell with an error, such as #N/A, as an empty cell, and it does not report the merged
+cells of OpenDocument. Rows and columns count from 0 here.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+Position = tuple[int, int]  # A row and a column.
+CellRange = tuple[Position, Position]  # The first cell and the last.
+
+_MOST_REPEATS = 2**14  # OpenDocument can claim that a cell repeats any number of times.
+
+
+def errors_and_merges(content: bytes, sheet: str) -> tuple[dict[Position, str], list[CellRange]]:
+    """Returns a sheet's errors, and its merged ranges if the workbook is OpenDocument."""
+    if content.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        members = set(archive.namelist())
+        if "content.xml" in members:
+            return _scan_open_document(archive.read("content.xml"), sheet)
+        if (path := _excel_sheet_path(archive, sheet)) in members:
+            return _excel_errors(archive.read(str(path))), []
+    return {}, []  # The binary formats, .xls and .xlsb, have no XML.
+
+
+def _local_name(name: str) -> str:
+    """Returns the name of a tag or an attribute without its namespace."""
+    return name.rpartition("}")[2]
+
+
+def _attributes(element: Element) -> dict[str, str]:
+    return {_local_name(name): value for name, value in element.attrib.items()}
+
+
+def _excel_sheet_path(archive: zipfile.ZipFile, sheet: str) -> str | None:
+    try:
+        workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    except (KeyError, ElementTree.ParseError):
+        return None
+    targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
+    for element in workbook.iterfind(".//{*}sheet"):
+        if element.get("name") == sheet:
+            target = targets.get(_attributes(element).get("id"), "")
+            return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+    return None
+
+
+def _excel_errors(xml: bytes) -> dict[Position, str]:
+    errors: dict[Position, str] = {}
+    if b't="e"' not in xml and b"t='e'" not in xml:
+        return errors
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if _local_name(element.tag) != "row":
+            continue
+        # A row or a cell without a reference follows the one before it.
+        row = int(element.get("r", row + 2)) - 1
+        column = -1
+        for cell in element:
+            letters = re.match("[A-Z]+", cell.get("r", ""))
+            column = _column_of(letters[0]) if letters else column + 1
+            if cell.get("t") == "e":
+                errors[row, column] = cell.findtext("{*}v") or "#N/A"
+        element.clear()
+    return errors
+
+
+def _column_of(letters: str) -> int:
+    """Returns 0 for "A", 25 for "Z", 26 for "AA", and so on."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
+
+
+def _scan_open_document(xml: bytes, sheet: str) -> tuple[dict[Position, str], list[CellRange]]:
+    errors: dict[Position, str] = {}
+    merges: list[CellRange] = []
+    if b"rows-spanned" not in xml and b'value-type="error"' not in xml:
+        return errors, merges
+    for row, element in _open_document_rows(xml, sheet):
+        column = 0
+        for cell in element:
+            attributes = _attributes(cell)
+            repeats = int(attributes.get("number-columns-repeated", 1))
+            if (height := int(attributes.get("number-rows-spanned", 1))) > 1:
+                merges.append(((row, column), (row + height - 1, column)))
+            # LibreOffice gives the type twice, and says "error" only in its own namespace.
+            if any(k.endswith("value-type") and v == "error" for k, v in cell.attrib.items()):
+                for offset in range(min(repeats, _MOST_REPEATS)):
+                    errors[row, column + offset] = "".join(cell.itertext()).strip() or "#N/A"
+            column += repeats
+    return errors, merges
+
+
+def _open_document_rows(xml: bytes, sheet: str) -> Iterator[tuple[int, Element]]:
+    """Yields the position and the element of each row of one sheet."""
+    is_in_sheet = False
+    row = 0
+    for event, element in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
+        tag = _local_name(element.tag)
+        if event == "start" and tag == "table":
+            is_in_sheet = _attributes(element).get("name") == sheet
+        elif event == "end" and tag == "table-row":
+            if is_in_sheet:
+                yield row, element
+                row += int(_attributes(element).get("number-rows-repeated", 1))
+            element.clear()

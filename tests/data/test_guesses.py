@@ -1,0 +1,170 @@
+"""A format or a column is guessed only on evidence, and a refusal's advice suits its file."""
+
+import csv
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dfsdca import load_texts
+
+RNG = np.random.default_rng(0)
+WORDS = ["card", "refund", "parcel", "late", "why", "was", "the", "my", "lost", "please", "help"]
+TEXTS = [" ".join(RNG.choice(WORDS, 9)) for _ in range(60)]
+TITLES = [" ".join(RNG.choice(WORDS, 3)) for _ in range(60)]
+LABELS = ["billing", "shipping", "login"] * 20
+CODES = ["0", "1", "2"] * 20
+SOURCES = ["app", "web"] * 30
+
+
+def lines(template, top=""):
+    rows = zip(TEXTS, LABELS, strict=True)
+    return top + "".join(template.format(x=x, X=x.capitalize(), y=y) + "\n" for x, y in rows)
+
+
+def load(columns, **settings):
+    content = columns if isinstance(columns, str) else pd.DataFrame(columns).to_csv(index=False)
+    return load_texts(io.BytesIO(content.encode()), **settings)
+
+
+NOT_TABLES = {
+    "rasa": (lines("    - {x}", 'version: "3.1"\nnlu:\n- intent: a\n  examples: |\n'), "is YAML"),
+    "yaml": (lines("- text: {x}, too\n  label: {y}"), "is YAML"),
+    "markdown": (lines("- {x}", "## intent:a\n") + "## intent:b\n", "no column for the labels"),
+    "arff": (lines("'{x}',{y}", "% A\n@RELATION r\n@ATTRIBUTE t string\n@DATA\n"), "is ARFF"),
+    "xml": (lines('<row y="{y}">{x}</row>', '<?xml version="1.0"?>\n<rows>\n'), "is XML"),
+    "bare xml": (lines('<row y="{y}">{x}, too</row>'), "is XML"),
+    "label last": (lines("{X} .@{y}"), "after '@'"),
+    "label last, with commas": (lines("{X} .@{y}").replace("late ", "late , "), "after '@'"),
+    "label last, after a space": (lines("{X} {y}"), "no column for the labels"),
+    "sentences": (lines("{X}."), "no column for the labels"),
+    "lower case": (lines("{x}"), "no column for the labels"),
+    "other language": (lines("{X}.").translate(str.maketrans("eay", "oui")), "no column for"),
+}
+
+
+@pytest.mark.parametrize("name", NOT_TABLES)
+def test_other_files_are_refused_as_what_they_are(cli, name):
+    content, cause = NOT_TABLES[name]
+    Path("data").write_text(content)
+    said = cli("train data model", fails=cause).err
+    assert "label-first" not in said
+    assert "quot" not in said
+
+
+@pytest.mark.parametrize(
+    "labels", [LABELS, CODES, [*"ABC"] * 20, [*"+-"] * 30, ["Good", "Bad"] * 30, ["it", "an"] * 30]
+)
+def test_labels_that_start_lines_are_still_read(labels):
+    assert load("".join(f"{y} {x}\n" for x, y in zip(TEXTS, labels, strict=True))) == (
+        TEXTS,
+        labels,
+    )
+
+
+def test_rare_first_words_get_the_advice_in_each_callers_spelling(cli):
+    Path("data").write_text("tea a green cup\nmilk a cold glass\n")
+    cli("train data model", fails="add --format label-first")
+    with pytest.raises(ValueError, match="add format='label-first'") as caught:
+        load_texts("data")
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_text_that_looks_like_a_flag_is_not_reworded():
+    with pytest.raises(ValueError, match="'--text-column' is not a number"):
+        load("text,label\na b,--text-column\nc d,1\n", numeric=True)
+
+
+@pytest.mark.parametrize("body", ["Review Text", "reviewText", "selftext", "Inhalt", "body"])
+@pytest.mark.parametrize("title", ["Title", "subject", "headline"])
+def test_a_title_is_joined_to_its_body(title, body):
+    texts, _ = load({title: TITLES, body: TEXTS, "label": LABELS})
+    assert texts == [f"{a}\n{b}" for a, b in zip(TITLES, TEXTS, strict=True)]
+
+
+def test_a_title_is_not_joined_to_its_author_and_the_notice_says_so(caplog):
+    authors = [f"Ann B{k}" for k in range(60)]
+    assert load({"title": TEXTS, "author": authors, "label": LABELS})[0] == TEXTS
+    assert "left out column 2 ('author')" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["label_id", "Label ID", "labelId", "class_id", "intent_idx"])
+def test_a_labels_number_is_the_label(name):
+    assert load({"text": TEXTS, name: CODES, "source": SOURCES})[1] == CODES
+    assert load({"text": TEXTS, name: CODES})[1] == CODES
+
+
+def test_a_labels_name_comes_before_its_number():
+    assert load({"text": TEXTS, "label_id": CODES, "label_name": LABELS})[1] == LABELS
+    assert load({"text": TEXTS, "category_id": CODES, "spam": SOURCES})[1] == SOURCES
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"split": ["train", "test"] * 30},
+        {"intent": [f"i{k}" for k in range(60)], "source": SOURCES},
+    ],
+)
+def test_where_a_row_came_from_is_not_guessed_as_its_label(columns):
+    with pytest.raises(ValueError, match=r"which column is the label|no column for the labels"):
+        load({"text": TEXTS, **columns})
+
+
+NUMBERS = {name: RNG.integers(0, 99, 60) for name in ("age", "months", "bill")}
+NO_TEXT = {
+    "codes": {"customerID": [f"{1000 + 7 * k}-BFNHE" for k in range(60)], "plan": SOURCES},
+    "hashes": {"key": [RNG.bytes(16).hex() for _ in range(60)]},
+    "dates": {"day": pd.date_range("2020-01-01 10:30", periods=60), "age": NUMBERS["age"]},
+    "numbers": NUMBERS,
+    "categories": {"plan": SOURCES, "age": NUMBERS["age"]},
+    "people": {"Name": [f"Smith, Mr. A{k} John" for k in range(60)], **NUMBERS},
+}
+
+
+@pytest.mark.parametrize("name", NO_TEXT)
+def test_a_table_without_text_is_sent_to_the_estimators(name):
+    with pytest.raises(ValueError, match=r"no column of text.*SDCAClassifier"):
+        load({**NO_TEXT[name], "label": LABELS})
+
+
+def test_single_words_can_be_a_text():
+    names = [text.replace(" ", "")[:14] for text in TEXTS]
+    assert load({"name": names, "label": LABELS, "count": NUMBERS["age"]})[0] == names
+
+
+def test_ranges_of_columns():
+    columns = {"a": TITLES, "b": TEXTS, "x": [1, 0] * 30, "y": [1, 1, 0] * 20, "1-2": TEXTS[::-1]}
+    texts, labels = load(columns, text_column="1-2", label_column="3-4")
+    assert (texts, labels[:3]) == (TEXTS[::-1], [["x", "y"], ["y"], ["x"]])
+    assert load(columns, text_column="1-1,b", label_column=3)[0][0] == f"{TITLES[0]}\n{TEXTS[0]}"
+    for bad in ("4-3", "3-9"):
+        with pytest.raises(ValueError, match="does not name one column"):
+            load(columns, text_column=1, label_column=bad)
+
+
+@pytest.mark.parametrize("plain_rows", [0, 150, 1500])
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("quoted", ["one{} two", "it's so", "two\nlines"])
+def test_apostrophes_that_quote_only_some_cells(plain_rows, delimiter, quoted):
+    odd = ['"Great" film they said', quoted.format(delimiter), '"a" or "b" then']
+    texts = TEXTS[:1] * plain_rows + odd + TEXTS
+    out = io.StringIO()
+    rows = [(text, LABELS[k % 3]) for k, text in enumerate(texts)]
+    csv.writer(out, delimiter=delimiter, quotechar="'").writerows([("text", "label"), *rows])
+    assert load(out.getvalue())[0] == texts
+
+
+def test_apostrophes_escaped_with_backslashes():
+    content = lines("'{x}',{y}", "text,label\n") + "'it\\'s, so\\nlate',login\n\"a\"b,login\n"
+    assert load(content)[0] == [*TEXTS, "it's, so\nlate", '"a"b']
+
+
+def test_the_csv_modules_limit_is_left_as_it_was():
+    long_text = "word " * 40_000 + "end"
+    before = csv.field_size_limit()
+    assert load(f'text,label\n5" screen,a\n"{long_text}",b\n')[0] == ['5" screen', long_text]
+    assert csv.field_size_limit() == before < len(long_text)
