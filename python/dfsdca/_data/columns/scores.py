@@ -32,7 +32,9 @@ def are_marks(cells: Iterable[str]) -> bool:
 
 
 def is_object_of_scores(cell: Any) -> bool:
-    """Whether a cell is an object that gives its labels scores."""
+    """Whether a cell is an object that gives its labels scores, or the text of one."""
+    if isinstance(cell, str):
+        cell = parse_object(cell.strip())
     return isinstance(cell, dict) and scores_of(cell) is not None
 
 

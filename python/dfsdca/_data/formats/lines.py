@@ -38,7 +38,12 @@ def fasttext_table(source: Source) -> Table:
 def label_first_table(source: Source) -> Table:
     """Opens a file in which the first word of each line is its label."""
     labels = {split_first_word(line)[0] for line in source.preview(cut_at_returns=False)}
-    blocks = _blocks(source, split_first_word, is_row=lambda x: split_first_word(x)[0] in labels)
+
+    def is_row(line: str) -> bool:
+        word, text = split_first_word(line)
+        return word in labels and bool(text)
+
+    blocks = _blocks(source, split_first_word, is_row=is_row)
     return Table(["label", "text"], blocks, fixed_columns=([1], [0]))
 
 
