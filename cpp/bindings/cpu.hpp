@@ -14,7 +14,9 @@ inline bool supports_avx2() {
   // These also check that the operating system saves the wide registers.
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 #elif defined(_M_X64) && !defined(__GNUC__)
-  std::array<int, 4> registers{};
+  // CPUID's leaf 1 reports FMA, XGETBV and AVX in ECX, and its leaf 7 reports AVX2 in EBX. Bits 1
+  // and 2 of XGETBV say that the operating system saves the wide registers.
+  std::array<int, 4> registers{};  // EAX, EBX, ECX and EDX.
   __cpuid(registers.data(), 1);
   constexpr int fma_osxsave_avx = (1 << 12) | (1 << 27) | (1 << 28);
   if ((registers[2] & fma_osxsave_avx) != fma_osxsave_avx || (_xgetbv(0) & 6) != 6) return false;

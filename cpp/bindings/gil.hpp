@@ -1,9 +1,9 @@
-// Giving up and taking Python's global lock, in a way that survives the interpreter's exit.
+// Releasing and taking Python's global interpreter lock (GIL), safely even while Python exits.
 //
-// Before 3.14, Python ends a daemon thread that asks for the lock during the exit, by unwinding its
-// stack. That aborts the process at the first destructor in the way, and frees Python's objects
-// without the lock. So such a thread is put to sleep where it stands, as 3.14 itself does.
-// pybind11's own guards do not do this, and must not be used.
+// Before 3.14, if a daemon thread asks for the GIL while the interpreter is exiting, Python ends
+// the thread by unwinding its stack. That frees Python objects without the GIL, and aborts the
+// process if the unwinding starts within a destructor. The helpers here put such a thread to sleep
+// instead, as Python 3.14 itself does. pybind11's own guards do not, and must not be used.
 #pragma once
 
 #include <pybind11/pybind11.h>
@@ -12,45 +12,51 @@
 
 namespace dfsdca::bindings {
 
-/// Makes a call of Python's C interface that may take the lock, and returns its result.
+/// Returns call(), which is a call of Python's C interface that may take the GIL. If Python ends
+/// the thread during the call, the thread sleeps until the process is gone.
 template <class Call>
-auto outlasting_exit(const Call& call) {
+auto call_without_unwinding(const Call& call) {
   decltype(call()) result{};
   auto work = [&] { result = call(); };
   sleep_if_thread_exits([](void* from) { (*static_cast<decltype(work)*>(from))(); }, &work);
   return result;
 }
 
-/// function(arguments...), for Python code, which gives up and takes the lock as it runs.
+/// Returns function(arguments...), or throws its Python exception. Use it for all Python code,
+/// since the interpreter releases and takes the GIL as it runs. The caller must hold the GIL.
 template <class... Arguments>
 pybind11::object call(const pybind11::handle& function, Arguments&&... arguments) {
   const pybind11::tuple packed = pybind11::make_tuple(std::forward<Arguments>(arguments)...);
   PyObject* result =
-      outlasting_exit([&] { return PyObject_CallObject(function.ptr(), packed.ptr()); });
+      call_without_unwinding([&] { return PyObject_CallObject(function.ptr(), packed.ptr()); });
   if (result == nullptr) throw pybind11::error_already_set();
   return pybind11::reinterpret_steal<pybind11::object>(result);
 }
 
+/// Releases the GIL, which the thread must hold, for the lifetime of this object.
 class WithoutGil {
  public:
   WithoutGil() : state_(PyEval_SaveThread()) {}
   WithoutGil(const WithoutGil&) = delete;
   WithoutGil& operator=(const WithoutGil&) = delete;
   ~WithoutGil() {
-    outlasting_exit([&] { return PyEval_RestoreThread(state_), true; });
+    call_without_unwinding([&] {
+      PyEval_RestoreThread(state_);
+      return true;  // The helper needs a result.
+    });
   }
 
  private:
   PyThreadState* state_;
 };
 
-/// For any thread, whether or not it holds the lock already.
+/// Holds the GIL for the lifetime of this object. Any thread may use it, even one that has the GIL.
 class WithGil {
  public:
   WithGil() {
     // A thread that Python does not know cannot be given a state once the exit has begun.
-    if (Py_IsInitialized() == 0 && PyGILState_GetThisThreadState() == nullptr) sleep_for_good();
-    state_ = outlasting_exit([] { return PyGILState_Ensure(); });
+    if (Py_IsInitialized() == 0 && PyGILState_GetThisThreadState() == nullptr) sleep_forever();
+    state_ = call_without_unwinding([] { return PyGILState_Ensure(); });
   }
   WithGil(const WithGil&) = delete;
   WithGil& operator=(const WithGil&) = delete;
@@ -60,7 +66,7 @@ class WithGil {
   PyGILState_STATE state_;
 };
 
-/// Lets Ctrl-C through.
+/// Runs Python's signal handlers and throws what they raise, such as KeyboardInterrupt on Ctrl-C.
 inline void poll_signals() {
   const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();

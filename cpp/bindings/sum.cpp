@@ -1,4 +1,4 @@
-// Minimising a finite sum whose terms are Python callables or compiled functions.
+// The binding of minimize(), for sums whose terms are Python callables or compiled functions.
 #include <algorithm>
 #include <bit>
 #include <optional>
@@ -10,7 +10,8 @@ namespace dfsdca::bindings {
 
 namespace {
 
-/// Each of `grad` and `value` is a callable or the address of a C function. `value` may be None.
+/// A FiniteSum that calls the user's functions. Each of `grad` and `value` is a Python callable, or
+/// an int that is the address of a C function. `value` may also be None.
 class UserSum {
  public:
   using Gradient = void (*)(std::int64_t, const double*, double*);
@@ -20,8 +21,8 @@ class UserSum {
           bool vectorized)
       : grad_(grad),
         value_(value),
-        compiled_grad_(address<Gradient>(grad)),
-        compiled_value_(address<Value>(value)),
+        compiled_grad_(compiled_function<Gradient>(grad)),
+        compiled_value_(compiled_function<Value>(value)),
         has_value_(!value.is_none()),
         terms_(terms),
         dimension_(dimension),
@@ -31,6 +32,7 @@ class UserSum {
   Index dimension() const { return dimension_; }
   bool has_value() const { return has_value_; }
   bool is_batched() const { return vectorized_; }
+  /// Whether the solve must keep the GIL. If only `value` is Python code, value() takes the GIL.
   bool needs_gil() const { return compiled_grad_ == nullptr; }
 
   void gradient(Index i, const VectorIn& w, VectorOut out) const {
@@ -40,19 +42,22 @@ class UserSum {
       return;
     }
     const auto name = [&] { return "the gradient of term " + std::to_string(i); };
-    read(call(grad_, i, copy_of(w)), {dimension_}, name, out.data());
+    copy_result(call(grad_, i, copy_of(w)), {dimension_}, name, out.data());
   }
 
   void gradients(Order batch, const VectorIn& w, Eigen::MatrixXd& out) const {
     const auto name = [] { return std::string("the result of grad(indices, w)"); };
-    read(call(grad_, indices_of(batch), copy_of(w)), {out.cols(), dimension_}, name, out.data());
+    copy_result(call(grad_, indices_of(batch), copy_of(w)), {out.cols(), dimension_}, name,
+                out.data());
   }
 
   void values(Order batch, const VectorIn& w, Vector& out) const {
     const auto name = [] { return std::string("the result of value(indices, w)"); };
-    if (vectorized_)
-      read(call(value_, indices_of(batch), copy_of(w)), {out.size()}, name, out.data());
-    for (Index k = 0; k < out.size() && !vectorized_; ++k) out[k] = value(batch[k], w);
+    if (vectorized_) {
+      copy_result(call(value_, indices_of(batch), copy_of(w)), {out.size()}, name, out.data());
+    } else {
+      for (Index k = 0; k < out.size(); ++k) out[k] = value(batch[k], w);
+    }
   }
 
   double value(Index i, const VectorIn& w) const {
@@ -67,16 +72,19 @@ class UserSum {
   }
 
  private:
+  /// Returns the C function at this address, or null if `function` is not an address.
   template <class Function>
-  static Function address(const py::object& function) {
+  static Function compiled_function(const py::object& function) {
     return py::isinstance<py::int_>(function)
                ? std::bit_cast<Function>(function.cast<std::uintptr_t>())
                : nullptr;
   }
 
+  /// Copies what a Python function returned to `out`, as doubles. Raises ValueError unless it is an
+  /// array of real numbers of this shape. name() describes the result, and runs only for an error.
   template <class Name>
-  static void read(const py::object& result, std::initializer_list<Index> shape, const Name& name,
-                   double* out) {
+  static void copy_result(const py::object& result, std::initializer_list<Index> shape,
+                          const Name& name, double* out) {
     const py::array found = py::array::ensure(result);
     if (!found || std::string_view("fiub").find(found.dtype().kind()) == std::string_view::npos)
       throw py::value_error(name() + " is not an array of real numbers");
@@ -96,7 +104,7 @@ class UserSum {
     return indices;
   }
 
-  /// A callback may keep or change its argument.
+  /// Copies w for a Python function, which is then free to keep or to change its argument.
   static py::array_t<double> copy_of(const VectorIn& w) {
     py::array_t<double> copy(w.size());
     std::copy_n(w.data(), w.size(), copy.mutable_data());
@@ -113,6 +121,8 @@ class UserSum {
   bool vectorized_;
 };
 
+/// Minimises the sum, fills the arrays `w` and `alpha` in place, and returns the report as a dict.
+/// `regulariser` and `settings` are the Regulariser and the Options of dfsdca._solver.
 py::dict minimize_sum(const py::object& grad, const py::object& value, const py::object& smoothness,
                       int convexity, bool vectorized, const py::object& regulariser,
                       const py::object& w, const py::object& alpha, const py::object& settings) {
@@ -124,13 +134,13 @@ py::dict minimize_sum(const py::object& grad, const py::object& value, const py:
               vectorized);
   require(!vectorized || (sum.needs_gil() && !py::isinstance<py::int_>(value)),
           "a compiled function cannot be vectorized");
-  const SumProperties properties{regulariser.attr("lam").cast<double>(),
-                                 static_cast<Convexity>(convexity),
-                                 view<const double>(smoothness, "smoothness"),
-                                 regulariser.attr("l1").cast<double>(),
-                                 view<const double>(regulariser.attr("lower"), "bounds"),
-                                 view<const double>(regulariser.attr("upper"), "bounds"),
-                                 !regulariser.attr("x0").is_none()};
+  const SumProperties properties{.lambda = regulariser.attr("lam").cast<double>(),
+                                 .convexity = static_cast<Convexity>(convexity),
+                                 .smoothness = view<const double>(smoothness, "smoothness"),
+                                 .l1 = regulariser.attr("l1").cast<double>(),
+                                 .lower = view<const double>(regulariser.attr("lower"), "bounds"),
+                                 .upper = view<const double>(regulariser.attr("upper"), "bounds"),
+                                 .starts_at_w = !regulariser.attr("x0").is_none()};
   const Options options = options_from(settings);
   Report report;
   {

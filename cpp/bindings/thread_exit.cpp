@@ -1,5 +1,6 @@
-// Compiled without exceptions, so that the handler runs before any C++ frame is unwound. With them,
-// glibc would make it a destructor, and libc++ crashes when glibc's unwinder reaches one.
+// This file is compiled without exceptions, so that the clean-up handler runs before any C++ frame
+// is unwound. With exceptions, glibc would implement the handler as a destructor, and libc++
+// crashes when glibc's unwinder reaches one.
 #include "thread_exit.hpp"
 
 #include <chrono>
@@ -11,15 +12,15 @@
 
 namespace dfsdca::bindings {
 
-void sleep_for_good() {
+void sleep_forever() {
   while (true) std::this_thread::sleep_for(std::chrono::hours(1));
 }
 
 void sleep_if_thread_exits(void (*work)(void*), void* argument) {
 #ifdef _WIN32
-  work(argument);  // There, a thread's exit unwinds nothing.
+  work(argument);  // On Windows, a thread's exit unwinds nothing.
 #else
-  pthread_cleanup_push([](void*) { sleep_for_good(); }, nullptr);
+  pthread_cleanup_push([](void*) { sleep_forever(); }, nullptr);
   work(argument);
   pthread_cleanup_pop(0);
 #endif

@@ -3,9 +3,10 @@
 
 namespace dfsdca::bindings {
 
-[[noreturn]] void sleep_for_good();
+/// Blocks the calling thread until the process ends.
+[[noreturn]] void sleep_forever();
 
-/// Calls work(argument), which must not throw.
+/// Calls work(argument), which must not throw. If it calls pthread_exit, the thread sleeps forever.
 void sleep_if_thread_exits(void (*work)(void*), void* argument);
 
 }  // namespace dfsdca::bindings

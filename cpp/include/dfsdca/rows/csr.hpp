@@ -9,6 +9,7 @@
 
 namespace dfsdca {
 
+/// One row of a CsrRows. Its entry k, for k < size, has the value values[k] in column index(k).
 template <class Value, class Int>
 struct SparseRow {
   static constexpr bool dense = false;
@@ -18,13 +19,15 @@ struct SparseRow {
 
   DFSDCA_INLINE Index index(Index k) const { return indices[k]; }
 
-  /// Prefetches entry k and, with it, the next seven.
+  /// Prefetches the cache lines that hold entry k. Calling it for every eighth k covers the row.
   DFSDCA_INLINE void touch(Index k) const {
     prefetch(values + k);
     prefetch(indices + k);
   }
 };
 
+/// Row i has the entries offsets[i], ..., offsets[i + 1] - 1 of `values` and `indices`. The view
+/// owns nothing and checks nothing; inspect() checks it.
 template <class Value, class Int>
 struct CsrRows {
   using Row = SparseRow<Value, Int>;
@@ -34,6 +37,7 @@ struct CsrRows {
   Index columns = 0;
 
   Index rows() const { return std::ssize(offsets) - 1; }
+  /// The number of entries that the rows hold.
   Index stored() const { return Index{offsets.back()} - offsets.front(); }
 
   DFSDCA_INLINE Row operator[](Index i) const {
@@ -41,6 +45,7 @@ struct CsrRows {
     return {values.data() + offset[0], indices.data() + offset[0], Index{offset[1]} - offset[0]};
   }
 
+  /// Prefetches the offsets of row i, which must be read before its entries can be prefetched.
   DFSDCA_INLINE void prefetch_header(Index i) const { prefetch(offsets.data() + i); }
 };
 

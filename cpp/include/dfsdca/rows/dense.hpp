@@ -8,6 +8,7 @@
 
 namespace dfsdca {
 
+/// One row of a DenseRows. It has SparseRow's interface, so that one kernel serves both.
 template <class Value>
 struct DenseRow {
   static constexpr bool dense = true;
@@ -18,6 +19,7 @@ struct DenseRow {
   DFSDCA_INLINE void touch(Index k) const { prefetch(values + k); }
 };
 
+/// A view with CsrRows' interface. It owns nothing and checks nothing; inspect() checks it.
 template <class Value>
 struct DenseRows {
   using Row = DenseRow<Value>;
@@ -27,6 +29,7 @@ struct DenseRows {
   Index rows() const { return columns > 0 ? stored() / columns : 0; }
   Index stored() const { return std::ssize(values); }
   DFSDCA_INLINE Row operator[](Index i) const { return {values.data() + i * columns, columns}; }
+  /// Does nothing, because a dense row has no offsets to fetch.
   DFSDCA_INLINE static void prefetch_header(Index /*row*/) {}
 };
 

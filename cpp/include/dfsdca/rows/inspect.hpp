@@ -1,4 +1,5 @@
-// The one pass that stands between the caller's arrays and the kernels, which check nothing.
+// The check of the caller's matrix. The row kernels check nothing, so every matrix must pass
+// through inspect() before they read it.
 #pragma once
 
 #include <Eigen/Core>
@@ -16,12 +17,13 @@
 
 namespace dfsdca {
 
-/// Beyond this size, sums of squares overflow.
+/// The largest absolute value that X may hold. It leaves room for sums of squares not to overflow.
 inline constexpr double largest_value = 1e100;
 
+/// What inspect() learns about a valid matrix.
 struct Summary {
-  double square_sum = 0;  ///< Of all entries.
-  bool repeats = false;   ///< Some row names a column twice.
+  double square_sum = 0;  ///< The sum of the squares of all the entries.
+  bool repeats = false;   ///< Whether some row has two entries in the same column.
 };
 
 namespace detail {
@@ -34,16 +36,16 @@ void check_shape(const DenseRows<Value>& x) {
 template <class Value, class Int>
 void check_shape(const CsrRows<Value, Int>& x) {
   require(!x.offsets.empty() && x.offsets.front() >= 0, "the indptr of X must start at 0 or above");
-  const auto fall = std::ranges::is_sorted_until(x.offsets);
-  if (fall != x.offsets.end()) {
+  const auto decrease = std::ranges::is_sorted_until(x.offsets);
+  if (decrease != x.offsets.end()) {
     throw std::invalid_argument("the indptr of X decreases at row " +
-                                std::to_string(fall - x.offsets.begin() - 1));
+                                std::to_string(decrease - x.offsets.begin() - 1));
   }
   require(x.offsets.back() <= std::min<Index>(std::ssize(x.values), std::ssize(x.indices)),
           "the indptr of X points past the end of its data or indices");
 }
 
-/// The row's sum of squares, computed entry by entry so as to name a bad one.
+/// Returns the sum of squares of row i. It tests each entry, so that its error can name a bad one.
 template <class Row>
 double careful_square_sum(const Row& row, Index i) {
   double sum = 0;
@@ -60,26 +62,28 @@ double careful_square_sum(const Row& row, Index i) {
   return sum;
 }
 
-/// Checks column indices, and finds repeats by stamping each column with the last row that used it.
+/// Checks that column indices are in range, and finds columns that a row repeats. To do so it marks
+/// each column with a 16-bit stamp of the last row that used it.
 class ColumnCheck {
  public:
   explicit ColumnCheck(Index columns) : columns_(columns) {}
 
-  /// Whether row i repeats a column.
+  /// Returns whether row i repeats a column. Throws if one of its indices is out of range.
   template <class Row>
   DFSDCA_INLINE bool operator()(const Row& row, Index i) {
     Index k = 0;
-    if (stamps_.empty()) {  // Rows in ascending order, the usual kind, need no stamps.
+    if (last_row_of_column_.empty()) {  // Rows in ascending order, the usual kind, need no stamps.
       for (Index before = -1; k < row.size && row.index(k) > before; ++k) before = row.index(k);
       if (k == row.size && (k == 0 || row.index(k - 1) < columns_)) return false;
-      stamps_ = Table<std::uint16_t>(columns_, 1);
+      last_row_of_column_ = Table<std::uint16_t>(columns_, 1);
     }
-    if (++stamp_ == 0) {
-      stamps_.fill(0);
-      stamp_ = 1;
+    // When the stamp wraps around, old marks could pass for this row's, so they are cleared.
+    if (++row_stamp_ == 0) {
+      last_row_of_column_.fill(0);
+      row_stamp_ = 1;
     }
-    const std::uint16_t stamp = stamp_;
-    std::uint16_t* stamps = stamps_.data();
+    const std::uint16_t stamp = row_stamp_;
+    std::uint16_t* stamps = last_row_of_column_.data();
     const auto columns = static_cast<std::uint64_t>(columns_);
     bool repeats = false;
     for (k = 0; k < row.size; ++k) {
@@ -99,10 +103,11 @@ class ColumnCheck {
   }
 
   Index columns_;
-  Table<std::uint16_t> stamps_;
-  std::uint16_t stamp_ = 0;
+  Table<std::uint16_t> last_row_of_column_;
+  std::uint16_t row_stamp_ = 0;
 };
 
+/// Checks a range of rows, in batches of about 4,096 entries.
 template <class Rows>
 Summary inspect_range(const Rows& x, Range range, Interrupt& interrupt) {
   using Value = std::remove_cv_t<typename decltype(x.values)::element_type>;
@@ -121,6 +126,7 @@ Summary inspect_range(const Rows& x, Range range, Interrupt& interrupt) {
     }
     const Value* values = x[first].values;
     const Index count = x[last - 1].values + x[last - 1].size - values;
+    // One vectorised sum tests the whole batch, because any bad entry makes it NaN or too large.
     double sum = Eigen::Map<const Eigen::VectorX<Value>>(values, count).squaredNorm();
     if (!(sum <= largest_value)) {
       sum = 0;
@@ -133,14 +139,17 @@ Summary inspect_range(const Rows& x, Range range, Interrupt& interrupt) {
 
 }  // namespace detail
 
-/// Throws std::invalid_argument, naming the place, unless the kernels can safely read `x`.
+/// Checks the shape, the indices and the values of `x` in one pass, on up to `threads` threads.
+/// Throws std::invalid_argument, naming the row and column, unless the kernels can safely read it.
 template <class Rows>
 Summary inspect(const Rows& x, Index threads, Interrupt& interrupt) {
   detail::check_shape(x);
   require(x.columns > 0, "X has no columns");
   require(x.rows() <= Index{std::numeric_limits<SampleIndex>::max()},
           "X has more than 2^32 - 1 rows");
-  threads = std::clamp<Index>(x.stored() / 250'000, 1, std::max<Index>(threads, 1));
+  constexpr Index least_entries_per_thread = 250'000;  // Fewer do not repay a thread's start.
+  threads =
+      std::clamp<Index>(x.stored() / least_entries_per_thread, 1, std::max<Index>(threads, 1));
   std::vector<Summary> parts(threads);
   Team(threads, interrupt).run(threads, [&](Index t) {
     parts[t] = detail::inspect_range(x, Range{0, x.rows()}.share(t, threads), interrupt);

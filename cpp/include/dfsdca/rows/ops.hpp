@@ -1,7 +1,10 @@
-// The two things ever done with a row x: a dot product with the weights, and an axpy into them.
+// The row kernels: the dot product of a row x with the weights, and the addition of a multiple of x
+// to the weights (axpy).
 //
-// Weights are a table with a line per feature and a lane per output. T is double for one output
-// and a Pack for several.
+// The weights are a row-major table. Each feature has one row of that table, which is called its
+// line to tell it from a row of X. Each output has one column, which is called its lane because the
+// outputs lie side by side in SIMD registers. The type T is double for one output, and a Pack for
+// several.
 #pragma once
 
 #include <algorithm>
@@ -15,36 +18,37 @@
 
 namespace dfsdca {
 
-/// How a move of the pseudo-duals reaches the weights.
+/// The preconditioner, which says how a change `move` of a row's pseudo-dual changes the weights.
 enum class Metric : std::uint8_t {
   uniform,    ///< w += scale * move * x, with one scale for all features.
   diagonal,   ///< w_j += m_j * move * x_j.
-  shrinking,  ///< The same, but the table holds u, and w_j = shrink(u_j, l1 * m_j).
+  shrinking,  ///< As diagonal, but for u. The weights are w_j = shrink(u_j, l1 * m_j).
 };
 
-/// The weights as the kernels see them.
+/// The weights and their preconditioner, as pointers to tables that the solver owns.
 template <class Real>
 struct WeightsView {
-  Real* u = nullptr;
-  Index width = 1;
+  Real* u = nullptr;  ///< The table of weights, before any shrinking.
+  Index width = 1;    ///< The number of lanes in a line. For a Pack, it fills whole float packs.
   Metric metric = Metric::uniform;
-  Real scale = 1;
-  const Real* m = nullptr;
-  Real l1 = 0;
-  Real l1_below = 0;  ///< The same for negative u, and infinite to keep w from being negative.
+  Real scale = 1;           ///< The factor of Metric::uniform.
+  const Real* m = nullptr;  ///< The factors of the other metrics, in a table shaped like u.
+  Real l1 = 0;              ///< The L1 penalty on positive weights.
+  Real l1_below = 0;        ///< The L1 penalty on negative weights. Infinity forbids them.
 };
 
-/// `Squared` reads x_j^2 for x_j, which gives row norms and the Hessian's diagonal. Lanes that
-/// are only read may be `Stored` as floats and summed in doubles.
+/// The kernels for one type of lane and one Metric. With `Squared` they use x_j^2 in place of x_j,
+/// which gives row norms and the Hessian's diagonal. `Stored` is the tables' type. If they are only
+/// read, it may be float while the sums are in doubles.
 template <class T, Metric Kind, bool Squared = false, class Stored = RealOf<T>>
 class RowOps {
  public:
   using Real = RealOf<T>;
-  static constexpr bool single = std::same_as<T, double>;
+  static constexpr bool single = std::same_as<T, double>;  ///< Whether there is just one output.
 
   explicit RowOps(const WeightsView<Stored>& w) : w_(w) {}
 
-  /// z = x . w and q = sum_j m_j x_j^2 in each lane.
+  /// Writes the score z = x . w and the row's squared norm q = sum_j m_j x_j^2 for each lane.
   template <class Row>
   DFSDCA_INLINE void dot(const Row& x, Lookahead<Row>& ahead, Real* z, Real* q) const {
     if constexpr (!single) {
@@ -54,7 +58,7 @@ class RowOps {
     }
   }
 
-  /// w += move * m * x in each lane.
+  /// Adds move * m_j * x_j to u_j for each feature j of the row. `move` has an entry for each lane.
   template <class Row>
   DFSDCA_INLINE void axpy(const Row& x, Lookahead<Row>& ahead, const Real* move) const {
     if constexpr (!single) {
@@ -66,8 +70,9 @@ class RowOps {
     }
   }
 
-  /// Prefetches the weights that x will read, or has `ahead` do so. A long row's reads overlap by
-  /// themselves, so for a single output it needs help only among very many `columns`.
+  /// Prefetches the weights that x will read, or has `ahead` do so. With one output the processor
+  /// overlaps a long row's reads by itself, so such a row gets help only if the matrix has so many
+  /// `columns` that the weights do not fit in the cache.
   template <class Row>
   DFSDCA_INLINE void prefetch_weights(const Row& x, Index columns, Lookahead<Row>& ahead) const {
     if constexpr (single) {
@@ -98,7 +103,8 @@ class RowOps {
     return Squared ? entry * entry : entry;
   }
 
-  /// Adds to z and q the share of entries x, whose weights `read` takes from a table.
+  /// Adds the contribution of the entries x to the sums z and q. read(table) returns the items of a
+  /// table that belong to those entries.
   template <class U, class Read>
   DFSDCA_INLINE void accumulate(U x, const Read& read, U& z, U& q) const {
     U w = read(w_.u);
@@ -112,12 +118,14 @@ class RowOps {
     z = z + x * w;
   }
 
-  /// Entries k, ... of x.
+  /// Returns as many consecutive values of x as a U has lanes, starting at entry k.
   template <class U, class Row>
   DFSDCA_INLINE static U values(const Row& x, Index k) {
     return pack_of<U>([&](Index s) { return value(x, k + s); });
   }
 
+  /// dot() for one output. The SIMD lanes here hold consecutive entries of the row, and there are
+  /// four separate sums so that one addition need not wait for the last.
   template <class Row>
   DFSDCA_INLINE void dot_single(const Row& x, Lookahead<Row>& ahead, double* z, double* q) const {
     const auto add = [&]<class U>(Index k, U& z_sum, U& q_sum) {
@@ -143,6 +151,8 @@ class RowOps {
          (Kind == Metric::uniform ? w_.scale : 1);
   }
 
+  /// axpy() for one output. U is a Pack for a dense row, whose weights are adjacent, or else
+  /// double.
   template <class U, class Row>
   DFSDCA_INLINE void axpy_single(const Row x, Lookahead<Row>& ahead, double move) const {
     const WeightsView<double> w = w_;  // A copy, which the stores below cannot alias.
@@ -159,7 +169,8 @@ class RowOps {
     for (; k < x.size; ++k) add(x.index(k), value(x, k));
   }
 
-  /// Calls body<Packs>(lane) on runs of lanes that fit in registers.
+  /// Splits a line into runs that are short enough for their sums to stay in registers, and calls
+  /// body<Packs>(lane) for each. The run starts at `lane` and is `Packs` packs long.
   template <class Body>
   DFSDCA_INLINE void for_lanes(const Body& body) const {
     constexpr Index size = lanes_of<T>;
@@ -170,7 +181,8 @@ class RowOps {
     const Index left = (w_.width - lane) / size;
     if (most > 4 && left == 4) body.template operator()<4>(lane);
     if (left == 2) body.template operator()<2>(lane);
-    // A block is a whole number of float packs wide, and so an even number of double packs.
+    // A line is a whole number of float packs wide, so an odd number of packs can be left over only
+    // if T is as wide as a float pack.
     if constexpr (size == lanes_of<Pack<float>>) {
       if (left == 5) body.template operator()<5>(lane);
       if (left == 3) body.template operator()<3>(lane);
@@ -178,6 +190,7 @@ class RowOps {
     }
   }
 
+  /// dot() for one run of lanes.
   template <Index Packs, class Row>
   DFSDCA_INLINE void dot_lanes(const Row& x, Index lane, Real* z, Real* q) const {
     constexpr bool shared_q = Kind == Metric::uniform;
@@ -201,6 +214,7 @@ class RowOps {
     }
   }
 
+  /// axpy() for one run of lanes.
   template <Index Packs, class Row>
   DFSDCA_INLINE void axpy_lanes(const Row x, Index lane, const Real* move) const {
     const WeightsView<Real> w = w_;
@@ -222,7 +236,9 @@ class RowOps {
   WeightsView<Stored> w_;
 };
 
-/// z = x . w for lines of w that are not padded, so the last packs may overlap.
+/// Writes the scores z = x . w for a table w whose lines have exactly `outputs` entries. There must
+/// be at least as many outputs as T has lanes. As the lines are not padded, the last packs are
+/// moved back to end with the line, and so may compute some outputs twice.
 template <class T, class Row>
 void predict_row(const Row& x, const double* w, Index outputs, double* z) {
   for (Index lane = 0; lane < outputs; lane += 2 * lanes_of<T>) {
@@ -240,8 +256,9 @@ void predict_row(const Row& x, const double* w, Index outputs, double* z) {
   }
 }
 
-/// The largest of x . w + b over `Width` lanes in floats, plus a bound on its rounding. Column j
-/// has line lines[j] of w, and no weight or intercept is above `largest` in size.
+/// Returns an upper bound on the largest score x . w + b among `Width` outputs. It is that score as
+/// computed in floats, plus a bound on the rounding error. The weights of column j are in line
+/// lines[j] of w. No weight or intercept may be above `largest` in absolute value.
 template <Index Width, class Row>
 DFSDCA_INLINE float top_score(const Row& x, const std::int32_t* lines, const float* w,
                               const float* b, float largest) {

@@ -1,6 +1,11 @@
-// A convex average makes P lambda-strongly convex, so P(w) - P* <= |grad P(w)|^2 / (2 lambda).
-// That needs no dual, and holds however non-convex the single terms are. With an L1 term or
-// bounds, the shortest subgradient takes the gradient's place.
+// The proof of how far a point is from the optimum of a general finite sum.
+//
+// If the terms' average is convex then P is lambda-strongly convex, and so
+//
+//   P(w) - P* <= |grad P(w)|^2 / (2 lambda).
+//
+// This bound needs no dual problem, and holds however non-convex the single terms are. With an L1
+// term or bounds, the shortest subgradient takes the gradient's place.
 #pragma once
 
 #include <cmath>
@@ -19,8 +24,9 @@ class SumCertifier {
         lambda_(properties.lambda),
         provable_(properties.convexity != Convexity::none && properties.lambda > 0) {}
 
-  /// One pass over the terms. Without their values the gap is absolute. The error is the relative
-  /// gap if there is one, and otherwise the gradient's norm relative to that of the first call.
+  /// Certifies at.w in one pass over the terms. The gap is relative if the terms have values, and
+  /// absolute if not. The error, which `tol` limits, is the relative gap if there is one. Otherwise
+  /// it is the gradient's norm divided by the norm that the first call found.
   Certificate operator()(const SumIterate& at) {
     const auto n = static_cast<double>(terms_.size());
     Eigen::MatrixXd gradients;
@@ -36,13 +42,14 @@ class SumCertifier {
       moment += (gradients + at.alpha.middleCols(batch[0], gradients.cols())).squaredNorm();
     });
     const Vector descent = -(sum / n + lambda_ * at.w);
-    const double gradient = (descent - at.regulariser.slope(at.w, descent)).norm();
+    const double gradient = (descent - at.regulariser.nearest_subgradient(at.w, descent)).norm();
     if (std::isnan(first_gradient_)) first_gradient_ = gradient;
 
     const double objective = values / n + at.regulariser.value(at.w);
     Certificate certificate{
         .objective = objective, .error = error_at(gradient, objective), .moment = moment / n};
     if (provable_) {
+      // The bound allows for the rounding error of the computed gradient.
       const double rounding = 4 * std::numeric_limits<double>::epsilon() * std::sqrt(squares / n);
       certificate.gap = std::pow(gradient + rounding, 2) / (2 * lambda_);
       if (terms_.has_value())
@@ -51,7 +58,7 @@ class SumCertifier {
     return certificate;
   }
 
-  /// The error at a point whose gradient has this norm.
+  /// Returns the error that a point with this gradient norm and objective would have.
   double error_at(double gradient, double objective) const {
     return provable_ && terms_.has_value()
                ? relative(gradient * gradient / (2 * lambda_), objective)

@@ -1,4 +1,8 @@
-// What a finite sum must provide:  P(w) = 1/n sum_i phi_i(w) + lambda/2 |w|^2.
+// What a caller's type must provide for minimize() to find the minimum of
+//
+//   P(w) = 1/n sum_i phi_i(w) + lambda/2 |w|^2.
+//
+// The functions phi_i are called the terms of the sum.
 #pragma once
 
 #include <Eigen/Core>
@@ -14,7 +18,8 @@ using Vector = Eigen::VectorXd;
 using VectorIn = Eigen::Ref<const Vector>;
 using VectorOut = Eigen::Ref<Vector>;
 
-/// gradient(i, w, out) writes all of grad phi_i(w) to `out`. It may throw.
+/// A sum of terms() functions of dimension() variables. gradient(i, w, out) must write every entry
+/// of grad phi_i(w) to `out`. It may throw, and the exception then leaves minimize().
 template <class S>
 concept FiniteSum = requires(S& sum, Index i, VectorIn w, VectorOut out) {
   { sum.terms() } -> std::convertible_to<Index>;
@@ -22,36 +27,43 @@ concept FiniteSum = requires(S& sum, Index i, VectorIn w, VectorOut out) {
   sum.gradient(i, w, out);
 };
 
-/// Optional: value(i, w) is phi_i(w). With it, the solve stops on the relative gap.
+/// A sum that also has value(i, w), which returns phi_i(w). The solver can then stop on the
+/// relative gap, where it would otherwise stop on the gradient's norm.
 template <class S>
 concept FiniteSumWithValue = FiniteSum<S> && requires(S& sum, Index i, VectorIn w) {
   { sum.value(i, w) } -> std::convertible_to<double>;
 };
 
-/// Optional: gradients(terms, w, out) writes a column of `out` for each of several terms, and
-/// values(terms, w, out) an entry. With them, the default solver steps on mini-batches.
+/// A sum that also has gradients(terms, w, out), which writes a column of `out` for each of several
+/// terms. The default solver then steps on mini-batches. Such a sum may have values(terms, w, out)
+/// as well, which writes an entry of a Vector for each term.
 template <class S>
 concept BatchedFiniteSum =
     FiniteSum<S> && requires(S& sum, Order terms, VectorIn w, Eigen::MatrixXd& out) {
       sum.gradients(terms, w, out);
     };
 
+/// Which parts of a sum the caller declares to be convex.
 enum class Convexity : std::uint8_t {
   each,     ///< Every term is convex (Theorem 1).
-  average,  ///< Their average is (Theorem 2).
-  none,     ///< No claim, and so no bound.
+  average,  ///< The average of the terms is convex (Theorem 2).
+  none,     ///< Nothing is known to be convex, so no gap can be proven.
 };
 
-/// The caller's claims about the terms. The gap is a proof only if `convexity` is true.
+/// The regulariser, and what the caller declares about the terms. Nothing checks `convexity`, and
+/// the reported gap is a proof only if it is right.
 struct SumProperties {
   double lambda = 0;
   Convexity convexity = Convexity::each;
   /// Lipschitz constants of the gradients: none, one for all terms, or one for each.
   std::span<const double> smoothness;
-  double l1 = 0;                    ///< Adds l1 |w|_1 to P.
-  std::span<const double> lower{};  ///< Bounds: none, or one for each variable.
+  /// P also contains l1 |w|_1.
+  double l1 = 0;
+  /// Each side of the bounds on w is either empty or has an entry for each variable.
+  std::span<const double> lower{};
   std::span<const double> upper{};
-  bool starts_at_w = false;  ///< The buffer w holds the start, and alpha is ignored.
+  /// If true, the solve starts from the point in minimize()'s argument `w`, and not from `alpha`.
+  bool starts_at_w = false;
 };
 
 }  // namespace dfsdca

@@ -1,8 +1,12 @@
-// Where the solve of a general finite sum stands.
+// The variables of the solve of a general finite sum.
 //
-// With the outer loop's term 1/2 sum_j kappa_j (w_j - centre_j)^2, the paper's algorithm runs with
-// lambda + kappa for lambda, and keeps u = (sum_i alpha_i / n + kappa centre) / (lambda + kappa).
-// Without an L1 term or bounds w is u, and otherwise it is their proximal point at u.
+// The outer loop adds the proximal term 1/2 sum_j kappa_j (w_j - centre_j)^2 to P, so the paper's
+// algorithm runs with lambda + kappa in place of lambda. Between steps these invariants hold:
+//
+//   u = (sum_i alpha_i / n + kappa centre) / (lambda + kappa), entry by entry;
+//   w = u, or with an L1 term or bounds, their proximal point at u.
+//
+// If lambda is zero or the caller gives a starting point, they hold only after restart_at().
 #pragma once
 
 #include <span>
@@ -14,16 +18,16 @@
 namespace dfsdca {
 
 struct SumIterate {
-  Eigen::Map<Vector> result;
-  Eigen::Map<Eigen::MatrixXd> alpha;  ///< A column for each term.
+  Eigen::Map<Vector> result;          ///< The caller's buffer for w.
+  Eigen::Map<Eigen::MatrixXd> alpha;  ///< The caller's pseudo-duals, with a column for each term.
   Regulariser regulariser;
   bool smooth = regulariser.is_smooth();
-  Vector kappa;
+  Vector kappa;   ///< The strength of the proximal term for each variable.
   Vector metric;  ///< 1 / (lambda + kappa).
   Vector u;
   Vector w;
-  Vector centre;
-  Vector previous;
+  Vector centre;    ///< The proximal centre.
+  Vector previous;  ///< The value of w when the centre last moved.
 
   /// Starts at u = sum_i alpha_i / (lambda n), or at the mean of alpha if lambda is zero.
   SumIterate(std::span<double> w_out, std::span<double> alpha0, const SumProperties& properties)
@@ -34,13 +38,14 @@ struct SumIterate {
         metric(Vector::Constant(result.size(), properties.lambda > 0 ? 1 / properties.lambda : 0)),
         u(alpha.rowwise().mean() / (properties.lambda > 0 ? properties.lambda : 1)) {
     require(u.allFinite(), "alpha0 is not finite");
-    follow_u();
+    set_w_from_u();
     if (properties.starts_at_w) w = result.cwiseMax(regulariser.lower).cwiseMin(regulariser.upper);
     require(w.allFinite(), "x0 is not finite");
     centre = previous = w;
   }
 
-  void follow_u() {
+  /// Restores the invariant on w after u has changed.
+  void set_w_from_u() {
     if (smooth) {
       w = u;
     } else {
@@ -48,28 +53,33 @@ struct SumIterate {
     }
   }
 
-  /// Sets lambda + kappa. It keeps w if that is at the centre, and the tie with alpha too.
-  void hold(const Vector& total) {
+  /// Chooses kappa so that lambda + kappa = total. The invariants survive if w is at the centre,
+  /// and otherwise the caller must follow this with restart_at().
+  void set_total_strength(const Vector& total) {
     kappa = total.array() - regulariser.lambda;
     metric = total.cwiseInverse();
     if (!smooth) u = metric.cwiseProduct(alpha.rowwise().mean() + kappa.cwiseProduct(centre));
   }
 
+  /// Sums up how w has moved since the centre last did, which decides the outer loop's momentum.
   Motion motion() const {
     Motion sums;
     for (Index j = 0; j < w.size(); ++j) sums.add(kappa[j], w[j], centre[j], previous[j]);
     return sums;
   }
 
+  /// Moves the proximal centre to w + theta (w - previous), and updates u and w to match.
   void move_centre(double theta) {
     const Vector moved = w + theta * (w - previous);
     previous = w;
     u += kappa.cwiseProduct(metric).cwiseProduct(moved - centre);
     centre = moved;
-    follow_u();
+    set_w_from_u();
   }
 
-  /// alpha_i = grad P(w) - grad phi_i(w) is tied to w, and makes every update the gradient.
+  /// Puts w and the centre at `start`, and sets alpha_i = grad P(w) - grad phi_i(w). Those
+  /// pseudo-duals satisfy the invariants, and make every term's next update equal to grad P(w). It
+  /// costs one pass over the terms.
   template <class Sum>
   void restart_at(const Vector& start, Terms<Sum>& terms) {
     centre = previous = w = start;
@@ -79,9 +89,9 @@ struct SumIterate {
       alpha.middleCols(batch[0], gradients.cols()) = -gradients;
     });
     const Vector descent = alpha.rowwise().mean() - regulariser.lambda * w;
-    const Vector slope = regulariser.slope(w, descent);
-    alpha.colwise() += slope - descent;
-    u = w + metric.cwiseProduct(slope);
+    const Vector subgradient = regulariser.nearest_subgradient(w, descent);
+    alpha.colwise() += subgradient - descent;
+    u = w + metric.cwiseProduct(subgradient);
   }
 };
 

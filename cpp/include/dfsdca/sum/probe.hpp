@@ -1,5 +1,5 @@
-// Guesses at the terms' curvature near a point, from differences of their gradients. They are
-// local, so the solver must be ready to back off.
+// Estimates of the terms' curvature near one point, from finite differences of their gradients. The
+// estimates hold only near that point, so the solver must be ready to shorten its steps.
 #pragma once
 
 #include <algorithm>
@@ -14,18 +14,20 @@
 
 namespace dfsdca {
 
-/// Smoothness constants in the norm sum_j scales_j w_j^2.
+/// Lipschitz constants of the gradients, in the norm whose square is sum_j scales_j w_j^2.
 struct Smoothness {
   Vector scales;
-  std::vector<double> terms;
-  double average = 0;  ///< Of the terms' mean. Only mini-batches need it.
+  std::vector<double> terms;  ///< The constant L_i of each term.
+  double average = 0;         ///< The constant of the terms' mean, which only mini-batches need.
 };
 
 template <FiniteSum Sum>
-class Probe {
+class CurvatureProbe {
  public:
-  Probe(Terms<Sum>& terms, const Regulariser& box, const Vector& w, std::uint64_t seed)
-      : terms_(terms), box_(box), w_(w), random_(seed), sample_(terms.size()) {
+  /// Draws the random sample of terms that the estimates use. The arguments must outlive the probe.
+  CurvatureProbe(Terms<Sum>& terms, const Regulariser& regulariser, const Vector& w,
+                 std::uint64_t seed)
+      : terms_(terms), regulariser_(regulariser), w_(w), random_(seed), sample_(terms.size()) {
     std::iota(sample_.begin(), sample_.end(), SampleIndex{0});
     const Index count = std::min(terms.size(), std::max<Index>(tuning::probe_sample, 4 * w.size()));
     Random order(seed);
@@ -34,25 +36,29 @@ class Probe {
     sample_.resize(count);
   }
 
-  /// Scales that give the rows of the terms' Hessians equal mean squares, by Bradley and Murray's
-  /// stochastic equilibration. All ones, unless they differ by more than the factor `worth`.
-  Vector scales(double worth) {
+  /// Returns a diagonal preconditioner under which the rows of the terms' Hessians have equal mean
+  /// squares, by Bradley and Murray's stochastic equilibration. Returns all ones instead unless the
+  /// largest scale is more than `least_spread` times the smallest.
+  Vector scales(double least_spread) {
     Vector scales = Vector::Ones(w_.size());
     for (int round = 0; round < tuning::equilibration_rounds; ++round) {
       Vector squares = Vector::Zero(w_.size());
       in_groups(sample_, tuning::probe_group, [&](Order group) {
-        squares += changes(group, direction(scales)).rowwise().squaredNorm();
+        squares += hessian_products(group, random_direction(scales)).rowwise().squaredNorm();
       });
       const auto seen = squares.array() > 0;
       if (!seen.any()) break;
+      // The new scales are sqrt(scales * squares), divided by their geometric mean. A variable in
+      // which no curvature was seen gets a scale of one.
       const Eigen::ArrayXd logs =
           seen.select(0.5 * (scales.array().log() + squares.array().log()), 0);
       scales =
           seen.select(logs - logs.sum() / static_cast<double>(seen.count()), 0).max(-40.0).exp();
     }
-    return scales.maxCoeff() > worth * scales.minCoeff() ? scales : Vector::Ones(w_.size());
+    return scales.maxCoeff() > least_spread * scales.minCoeff() ? scales : Vector::Ones(w_.size());
   }
 
+  /// Estimates the smoothness constants in the norm that `scales` defines.
   Smoothness smoothness(const Vector& scales, bool convex_terms) {
     Smoothness found{scales, std::vector<double>(terms_.size(), 0)};
     if (!terms_.is_batched()) {
@@ -60,16 +66,18 @@ class Probe {
         found.terms[i] = power_iteration({&i, 1}, scales, 2);
       return found;
     }
-    // A batch's terms share a point, so they cannot each have their own iteration.
+    // All the terms of a batch are evaluated at one point, so they cannot each have a power
+    // iteration. One product y = H s with a shared random direction s serves instead.
     const Vector metric = scales.cwiseInverse();
     double squares = 0;
     const auto measure = [&](Order group) {
-      const Vector s = direction(scales);
-      const Eigen::MatrixXd& y = changes(group, s);
+      const Vector s = random_direction(scales);
+      const Eigen::MatrixXd& y = hessian_products(group, s);
       for (Index k = 0; k < y.cols(); ++k) {
         const double square = y.col(k).cwiseAbs2().dot(metric);
         squares += square;
-        // Exact for a term that is curved in one direction, and never too large for a convex one.
+        // |y|^2 / (y . s) is exact for a term that is curved in one direction only, and is never
+        // too large for a convex term. The small addends keep the quotient finite.
         found.terms[group[k]] =
             square / (std::abs(y.col(k).dot(s)) + 1e-3 * std::sqrt(square) + 1e-300);
       }
@@ -85,45 +93,49 @@ class Probe {
   }
 
  private:
+  /// Calls body(group) on consecutive pieces of `all` that have at most `size` terms.
   template <class Body>
   static void in_groups(Order all, std::size_t size, const Body& body) {
     for (std::size_t at = 0; at < all.size(); at += size)
       body(all.subspan(at, std::min(size, all.size() - at)));
   }
 
-  /// Of unit mean square in each scaled coordinate.
-  Vector direction(const Vector& scales) {
+  /// Returns a random vector s in which each s_j sqrt(scales_j) has mean 0 and variance 1.
+  Vector random_direction(const Vector& scales) {
     Vector s = scales.cwiseSqrt().cwiseInverse();
     for (double& x : s) x *= std::sqrt(12.0) * (random_.unit() - 0.5);
     return s;
   }
 
-  /// Each term's Hessian times s, from points within the bounds.
-  const Eigen::MatrixXd& changes(Order group, const Vector& s) {
+  /// Returns a column for each term of the group: its Hessian times s, by a finite difference
+  /// between two points within the bounds. The next call overwrites the result.
+  const Eigen::MatrixXd& hessian_products(Order group, const Vector& s) {
     const double radius =
         tuning::probe_radius * std::max(1.0, w_.lpNorm<Eigen::Infinity>()) / s.norm();
-    const Vector from = w_.cwiseMax(box_.lower - radius * s).cwiseMin(box_.upper - radius * s);
+    const Vector from =
+        w_.cwiseMax(regulariser_.lower - radius * s).cwiseMin(regulariser_.upper - radius * s);
     const auto inside = [&](const Vector& x) {
-      return Vector(x.cwiseMax(box_.lower).cwiseMin(box_.upper));
+      return Vector(x.cwiseMax(regulariser_.lower).cwiseMin(regulariser_.upper));
     };
     if (!std::ranges::equal(group, base_terms_) || inside(from) != base_point_) {
       base_terms_.assign(group.begin(), group.end());
-      terms_.gradients(group, base_point_ = inside(from), base_);
+      terms_.gradients(group, base_point_ = inside(from), base_gradients_);
     }
-    terms_.gradients(group, inside(from + radius * s), changes_);
-    return changes_ = (changes_ - base_) / radius;
+    terms_.gradients(group, inside(from + radius * s), products_);
+    return products_ = (products_ - base_gradients_) / radius;
   }
 
-  /// The smoothness of the mean of these terms.
+  /// Estimates the smoothness constant of the mean of the group's terms, which is the largest
+  /// absolute eigenvalue of its scaled Hessian.
   double power_iteration(Order group, const Vector& scales, int rounds) {
     const auto norm = [&](const Vector& x) { return std::sqrt(x.cwiseAbs2().dot(scales)); };
     double largest = 0;
-    Vector s = direction(scales);
+    Vector s = random_direction(scales);
     for (int round = 0; round < rounds && norm(s) > 0; ++round) {
       Vector next = Vector::Zero(s.size());
       s /= norm(s);
       in_groups(group, terms_.batch_limit(),
-                [&](Order some) { next += changes(some, s).rowwise().sum(); });
+                [&](Order some) { next += hessian_products(some, s).rowwise().sum(); });
       s = next.cwiseQuotient(scales) / static_cast<double>(group.size());
       largest = std::max(largest, norm(s));
     }
@@ -131,14 +143,15 @@ class Probe {
   }
 
   Terms<Sum>& terms_;
-  const Regulariser& box_;
+  const Regulariser& regulariser_;
   const Vector& w_;
   Random random_;
   std::vector<SampleIndex> sample_;
+  /// The near end of the last finite difference, which the next one can often use again.
   std::vector<SampleIndex> base_terms_;
   Vector base_point_;
-  Eigen::MatrixXd base_;
-  Eigen::MatrixXd changes_;
+  Eigen::MatrixXd base_gradients_;
+  Eigen::MatrixXd products_;
 };
 
 }  // namespace dfsdca

@@ -1,8 +1,8 @@
 // The sizes of a finite sum's steps and of its proximal term, and the sweep that takes the steps.
 //
-// The terms of a mini-batch all step from the same w. Each then meets, besides its own curvature,
-// that of the others' mean, so its step is sized for L_i + (batch - 1) L_average. That is the
-// expected separable overapproximation under which Csiba and Richtarik (2015) analyse them.
+// The terms of a mini-batch all step from the same w, so their steps add up. Each step is therefore
+// sized for the smoothness L_i + (batch - 1) L_average, where L_average is that of the terms' mean.
+// This is the expected separable overapproximation of Csiba and Richtarik (2015).
 #pragma once
 
 #include <algorithm>
@@ -19,9 +19,16 @@
 
 namespace dfsdca {
 
+/// What one sweep measured of its own steps.
+struct SumSweepResult {
+  double noise = 0;   ///< The sum of the steps' squared lengths, in the norm of lambda + kappa.
+  double moment = 0;  ///< The mean of |v|^2, where v = grad phi_i(w) + alpha_i.
+};
+
 class SumSteps {
  public:
-  /// A named step rule or order takes one term at a time.
+  /// Chooses the size of the mini-batches. It is one if the caller has chosen a step rule or an
+  /// order of terms. set_smoothness() must be called before the first sweep.
   SumSteps(Index terms, Index largest_batch, const SumProperties& properties,
            const Options& options)
       : n_(static_cast<double>(terms)),
@@ -36,59 +43,37 @@ class SumSteps {
 
   Index batch() const { return batch_; }
   bool convex_terms() const { return convex_terms_; }
+  /// Each term's L_i / (lambda n), on which importance sampling bases its probabilities.
   std::span<const float> stiffness() const { return stiffness_; }
 
-  /// Shuffling beats independent draws unless a few terms are far rougher than the rest.
-  Sampling best_sampling(const Smoothness& smoothness) const {
+  /// Chooses shuffling, which beats independent draws, unless single terms are stepped and some
+  /// have a far larger smoothness constant than the mean. Importance sampling is then better.
+  Sampling choose_sampling(const Smoothness& smoothness) const {
     const bool uneven = std::ranges::max(smoothness.terms) > 6 * mean_of(smoothness);
     return uneven && batch_ == 1 ? Sampling::importance : Sampling::shuffle;
   }
 
-  void size(Smoothness smoothness, const Options& options, SumIterate& at) {
+  /// Chooses kappa and the step sizes for these smoothness constants.
+  void set_smoothness(Smoothness smoothness, const Options& options, SumIterate& at) {
     smoothness_ = std::move(smoothness);
-    shorten(1, options, at);
+    resize_steps(options, at);
   }
 
-  bool is_cautious() const { return caution_ > 1; }
-  bool can_shorten() const { return caution_ < tuning::most_caution; }
-  void relax() { caution_ = std::max(1.0, std::sqrt(caution_) / 2); }
-
-  /// Takes the terms to be `factor` times rougher, and chooses kappa and the steps again.
+  /// Takes the smoothness constants to be `factor` times larger, which shortens the steps.
   void shorten(double factor, const Options& options, SumIterate& at) {
-    caution_ *= factor;
-    const double lambda = at.regulariser.lambda;
-    const Vector& scales = smoothness_.scales;
-    const double mean = caution_ * mean_of(smoothness_);
-    const double largest = caution_ * std::ranges::max(smoothness_.terms);
-    const double others = caution_ * static_cast<double>(batch_ - 1) * smoothness_.average;
-    const double typical = options.sampling == Sampling::importance || batch_ > 1 ? mean : largest;
-    // The least regularisation at which the theorems promise real progress in one epoch.
-    const double wanted = (convex_terms_ ? typical / n_ : 2 * typical / std::sqrt(n_)) +
-                          tuning::batch_holding * others / n_;
-    const bool worth_it = options.acceleration == Acceleration::automatic &&
-                          (!convex_terms_ || batch_ > 1 || wanted * scales.maxCoeff() > 4 * lambda);
-    const bool proximal = worth_it || options.acceleration == Acceleration::on || lambda == 0;
-    // If no term is curved here, any strength will do.
-    const double strength = !proximal ? 0 : wanted + lambda > 0 ? wanted : caution_;
-    const Vector total = (strength * scales).cwiseMax(lambda);
-    at.hold(total);
-
-    lambda_ = total.cwiseQuotient(scales).minCoeff();
-    weights_ = lambda_ * at.metric;
-    is_plain_ = batch_ == 1 && scales.isOnes(0);
-    batch_stiffness_ = others / (lambda_ * n_);
-    Options rule = options;
-    if (rule.step == Step::automatic)
-      rule.step = convex_terms_ ? Step::per_sample : Step::nonconvex;
-    rule_ = StepRule(rule, std::ssize(stiffness_), lambda_ * n_, largest / (lambda_ * n_),
-                     mean / (lambda_ * n_));
-    for (Index i = 0; i < std::ssize(stiffness_); ++i)
-      stiffness_[i] = static_cast<float>(std::min(stiffness_of(i), 1e30));
+    smoothness_factor_ *= factor;
+    resize_steps(options, at);
   }
 
-  /// Returns the steps' summed squared length in the metric, and the mean of |v|^2.
+  bool is_shortened() const { return smoothness_factor_ > 1; }
+  bool can_shorten() const { return smoothness_factor_ < tuning::most_caution; }
+
+  /// Undoes most of the shortening, with effect from the next set_smoothness().
+  void relax() { smoothness_factor_ = std::max(1.0, std::sqrt(smoothness_factor_) / 2); }
+
+  /// Steps on the terms of `order`, one mini-batch at a time.
   template <class Sum>
-  std::pair<double, double> sweep(Order order, Terms<Sum>& terms, SumIterate& at) const {
+  SumSweepResult sweep(Order order, Terms<Sum>& terms, SumIterate& at) const {
     double noise = 0;
     double moment = 0;
     Eigen::MatrixXd v;
@@ -102,32 +87,71 @@ class SumSteps {
         if (k + 4 < v.cols()) prefetch(&at.alpha(0, coming), std::min<Index>(v.rows(), 64));
         const double beta = rule_.beta(stiffness_of(batch[k]));
         const double eta = beta / (1 + beta * batch_stiffness_) / (lambda_ * n_);
-        update(at.alpha.col(batch[k]), is_plain_ ? at.u : move, v.col(k), eta, lambda_, n_);
-        noise += eta * eta * lambda_ * v.col(k).cwiseAbs2().dot(weights_);
+        update(at.alpha.col(batch[k]), updates_u_directly_ ? at.u : move, v.col(k), eta, lambda_,
+               n_);
+        noise += eta * eta * lambda_ * v.col(k).cwiseAbs2().dot(relative_metric_);
         moment += v.col(k).squaredNorm();
       }
-      if (!is_plain_) at.u += weights_.cwiseProduct(move);
-      at.follow_u();
+      // The batch's steps were gathered in `move`, and now reach u through the preconditioner.
+      if (!updates_u_directly_) at.u += relative_metric_.cwiseProduct(move);
+      at.set_w_from_u();
     }
     return {noise, moment / static_cast<double>(order.size())};
   }
 
  private:
+  /// Sets the iterate's kappa and the step rule from the present smoothness constants.
+  void resize_steps(const Options& options, SumIterate& at) {
+    const double lambda = at.regulariser.lambda;
+    const Vector& scales = smoothness_.scales;
+    const double mean = smoothness_factor_ * mean_of(smoothness_);
+    const double largest = smoothness_factor_ * std::ranges::max(smoothness_.terms);
+    const double batch_smoothness =
+        smoothness_factor_ * static_cast<double>(batch_ - 1) * smoothness_.average;
+    const double typical = options.sampling == Sampling::importance || batch_ > 1 ? mean : largest;
+    // The least regularisation at which the theorems promise real progress in one epoch.
+    const double wanted = (convex_terms_ ? typical / n_ : 2 * typical / std::sqrt(n_)) +
+                          tuning::batch_holding * batch_smoothness / n_;
+    const bool proximal_pays =
+        options.acceleration == Acceleration::automatic &&
+        (!convex_terms_ || batch_ > 1 || wanted * scales.maxCoeff() > 4 * lambda);
+    const bool proximal = proximal_pays || options.acceleration == Acceleration::on || lambda == 0;
+    double strength = 0;
+    // If lambda is zero and no term is curved here, any positive strength will do.
+    if (proximal) strength = wanted + lambda > 0 ? wanted : smoothness_factor_;
+    const Vector total_strength = (strength * scales).cwiseMax(lambda);
+    at.set_total_strength(total_strength);
+
+    lambda_ = total_strength.cwiseQuotient(scales).minCoeff();
+    relative_metric_ = lambda_ * at.metric;
+    updates_u_directly_ = batch_ == 1 && scales.isOnes(0);
+    batch_stiffness_ = batch_smoothness / (lambda_ * n_);
+    Options rule = options;
+    if (rule.step == Step::automatic)
+      rule.step = convex_terms_ ? Step::per_sample : Step::nonconvex;
+    rule_ = StepRule(rule, std::ssize(stiffness_), lambda_ * n_, largest / (lambda_ * n_),
+                     mean / (lambda_ * n_));
+    for (Index i = 0; i < std::ssize(stiffness_); ++i)
+      stiffness_[i] = static_cast<float>(std::min(stiffness_of(i), 1e30));
+  }
+
   double mean_of(const Smoothness& smoothness) const {
     return std::accumulate(smoothness.terms.begin(), smoothness.terms.end(), 0.0) / n_;
   }
 
-  double stiffness_of(Index i) const { return caution_ * smoothness_.terms[i] / (lambda_ * n_); }
+  double stiffness_of(Index i) const {
+    return smoothness_factor_ * smoothness_.terms[i] / (lambda_ * n_);
+  }
 
   double n_;
   bool convex_terms_;
   Index batch_ = 1;
   Smoothness smoothness_;
-  double caution_ = 1;  ///< Multiplies the smoothness constants.
-  double lambda_ = 0;   ///< The least of (lambda + kappa) / scales.
-  Vector weights_;      ///< That, over lambda + kappa.
-  bool is_plain_ = true;
-  double batch_stiffness_ = 0;
+  double smoothness_factor_ = 1;  ///< Multiplies the smoothness constants. shorten() raises it.
+  double lambda_ = 0;  ///< The lambda of the step rule: the least (lambda + kappa_j) / scales_j.
+  Vector relative_metric_;          ///< lambda_ / (lambda + kappa_j) for each variable.
+  bool updates_u_directly_ = true;  ///< True for single terms without a preconditioner.
+  double batch_stiffness_ = 0;      ///< (batch - 1) L_average / (lambda_ n).
   std::vector<float> stiffness_;
   StepRule rule_;
 };

@@ -1,4 +1,5 @@
-// A caller's finite sum, with every answer checked.
+// The solver's only way to call a caller's finite sum. It gives every kind of sum the same batched
+// interface, and checks that every result is finite.
 #pragma once
 
 #include <algorithm>
@@ -13,13 +14,14 @@
 
 namespace dfsdca {
 
-/// A term's gradient or value was NaN or infinite.
+/// Thrown when a term's gradient or value is NaN or infinite.
 struct NotFinite : std::invalid_argument {
   NotFinite(const std::string& what, Index term)
       : std::invalid_argument("the " + what + " of term " + std::to_string(term) +
                               " is not finite") {}
 };
 
+/// Wraps a sum, which must outlive this object.
 template <FiniteSum Sum>
 class Terms {
  public:
@@ -28,6 +30,7 @@ class Terms {
   Index size() const { return sum_.terms(); }
   Index dimension() const { return sum_.dimension(); }
 
+  /// Whether the terms have values. A sum's own has_value() may decide that at run time.
   bool has_value() const {
     if constexpr (requires { sum_.has_value(); }) {
       return sum_.has_value();
@@ -36,6 +39,7 @@ class Terms {
     }
   }
 
+  /// Whether the sum computes several gradients in one call. It too may decide that at run time.
   bool is_batched() const {
     if constexpr (requires { sum_.is_batched(); }) {
       return sum_.is_batched();
@@ -46,10 +50,11 @@ class Terms {
 
   /// The most terms to ask for at once, so that their gradients stay in the cache.
   Index batch_limit() const {
-    return is_batched() ? std::max<Index>(8, (Index{1} << 16) / dimension()) : 1;
+    constexpr Index cached_entries = Index{1} << 16;
+    return is_batched() ? std::max<Index>(8, cached_entries / dimension()) : 1;
   }
 
-  /// Calls body(batch) on all the terms, in order.
+  /// Calls body(batch) on consecutive batches of at most batch_limit() terms, which cover the sum.
   template <class Body>
   void in_batches(const Body& body) const {
     std::vector<SampleIndex> batch;
@@ -60,21 +65,26 @@ class Terms {
     }
   }
 
-  /// A column for each term.
+  /// Writes the gradient at w of each term of the batch to a column of `out`, which it resizes.
+  /// Throws NotFinite, naming the first term at fault.
   void gradients(Order batch, const Vector& w, Eigen::MatrixXd& out) {
+    // A check reads the clock, which would slow cheap single terms if it were made at every call.
     if (batch.size() > 1 || ++calls_ % 8 == 0) interrupt_.check();
     out.resize(w.size(), std::ssize(batch));
     if constexpr (BatchedFiniteSum<Sum>) {
       if (is_batched()) sum_.gradients(batch, w, out);
     }
-    for (Index k = 0; k < out.cols() && !is_batched(); ++k) sum_.gradient(batch[k], w, out.col(k));
+    if (!is_batched()) {
+      for (Index k = 0; k < out.cols(); ++k) sum_.gradient(batch[k], w, out.col(k));
+    }
     if (std::isfinite(out.squaredNorm())) return;
     Index k = 0;
     while (k + 1 < out.cols() && std::isfinite(out.col(k).squaredNorm())) ++k;
     throw NotFinite("gradient", batch[k]);
   }
 
-  /// The sum of the terms' values, or NaN if they have none.
+  /// Returns the sum of the batch's values at w, or NaN if the terms have no values. Throws
+  /// NotFinite, naming the first term at fault.
   double value(Order batch, const Vector& w) {
     if (!has_value()) return not_a_number;
     values_.resize(std::ssize(batch));

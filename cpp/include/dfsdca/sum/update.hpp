@@ -9,8 +9,8 @@
 
 namespace dfsdca {
 
-/// `v` holds grad phi_i(w) on entry, and on return the update's direction, whose mean over i is
-/// grad P(w).
+/// Takes one step on term i. On entry `v` holds grad phi_i(w). On return it holds the update's
+/// direction, grad phi_i(w) + alpha_i, whose mean over all i is grad P(w).
 inline void update(VectorOut alpha_i, Vector& w, VectorOut v, double eta, double lambda, double n) {
   const double beta = eta * lambda * n;
   v += alpha_i;

@@ -1,5 +1,9 @@
-// One SIMD register with a scalar's operators, so that a formula written once for a type T serves
-// both one output (T = double) and a block of outputs (T = Pack).
+// Pack is one SIMD register with the operators of a scalar. A formula that is written once for a
+// type T thus serves both one output (T = double) and several (T = Pack). Each number in a register
+// is called a lane.
+//
+// Eigen chooses the register from the compiler's flags, so nothing here tests a compiler's macros
+// for an instruction set.
 #pragma once
 
 #include <Eigen/Core>
@@ -24,7 +28,7 @@ struct Pack {
   Native v;
 
   Pack() = default;
-  // Implicit, so that formulas can mix packs and constants.
+  /// Puts x in every lane. It is implicit so that formulas can mix packs and constants.
   template <class Number>
     requires std::is_arithmetic_v<Number>
   DFSDCA_INLINE Pack(Number x) : v(packet::pset1<Native>(static_cast<Real>(x))) {}
@@ -45,13 +49,16 @@ struct Pack {
   DFSDCA_INLINE friend Pack abs(Pack a) { return of(packet::pabs(a.v)); }
   DFSDCA_INLINE friend Pack exp(Pack a) { return of(packet::pexp(a.v)); }
   friend Pack log(Pack a) { return of(packet::plog(a.v)); }
+  /// Returns a < b ? then : otherwise, lane by lane.
   DFSDCA_INLINE friend Pack if_less(Pack a, Pack b, Pack then, Pack otherwise) {
     return of(packet::pselect(packet::pcmp_lt(a.v, b.v), then.v, otherwise.v));
   }
+  /// sum_of and max_of reduce all the lanes to one number.
   DFSDCA_INLINE friend Real sum_of(Pack a) { return packet::predux(a.v); }
   DFSDCA_INLINE friend Real max_of(Pack a) { return packet::predux_max(a.v); }
 };
 
+// The same functions for a double, which is treated as a pack with one lane.
 DFSDCA_INLINE double min(double a, double b) { return b < a ? b : a; }
 DFSDCA_INLINE double max(double a, double b) { return a < b ? b : a; }
 DFSDCA_INLINE double if_less(double a, double b, double then, double otherwise) {
@@ -63,6 +70,7 @@ using std::abs;
 using std::exp;
 using std::log;
 
+/// The type and the number of the lanes of T, which is double or a Pack.
 template <class T>
 struct Lanes {
   using Real = double;
@@ -81,6 +89,7 @@ using RealOf = typename Lanes<T>::Real;
 template <class T>
 inline constexpr Index lanes_of = Lanes<T>::size;
 
+/// Reads a T from consecutive numbers, which need not be aligned.
 template <class T>
 DFSDCA_INLINE T load(const RealOf<T>* from) {
   if constexpr (std::same_as<T, double>) {
@@ -90,7 +99,7 @@ DFSDCA_INLINE T load(const RealOf<T>* from) {
   }
 }
 
-/// entry(0), entry(1), ... in the lanes of a T.
+/// Returns the T whose lane s holds entry(s).
 template <class T, class Entry>
 DFSDCA_INLINE T pack_of(const Entry& entry) {
   std::array<RealOf<T>, lanes_of<T>> entries;
@@ -98,6 +107,7 @@ DFSDCA_INLINE T pack_of(const Entry& entry) {
   return load<T>(entries.data());
 }
 
+/// Reads consecutive floats into a pack of doubles.
 template <std::same_as<Pack<double>> T>
 DFSDCA_INLINE T load(const float* from) {
   return pack_of<T>([&](Index s) { return from[s]; });
@@ -115,7 +125,8 @@ DFSDCA_INLINE T clamp(T x, std::type_identity_t<T> low, std::type_identity_t<T> 
   return min(max(x, low), high);
 }
 
-/// x moved toward zero, down by `fall` or up by `rise`, and exactly zero if it would cross.
+/// Soft thresholding. Lowers a positive x by `fall` and raises a negative x by `rise`, but returns
+/// exactly zero if that would change its sign.
 template <class T>
 DFSDCA_INLINE T shrink(T x, T fall, T rise) {
   return x - clamp(x, -rise, fall);

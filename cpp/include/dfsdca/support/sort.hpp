@@ -1,4 +1,4 @@
-// Sorting by an unsigned key, with no branch to mispredict.
+// A radix sort by an unsigned key. It compares nothing, so it has no branches to mispredict.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +12,8 @@
 
 namespace dfsdca {
 
-/// `scratch` has room for as many items. There must be fewer than 2^32.
+/// Sorts fewer than 2^32 items by their member `key`, in ascending order. Items with equal keys may
+/// end in any order. `scratch` must have room for as many items, and is overwritten.
 template <class T, class Key>
 void radix_sort(std::span<T> items, T* scratch, Key T::* key) {
   constexpr std::size_t key_bytes = sizeof(Key);
@@ -20,14 +21,16 @@ void radix_sort(std::span<T> items, T* scratch, Key T::* key) {
     std::ranges::sort(items, {}, key);
     return;
   }
-  Key all = 1;
-  for (const T& item : items) all |= item.*key;
-  const auto bits = static_cast<Index>(std::bit_width(all));
-  const Index digit = divide_up(bits, divide_up(bits, 8));
-  const std::uint32_t mask = (1U << digit) - 1;
+  // Only the bits that some key uses are sorted, in equal digits of at most eight bits.
+  Key key_union = 1;
+  for (const T& item : items) key_union |= item.*key;
+  const auto bits = static_cast<Index>(std::bit_width(key_union));
+  const Index digit_bits = divide_up(bits, divide_up(bits, 8));
+  const std::uint32_t mask = (1U << digit_bits) - 1;
   std::span<T> from = items;
   std::span<T> to(scratch, items.size());
-  for (Index shift = 0; shift < bits; shift += digit, std::swap(from, to)) {
+  for (Index shift = 0; shift < bits; shift += digit_bits, std::swap(from, to)) {
+    // next[d] first counts the items with digit d, and then is the place for the next such item.
     std::array<std::uint32_t, 256> next;
     std::fill_n(next.data(), mask + 1, 0);
     for (const T& item : from) ++next[item.*key >> shift & mask];

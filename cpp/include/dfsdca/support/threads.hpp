@@ -1,4 +1,4 @@
-// The caller's chance to interrupt long work, and the ranges in which threads share it.
+// Interrupt lets a caller stop long work, and Range divides work among threads.
 #pragma once
 
 #include <atomic>
@@ -15,16 +15,19 @@ namespace dfsdca {
 
 using Clock = std::chrono::steady_clock;
 
-/// Long loops call check() often. About twenty times a second, and only on the thread that made
-/// this object, it calls `poll`, which stops the work by throwing.
+/// Stops long work on all the threads that share it. Their loops must call check() often.
 class Interrupt {
  public:
-  /// Unwinds the threads other than the one that failed.
+  /// What check() throws after cancel(), to unwind the threads that did not fail themselves.
   struct Cancelled : std::exception {};
   static constexpr std::chrono::milliseconds period{50};
 
+  /// `poll` is the caller's function that stops the work by throwing, as on Ctrl-C. It may be
+  /// empty.
   explicit Interrupt(std::function<void()> poll = {}) : poll_(std::move(poll)) {}
 
+  /// Throws Cancelled after a cancel(). Otherwise it calls `poll`, but at most once a `period` and
+  /// only on the thread that constructed this object.
   void check() {
     if (cancelled_) throw Cancelled();
     if (!poll_ || std::this_thread::get_id() != owner_ || Clock::now() < next_) return;
@@ -39,7 +42,7 @@ class Interrupt {
     cancelled_ = true;
   }
 
-  /// Throws the first cause, if there is one.
+  /// Throws the first exception that was given to cancel(), if there was one.
   void rethrow() const {
     if (cancelled_) std::rethrow_exception(cause_);
   }
@@ -60,7 +63,7 @@ struct Range {
 
   Index size() const { return last - first; }
 
-  /// Part `part` of `parts` nearly equal ones.
+  /// Divides this range into `parts` nearly equal ranges, and returns the one numbered `part`.
   Range share(Index part, Index parts) const {
     return {first + size() * part / parts, first + size() * (part + 1) / parts};
   }

@@ -1,4 +1,4 @@
-// Vocabulary that every part shares.
+// The types, constants and small helpers that every folder of the core uses.
 #pragma once
 
 #include <cstdint>
@@ -7,8 +7,9 @@
 #include <stdexcept>
 #include <string>
 
-// The row kernels are a few instructions each; a call would cost more than their work. A rare
-// branch of such a loop is kept out of it, where it would take the registers.
+// DFSDCA_INLINE forces inlining. It is for kernels of a few instructions, where a call would cost
+// more than the work. DFSDCA_COLD forbids inlining. It is for the rare branches of a hot loop,
+// which would otherwise compete with the loop for registers.
 #ifdef _MSC_VER
 #define DFSDCA_INLINE __forceinline
 #define DFSDCA_COLD __declspec(noinline)
@@ -31,7 +32,7 @@ using Order = std::span<const SampleIndex>;
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
-/// Rejects bad input with std::invalid_argument.
+/// Throws std::invalid_argument with this message unless the condition holds.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
