@@ -26,7 +26,7 @@ from synthetic import documents, responses, table, text_like
 
 from dfsdca import SDCAClassifier, SDCARegressor
 from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
-from dfsdca.dask._blocks import checked_part, deal
+from dfsdca.dask._blocks import checked_block, rows_for_shard
 from dfsdca.dask._cluster import Cluster
 
 
@@ -203,10 +203,10 @@ def test_X_and_y_cut_from_a_source_that_reorders_its_rows(kind):
 
 def test_a_block_that_is_rebuilt_in_another_order_is_refused():
     X, y = table()
-    token = checked_part(X, y, None, 0).token
-    assert len(deal(checked_part(X, y.copy(), None, 0), token, 0, 2, 0, 0).y) == 100
+    token = checked_block(X, y, None, 0).token
+    assert len(rows_for_shard(checked_block(X, y.copy(), None, 0), token, 0, 2, 0, 0).y) == 100
     with pytest.raises(ValueError, match="in another order"):
-        deal(checked_part(X[::-1], y[::-1], None, 0), token, 0, 2, 0, 0)
+        rows_for_shard(checked_block(X[::-1], y[::-1], None, 0), token, 0, 2, 0, 0)
 
 
 @pytest.mark.parametrize(
@@ -271,7 +271,7 @@ def test_the_only_class_with_weight_is_always_predicted(classes):
 
 def at_request(monkeypatch, task, count, action):
     """Calls ``action`` just before the workers are asked for ``task`` for the ``count``th time."""
-    ask, seen = Cluster.ask, []
+    ask, seen = Cluster.sum_over_shards, []
 
     def watched(self, asked, *arguments):
         seen.append(asked)
@@ -279,7 +279,7 @@ def at_request(monkeypatch, task, count, action):
             action()
         return ask(self, asked, *arguments)
 
-    monkeypatch.setattr(Cluster, "ask", watched)
+    monkeypatch.setattr(Cluster, "sum_over_shards", watched)
 
 
 def test_a_cancelled_fit_frees_the_workers(client, monkeypatch):

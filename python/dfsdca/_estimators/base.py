@@ -26,20 +26,27 @@ from dfsdca._training.fit import fit, tolerances
 from dfsdca._training.labels import Labels
 
 
-class _Penalty:
-    """The name by which ``SelectFromModel`` knows to keep every feature that L1 kept.
+class _PenaltyName:
+    """The ``penalty`` attribute of an estimator, which is "l1", "l2" or "elasticnet".
 
-    Unlike a property, it leaves a subclass free to set an attribute of this name.
+    scikit-learn's ``SelectFromModel`` reads it, and for "l1" keeps every feature whose weight is
+    not zero. This is a descriptor and not a property so that a subclass can still set ``penalty``.
     """
 
     def __get__(self, estimator: Any, _: type) -> Any:
         if estimator is None:
             return self
         ratios = np.unique(getattr(estimator, "l1_ratio_", estimator.l1_ratio)).tolist()
-        return "l2" if ratios == [0] else "l1" if ratios == [1] else "elasticnet"
+        if ratios == [0]:
+            return "l2"
+        if ratios == [1]:
+            return "l1"
+        return "elasticnet"
 
 
 class LinearEstimator(BaseEstimator):  # type: ignore[misc]
+    """The base of the linear estimators. A subclass provides ``_objective`` and ``_labels``."""
+
     coef_: Any
     intercept_: Any
     objective_: float
@@ -49,8 +56,10 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     history_: dict[str, Array]
     _task: str  # One of dfsdca._model.predictor.TASKS.
     _fitted_loss: Loss
-    penalty = _Penalty()
-    compact = positive = False  # Only some have these parameters, and the first release had not.
+    penalty = _PenaltyName()
+    # These are the defaults for estimators without such parameters, and for older pickles.
+    compact = False
+    positive = False
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn requires."""
@@ -59,14 +68,16 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
                 setattr(self, name, value)
 
     def _objective(self, C: float, l1_ratio: float) -> Objective:
+        """Returns what to minimise, with the estimator's own loss and this penalty."""
         raise NotImplementedError
 
     def _labels(self, y: Any, weights: Floats | None) -> Labels:
-        """Encodes y, and keeps what is needed to decode predictions."""
+        """Encodes y for the solver, and stores what is needed to decode predictions."""
         raise NotImplementedError
 
     def _keep_model(self, model: Solution) -> None:
-        # X @ coef_.T then reads contiguous memory.
+        """Stores the attributes that prediction needs."""
+        # coef_ is a transposed view of the solver's table, so X @ coef_.T reads contiguous memory.
         weights = model.compact.weights.to_scipy() if model.compact else model.weights
         self.coef_, self.intercept_ = weights.T, model.intercepts
         self._fitted_loss = resolve_loss(self.loss)
@@ -77,21 +88,35 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         return tags
 
     def _options(self) -> Options:
-        names = ("step", "sampling", "acceleration", "tol", "max_iter", "random_state", "n_jobs")
-        return parse_options(**{name: getattr(self, name) for name in names})
+        return parse_options(
+            step=self.step,
+            sampling=self.sampling,
+            acceleration=self.acceleration,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+        )
 
     def _rows(self, X: Matrix, *, reset: bool, threads: int = 1) -> Rows:
+        """Checks X. With ``reset`` it records the features, and otherwise it compares them."""
         given = X
-        if not sp.issparse(X):  # The core checks the values, in the pass that checks the indices.
+        if not sp.issparse(X):
             X = check_array(
-                X, dtype=(np.float64, np.float32), order="C", ensure_all_finite=False,
-                accept_sparse=True, estimator=self, input_name="X",
-            )  # fmt: skip
+                X,
+                dtype=(np.float64, np.float32),
+                order="C",
+                ensure_all_finite=False,  # Rows checks that, so a second pass would be wasted.
+                accept_sparse=True,
+                estimator=self,
+                input_name="X",
+            )
         if X.ndim == 2:
             validate_data(self, given, reset=reset, skip_check_array=True)
         return Rows(X, threads)
 
     def _data(self, X: Matrix, y: Any, sample_weight: Any, threads: int) -> tuple[Rows, Labels]:
+        """Checks the arguments of ``fit``, and returns them as the solver takes them."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
@@ -107,7 +132,10 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[dict[str, Any]]:
-        """A fit that fails or is interrupted leaves the earlier one whole. Yields that one."""
+        """Restores the estimator's attributes if the block fails or is interrupted.
+
+        It yields a dict of the attributes as they were before the block.
+        """
         before = dict(self.__dict__)
         try:
             yield before
@@ -122,7 +150,11 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         options.tol, gap_limit = tolerances(options.tol, checks.flag("compact", self.compact), 0)
         with self._all_or_nothing() as before:
             rows, labels = self._data(X, y, sample_weight, options.threads)
-            earlier = self._earlier(before, rows.shape[1], labels.targets.outputs) if warm else None
+            earlier = (
+                self._warm_start_solution(before, rows.shape[1], labels.targets.outputs)
+                if warm
+                else None
+            )
             verbose = bool(self.verbose)
             found = fit(
                 objective,
@@ -137,8 +169,10 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             self._keep(found.solution, found.report, options)
             self._alpha = found.solution.alpha
 
-    def _earlier(self, before: dict[str, Any], features: int, outputs: int) -> Solution | None:
-        """The fit to start from, if there is one."""
+    def _warm_start_solution(
+        self, before: dict[str, Any], features: int, outputs: int
+    ) -> Solution | None:
+        """Returns the earlier fit among the attributes ``before``, or None if there was none."""
         if "coef_" not in before:
             return None
         coef = before["coef_"]
@@ -150,6 +184,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         return Solution(weights, intercepts, before.get("_alpha"))
 
     def _keep(self, model: Solution, report: Report, options: Options) -> None:
+        """Stores the model and its diagnostics, and warns if the fit did not converge."""
         self._keep_model(model)
         self.objective_ = model.compact.objective if model.compact else report.last["objective"]
         self.gap_ = model.compact.gap if model.compact else report.last["gap"]
@@ -160,17 +195,39 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             warnings.warn(report.advice(options), ConvergenceWarning, stacklevel=4)
 
     def _as_predictor(self, steps: list[Any]) -> Predictor:
-        """For ``save_model``. ``steps`` are those before this one in a pipeline."""
+        """Converts the fit for ``save_model``. ``steps`` come before it in its pipeline."""
         return as_predictor(self, steps)
 
     def sparsify(self) -> Any:
-        """Make ``coef_`` a sparse matrix, which saves memory where L1 has made most of it zero."""
+        """Make ``coef_`` a sparse matrix, which saves memory where L1 has made most of it zero.
+
+        Returns
+        -------
+        self
+            This estimator, which predicts as before.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        """
         check_is_fitted(self, "coef_")
         self.coef_ = sp.csr_matrix(self.coef_)
         return self
 
     def densify(self) -> Any:
-        """Make ``coef_`` an array again."""
+        """Make ``coef_`` a dense array, if it is a sparse matrix.
+
+        Returns
+        -------
+        self
+            This estimator, which predicts as before.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        """
         check_is_fitted(self, "coef_")
         if sp.issparse(self.coef_):
             table = self.coef_.T.toarray(order="C").T
@@ -178,22 +235,21 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         return self
 
     def _weights(self) -> Floats | SparseWeights:
+        """Returns ``coef_`` as a table of shape (features, outputs)."""
         if sp.issparse(self.coef_):
             return SparseWeights.of_scipy(self.coef_.T)
         return np.atleast_2d(self.coef_).T
 
     def _scores(self, X: Matrix) -> Floats:
-        """``X @ coef_.T + intercept_``, with a column for each output."""
+        """Returns ``X @ coef_.T + intercept_``, with a column for each output."""
         return next(self._score_batches(X, whole=True))
 
     def _score_batches(self, X: Matrix, whole: bool = False) -> Iterator[Floats]:
-        """The same for a few rows at a time."""
+        """Yields ``_scores`` in batches of rows to save memory, or in one batch if ``whole``."""
         check_is_fitted(self, "coef_")
-        rows, weights, intercepts = (
-            self._rows(X, reset=False),
-            self._weights(),
-            np.atleast_1d(self.intercept_),
-        )
+        rows = self._rows(X, reset=False)
+        weights = self._weights()
+        intercepts = np.atleast_1d(self.intercept_)
         parts = [slice(None)] if whole else batches(rows.shape[0], len(intercepts))
         if isinstance(weights, SparseWeights):
             scorer, entries = scorer_of(weights, np.zeros(len(intercepts))), rows.csr()

@@ -1,4 +1,4 @@
-"""``SDCAClassifier``."""
+"""``SDCAClassifier``, and the predictions that it shares with ``SDCAClassifierCV``."""
 
 from typing import Any
 
@@ -17,12 +17,15 @@ from dfsdca._training.labels import Classification, Labels
 
 
 def has_probabilities(classifier: Any) -> bool:
+    """Tells ``available_if`` that ``predict_proba`` exists, or raises AttributeError if not."""
     if getattr(classifier.loss, "name", classifier.loss) != "logistic":
         raise AttributeError('only loss="logistic" gives probabilities')
     return True
 
 
 class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
+    """The base of the classifiers, which encodes their labels and decodes their scores."""
+
     classes_: Array
 
     def __sklearn_tags__(self) -> Any:
@@ -44,31 +47,111 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         return found
 
     def _keep_classes(self, classes: Array, indicator_type: Any) -> None:
+        """Stores the classes. ``indicator_type`` is the dtype of a multilabel y, or else None."""
         self.classes_ = classes
         self._indicator_type = int if indicator_type == np.dtype(object) else indicator_type
         self._task = self._classification().task(len(classes), indicator_type is not None)
 
     def decision_function(self, X: Matrix) -> Floats:
-        """Scores of shape (rows, classes). Two classes give one a row, positive for the second."""
+        """Compute each row's score for each class.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The rows, with the features of the fit.
+
+        Returns
+        -------
+        array of shape (rows, classes), or (rows,) for two classes
+            The scores. With two classes, a positive score stands for ``classes_[1]``.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is malformed or not finite, or does not have the features of the fit.
+        """
         scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Matrix) -> Array:
-        """Each row's class or, after a multilabel fit, its row of an indicator matrix."""
+        """Predict each row's class, or its labels after a multilabel fit.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The rows, with the features of the fit.
+
+        Returns
+        -------
+        array of shape (rows,), or (rows, labels) after a multilabel fit
+            The class with the highest score, or an indicator matrix of the labels with a positive
+            score.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is malformed or not finite, or does not have the features of the fit.
+        """
         batches = self._score_batches(X)
         if self._indicator_type is not None:
             return np.vstack([scores > 0 for scores in batches]).astype(self._indicator_type)
-        classes: Array = self.classes_[np.concatenate([*map(decode.class_codes, batches)])]
+        codes = np.concatenate([decode.class_codes(scores) for scores in batches])
+        classes: Array = self.classes_[codes]
         return classes
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Matrix) -> Floats:
-        """The logarithms of ``predict_proba``."""
+        """Compute the logarithms of ``predict_proba``.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The rows, with the features of the fit.
+
+        Returns
+        -------
+        array of shape (rows, classes)
+            The log-probabilities, in the order of ``classes_``.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is malformed or not finite, or does not have the features of the fit.
+        AttributeError
+            If the loss is not logistic, as no other gives probabilities.
+        """
         return decode.log_probabilities(self._scores(X), self._task)
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Matrix) -> Floats:
-        """Probabilities of shape (rows, classes), for the logistic loss."""
+        """Compute the probability of each class.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The rows, with the features of the fit.
+
+        Returns
+        -------
+        array of shape (rows, classes)
+            The probabilities, in the order of ``classes_``. Each row adds up to one, except after a
+            multilabel fit.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is malformed or not finite, or does not have the features of the fit.
+        AttributeError
+            If the loss is not logistic, as no other gives probabilities.
+        """
         return np.asarray(np.exp(self.predict_log_proba(X)))
 
 
@@ -85,28 +168,30 @@ class SDCAClassifier(LinearClassifier):
     C : float
         The inverse of the penalty's strength.
     l1_ratio : float
-        From 0 (ridge) to 1 (lasso).
+        The L1 share of the penalty, from 0 (ridge) to 1 (lasso).
     fit_intercept : bool
         Whether to fit an intercept.
     multi_class : {"auto", "ovr", "multinomial"}
         "auto" is softmax for the logistic loss with three or more classes, else one-vs-rest.
     step : {"auto", "convex", "nonconvex", "per_sample", "curvature"} or float
-        "auto" is "curvature". "convex" and "nonconvex" are the steps of the paper's theorems and
-        a number is its eta; with those, "auto" below means the paper's plain algorithm.
+        The step size. "auto" is "curvature", the step of exact SDCA. "convex" and "nonconvex" are
+        the steps of the paper's Theorems 1 and 2, and a number is its eta. With those three,
+        "auto" for ``sampling`` and ``acceleration`` gives the paper's plain algorithm.
+        "per_sample" is Theorem 1's step with each row's own smoothness.
     sampling : {"auto", "uniform", "shuffle", "importance"}
-        "auto" shuffles, and visits a row the less often the flatter its loss is.
+        How rows are chosen. "auto" shuffles them, and visits rows whose loss is flat less often.
     acceleration : "auto" or bool
-        "auto" starts the proximal outer loop when plain steps prove slow.
+        Whether to run a proximal outer loop. "auto" starts it when plain steps prove slow.
     tol : float
         The fit ends when ``gap_ <= tol``.
     max_iter : int
-        The most epochs, each of as many steps as there are rows.
+        The largest number of epochs, each of as many steps as there are rows.
     class_weight : dict or "balanced", optional
         Multiplies the sample weight of each row by the weight of its class.
     warm_start : bool
         Whether to start from the previous fit.
     n_jobs : int, optional
-        Threads; -1 means one for each core.
+        The number of threads. The default is one, and -1 means one for each core.
     random_state : int, RandomState or Generator, optional
         Seeds the order of the rows.
     verbose : bool
@@ -119,8 +204,11 @@ class SDCAClassifier(LinearClassifier):
     Attributes
     ----------
     classes_ : array of shape (classes,)
+        The sorted labels, or the column numbers of an indicator matrix.
     coef_ : array of shape (classes, features), or (1, features) for two classes
+        The weights. They are a sparse matrix with ``compact``, or after ``sparsify``.
     intercept_ : array of shape (classes,), or (1,) for two classes
+        The intercepts, which are zero without ``fit_intercept``.
     objective_ : float
         The minimised quantity divided by ``C * sum(weight)``, summed over one-vs-rest classes.
     gap_ : float
@@ -128,14 +216,16 @@ class SDCAClassifier(LinearClassifier):
         classes. For a non-convex loss it is NaN, and ``tol`` limits the gradient's norm
         relative to the first.
     n_iter_ : int
-        Epochs run.
+        The number of epochs that were run.
     method_ : {"sdca", "newton"}
         "newton" if Newton's method finished the fit, as it does on some ill-conditioned tables.
     history_ : dict of arrays
         "epoch", "seconds", "objective", "gap" and "estimate", an unproven guess at the gap.
         The objective and the gap are NaN for the epochs that were not certified.
     n_features_in_ : int
-    feature_names_in_ : array of str, if X had column names
+        The number of columns of X.
+    feature_names_in_ : array of str
+        The names of those columns. It exists only if they all had strings for names.
     """
 
     def __init__(
@@ -158,9 +248,51 @@ class SDCAClassifier(LinearClassifier):
         verbose: bool = False,
         compact: bool = False,
     ) -> None:
-        self._set_parameters(locals())
+        self.loss = loss
+        self.C = C
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.multi_class = multi_class
+        self.step = step
+        self.sampling = sampling
+        self.acceleration = acceleration
+        self.tol = tol
+        self.max_iter = max_iter
+        self.class_weight = class_weight
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.compact = compact
 
     def fit(self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None) -> "SDCAClassifier":
-        """Fit to labels of any type, or to a dense or sparse indicator matrix of several a row."""
+        """Fit the model. If the fit fails or is interrupted, any earlier fit is kept.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The training rows. CSR and C-ordered float32 or float64 data is used in place.
+        y : array of shape (rows,), or array or sparse matrix of shape (rows, labels)
+            Each row's class, of any type that can be sorted, or an indicator matrix of 0 and 1.
+        sample_weight : array of shape (rows,), optional
+            A weight for each row. None may be negative, and at least one must be positive.
+
+        Returns
+        -------
+        self
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid, or if the fit overflows.
+        MemoryError
+            If the model and the solver's tables cannot fit in memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not reach ``tol``.
+        """
         self._fit(X, y, sample_weight)
         return self

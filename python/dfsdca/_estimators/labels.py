@@ -1,4 +1,4 @@
-"""A classifier's y, checked by scikit-learn's rules."""
+"""Checks a classifier's y by scikit-learn's rules, and encodes it for the solver."""
 
 from typing import Any
 
@@ -13,30 +13,35 @@ from dfsdca._training.labels import Classification, Labels
 
 
 def is_multilabel(y: Any) -> bool:
+    """Returns whether y has several columns, and so is taken for an indicator matrix."""
     return bool(y.ndim == 2 and y.shape[1] > 1)
 
 
 def distinct_labels(y: Array) -> Array:
+    """Returns the sorted classes of y. Raises ValueError if they are missing or continuous."""
     assert_all_finite(y, input_name="y")
     try:
-        # Asked for counts, NumPy sorts in place of hashing, which for numbers is much faster.
-        classes: Array = (
-            np.unique(y, return_counts=True)[0] if y.dtype.kind in "iuf" else np.unique(y)
-        )
+        if y.dtype.kind in "iuf":
+            # When asked for counts, NumPy sorts instead of hashing, which is faster for numbers.
+            classes: Array = np.unique(y, return_counts=True)[0]
+        else:
+            classes = np.unique(y)
     except TypeError:
         raise ValueError("y has missing labels, or labels of mixed types") from None
-    # Only the kind of label matters, and this spares another sort of y.
+    # Checking the classes in place of y saves another sort. They are repeated because scikit-learn
+    # warns when most labels are distinct.
     check_classification_targets(np.repeat(classes, 3))
     return classes
 
 
 def encode(y: Any, weights: Floats | None, classification: Classification) -> Labels:
+    """Encodes a vector of labels, or a dense or sparse indicator matrix, with the weights."""
     if not is_multilabel(y):
         y = column_or_1d(y.toarray() if sp.issparse(y) else y, warn=True)
         classes = distinct_labels(y)
         return classification.one_a_row(classes, np.searchsorted(classes, y), weights)
     if sp.issparse(y):
-        Rows(y)  # Checks the indices.
+        Rows(y)  # This raises if the indices are invalid, where SciPy would crash.
     if not np.isin(y.tocsr().data if sp.issparse(y) else y, (0, 1)).all():
         raise ValueError(
             "Unknown label type: a y with several columns must be an indicator matrix of 0 and 1"

@@ -1,4 +1,4 @@
-"""``SDCARegressor``."""
+"""``SDCARegressor``, and the predictions that it shares with ``SDCARegressorCV``."""
 
 from typing import Any
 
@@ -16,6 +16,8 @@ from dfsdca._training.labels import Labels, regression
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
+    """The base of the regressors, which checks their targets and decodes their scores."""
+
     _task = "regression"
 
     def __sklearn_tags__(self) -> Any:
@@ -30,7 +32,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
 
     def _labels(self, y: Any, weights: Floats | None) -> Labels:
         y = check_array(y, dtype=np.float64, ensure_2d=False, estimator=self, input_name="y")
-        self._flat = y.ndim == 1
+        self._flat = y.ndim == 1  # If so, coef_ and the predictions have no axis for the targets.
         return regression(y, weights)
 
     def _keep_model(self, model: Solution) -> None:
@@ -39,7 +41,25 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
             self.coef_, self.intercept_ = self.coef_[0], float(self.intercept_[0])
 
     def predict(self, X: Matrix) -> Floats:
-        """The predicted targets, which for the Poisson loss are the exponentials of the scores."""
+        """Predict each row's targets.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The rows, with the features of the fit.
+
+        Returns
+        -------
+        array of shape (rows,), or (rows, targets) after a fit to a 2-D y
+            The scores or, for the Poisson loss, their exponentials.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is malformed or not finite, or does not have the features of the fit.
+        """
         predictions = decode.mean_response(self._scores(X), self._fitted_loss.name)
         return predictions[:, 0] if self._flat else predictions
 
@@ -55,17 +75,35 @@ class SDCARegressor(LinearRegressor):
     loss : str or loss object
         "squared" (half the squared residual), "huber", "poisson" (half the deviance, with a log
         link) or the non-convex "cauchy".
-    C, l1_ratio, fit_intercept, step, sampling, acceleration, tol, max_iter
-        As in ``SDCAClassifier``.
+    C : float
+        The inverse of the penalty's strength.
+    l1_ratio : float
+        The L1 share of the penalty, from 0 (ridge) to 1 (lasso).
+    fit_intercept : bool
+        Whether to fit an intercept, which is not penalised.
     positive : bool
-        Whether to allow no negative weight. The gap is then from the best such model.
-    warm_start, n_jobs, random_state, verbose
-        As in ``SDCAClassifier``.
+        Whether to forbid negative weights. The gap is then from the best such model.
+    step, sampling, acceleration
+        The solver's step size, order of rows and outer loop, as in ``SDCAClassifier``.
+    tol : float
+        The fit ends when ``gap_ <= tol``.
+    max_iter : int
+        The largest number of epochs, each of as many steps as there are rows.
+    warm_start : bool
+        Whether to start from the previous fit.
+    n_jobs : int, optional
+        The number of threads. The default is one, and -1 means one for each core.
+    random_state : int, RandomState or Generator, optional
+        Seeds the order of the rows.
+    verbose : bool
+        Whether to show a progress bar.
 
     Attributes
     ----------
     coef_ : array of shape (features,), or (targets, features) for a 2-D y
+        The weights.
     intercept_ : float, or array of shape (targets,)
+        The intercepts, which are zero without ``fit_intercept``.
     objective_, gap_, n_iter_, method_, history_, n_features_in_, feature_names_in_
         As in ``SDCAClassifier``, with targets in place of one-vs-rest classes.
     """
@@ -88,9 +126,49 @@ class SDCARegressor(LinearRegressor):
         random_state: Seed = None,
         verbose: bool = False,
     ) -> None:
-        self._set_parameters(locals())
+        self.loss = loss
+        self.C = C
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.positive = positive
+        self.step = step
+        self.sampling = sampling
+        self.acceleration = acceleration
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None) -> "SDCARegressor":
-        """Fit to one target, of shape (rows,), or several, of shape (rows, targets)."""
+        """Fit the model. If the fit fails or is interrupted, any earlier fit is kept.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The training rows. CSR and C-ordered float32 or float64 data is used in place.
+        y : array of shape (rows,) or (rows, targets)
+            The targets.
+        sample_weight : array of shape (rows,), optional
+            A weight for each row. None may be negative, and at least one must be positive.
+
+        Returns
+        -------
+        self
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid, or if the fit overflows.
+        MemoryError
+            If the model and the solver's tables cannot fit in memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not reach ``tol``.
+        """
         self._fit(X, y, sample_weight)
         return self

@@ -1,4 +1,4 @@
-"""Which of a fit's metadata go to the splitter and to the scorer of a cross-validation."""
+"""Decides which keyword arguments of a cross-validated fit go to its splitter and its scorer."""
 
 from typing import Any
 
@@ -17,9 +17,11 @@ Metadata = dict[str, Any]
 
 
 def _scorer_request(estimator: Any) -> tuple[Any, bool]:
-    """The scorer's request, and whether it leaves open if it takes ``sample_weight``.
+    """Returns the scorer's metadata request, and whether it is undecided on ``sample_weight``.
 
-    scikit-learn makes that an error. Here such a scorer gets the fit's weights, as without routing.
+    With metadata routing, scikit-learn raises an error if weights are passed and a scorer has not
+    said whether it wants them. Here such a scorer gets the fit's weights, as it does without
+    routing.
     """
     default = "accuracy" if is_classifier(estimator) else "r2"
     request = get_routing_for_object(get_scorer(estimator.scoring or default))
@@ -32,20 +34,27 @@ def _scorer_request(estimator: Any) -> tuple[Any, bool]:
 
 
 def router(estimator: Any) -> Any:
-    def to(method: str) -> Any:
+    """Returns the ``MetadataRouter`` from the estimator's ``fit`` to its ``cv`` and ``scoring``."""
+
+    def from_fit_to(method: str) -> Any:
         return MethodMapping().add(caller="fit", callee=method)
 
     return (
         MetadataRouter(owner=type(estimator).__name__)
         .add_self_request(estimator)
-        .add(splitter=estimator.cv, method_mapping=to("split"))
-        .add(scorer=_scorer_request(estimator)[0], method_mapping=to("score"))
+        .add(splitter=estimator.cv, method_mapping=from_fit_to("split"))
+        .add(scorer=_scorer_request(estimator)[0], method_mapping=from_fit_to("score"))
     )
 
 
 def route(estimator: Any, weights: Any, groups: Any, others: Metadata) -> tuple[Metadata, Metadata]:
-    """The keyword arguments of the splitter and of the scorer."""
-    split, score = {"groups": groups}, {} if weights is None else {"sample_weight": weights}
+    """Returns the keyword arguments for the splitter, and those for the scorer.
+
+    ``others`` are any further keyword arguments of ``fit``. They raise TypeError unless
+    scikit-learn's metadata routing is enabled.
+    """
+    split = {"groups": groups}
+    score = {} if weights is None else {"sample_weight": weights}
     if not get_config()["enable_metadata_routing"]:
         if others:
             raise TypeError(
@@ -58,5 +67,7 @@ def route(estimator: Any, weights: Any, groups: Any, others: Metadata) -> tuple[
     routed = process_routing(
         estimator, "fit", **{name: named[name] for name in requested}, **others
     )
-    undecided = _scorer_request(estimator)[1]
-    return split | routed.splitter.split, (score if undecided else {}) | routed.scorer.score
+    _, undecided = _scorer_request(estimator)
+    if not undecided:
+        score = {}  # The scorer gets only what it has asked for.
+    return split | routed.splitter.split, score | routed.scorer.score

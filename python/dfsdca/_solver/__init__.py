@@ -1,1 +1,1 @@
-"""The facade on the extension: rows, losses, options, reports and ``minimize``."""
+"""The Python side of the compiled solver: rows, losses, options, reports and ``minimize``."""

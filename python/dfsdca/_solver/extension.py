@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from dfsdca import _core_baseline
 
 
-def _choose() -> str:
+def _choose_instruction_set() -> str:
+    """Returns the build that DFSDCA_ISA names, or else the fastest that this machine can run."""
     available = ["baseline"]
     if _core_baseline.supports_avx2() and find_spec("dfsdca._core_avx2"):
         available.append("avx2")
@@ -18,8 +19,9 @@ def _choose() -> str:
     return wanted
 
 
-instruction_set = _choose()
-baseline = _core_baseline  # It alone has the general finite sum and the svmlight parser.
+instruction_set = _choose_instruction_set()
+# Only the baseline build has the solver of general finite sums and the svmlight parser.
+baseline = _core_baseline
 
 if TYPE_CHECKING:
     core = _core_baseline

@@ -1,4 +1,4 @@
-"""Linear models on the core. This layer needs only NumPy and SciPy."""
+"""States a linear model's problem for the core, and solves it. This needs no scikit-learn."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -20,7 +20,17 @@ from dfsdca._support.types import Array, Csr, Floats, Matrix, plain
 
 @dataclass
 class Targets:
-    """The core's ``Targets``: labels, values or label lists, with any sample weights."""
+    """What the rows should predict. The extension reads these attributes by name.
+
+    An output is one column of scores: a class, a label or a regression target. The targets take one
+    of three forms, and the fields of the other two are None.
+
+    - ``labels`` has each row's class, as an index.
+    - ``values`` has a number for each row, or for each row and output.
+    - ``label_lists[label_offsets[i]:label_offsets[i + 1]]`` are the labels of row i.
+
+    ``weights`` has a sample weight for each row, or for each row and output.
+    """
 
     outputs: int
     labels: NDArray[np.int32] | None = None
@@ -28,22 +38,24 @@ class Targets:
     label_offsets: NDArray[np.int64] | None = None
     label_lists: NDArray[np.int32] | None = None
     weights: Floats | None = None
-    class_weights: Floats | None = None  # (outputs, 2): of the negative and the positive rows.
-    softmax: bool = False  # Whether the classes compete, or each stands against the rest.
+    # For each output, the factors on the weights of its negative and of its positive rows.
+    class_weights: Floats | None = None
+    softmax: bool = False  # Whether the classes share one softmax loss, or are one-vs-rest.
 
     @classmethod
     def of_labels(cls, codes: Any, classes: int) -> "Targets":
-        """Two classes make one output, which is positive for class 1."""
+        """Takes each row's class index. Two classes make one output, positive for class 1."""
         return cls(1 if classes == 2 else classes, labels=plain(codes, np.int32))
 
     @classmethod
     def of_values(cls, y: Any) -> "Targets":
+        """Takes an array of shape (rows,) or (rows, outputs)."""
         values = plain(y)
         return cls(1 if values.ndim == 1 else values.shape[1], values=values)
 
     @classmethod
     def of_indicator(cls, indicator: Matrix) -> "Targets":
-        """From a sparse matrix whose non-zeros mark each row's labels."""
+        """Takes a sparse matrix of shape (rows, labels) whose non-zeros mark each row's labels."""
         marks = to_csr(indicator)
         kept = marks.data != 0
         offsets = np.r_[0, kept.cumsum()][marks.indptr].astype(np.int64)
@@ -52,32 +64,38 @@ class Targets:
         )
 
     def dense(self, rows: Array) -> Floats:
-        """These rows' targets, with a column for each output. Classes are -1 and +1."""
+        """Returns these rows' targets, with a column for each output. Classes become -1 and +1."""
         if self.values is not None:
             return self.values[rows].reshape(len(rows), self.outputs)
         if self.labels is not None:
-            positive = np.arange(self.outputs) + (self.outputs == 1)
+            positive = np.array([1]) if self.outputs == 1 else np.arange(self.outputs)
             return np.where(self.labels[rows, None] == positive, 1.0, -1.0)
         assert self.label_lists is not None
         assert self.label_offsets is not None
         shape = len(self.label_offsets) - 1, self.outputs
-        own = Csr(self.label_lists, self.label_lists, self.label_offsets, shape)[rows]
-        signs = np.full(own.shape, -1.0)
-        signs[np.arange(len(rows)).repeat(np.diff(own.indptr)), own.indices] = 1
+        # Only the pattern of this matrix is used, so any array of the right length is its data.
+        marks = Csr(self.label_lists, self.label_lists, self.label_offsets, shape)[rows]
+        signs = np.full(marks.shape, -1.0)
+        signs[np.arange(len(rows)).repeat(np.diff(marks.indptr)), marks.indices] = 1
         return signs
 
     def dense_weights(self, rows: Array) -> Floats:
-        """These rows' weights, in one column or one for each output."""
+        """Returns these rows' weights, in one column for all outputs or in a column for each."""
         weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
         weights = weights[:, None] if weights.ndim == 1 else weights
         if self.class_weights is None:
             return weights
-        return weights * np.where(self.dense(rows) > 0, *self.class_weights.T[::-1])
+        negative, positive = self.class_weights.T
+        factors: Floats = np.where(self.dense(rows) > 0, positive, negative)
+        return weights * factors
 
 
 @dataclass
 class Objective:
-    """What to minimise, in scikit-learn's terms."""
+    """The loss and the penalty, under scikit-learn's names. Bad values raise ValueError.
+
+    The objective is ``C * sum(weight * loss) + (1 - l1_ratio) / 2 * |w|**2 + l1_ratio * |w|_1``.
+    """
 
     loss: Loss
     C: float = 1.0
@@ -93,21 +111,35 @@ class Objective:
         self.positive = checks.flag("positive", self.positive)
 
     def problem(self, rows: Rows, targets: Targets) -> "Problem":
+        """Returns the problem of minimising this objective, divided by C, on this data."""
         l2, l1 = (1 - self.l1_ratio) / self.C, self.l1_ratio / self.C
         coupled = targets.softmax and targets.labels is not None and targets.outputs > 1
         if targets.softmax and not coupled:
-            l2 /= 2  # Two softmax classes get the weights -w/2 and w/2.
+            # Softmax would give two classes the weights -w/2 and w/2, at half the penalty of w.
+            l2 /= 2
         loss = core.Loss("softmax", 0.0) if coupled else self.loss._compiled()
         relative = convex_relative(self.loss)
-        warm_up = relative and relative._compiled()
         return Problem(
-            rows.design, loss, targets, l2, l1, self.intercept, coupled, warm_up, self.positive
+            design=rows.design,
+            loss=loss,
+            targets=targets,
+            l2=l2,
+            l1=l1,
+            intercept=self.intercept,
+            coupled=coupled,
+            warm_up=None if relative is None else relative._compiled(),
+            positive=self.positive,
         )
 
 
 @dataclass
 class Problem:
-    """The extension reads these attributes into the core's ``LinearProblem``."""
+    """The problem of minimising ``sum(weight * loss) + l2 / 2 * |w|**2 + l1 * |w|_1``.
+
+    The extension reads these attributes by name into the core's ``LinearProblem``. ``design`` and
+    ``loss`` are the core's objects. ``coupled`` says that the outputs share one softmax loss, so
+    that they cannot be solved apart. ``positive`` forbids negative weights.
+    """
 
     design: Any
     loss: Any
@@ -135,7 +167,7 @@ class Start(IntEnum):
 
 @dataclass
 class Compact:
-    """Pruned and rounded weights, with their own objective and proven gap."""
+    """Pruned and rounded weights, with their marks objective and proven gap."""
 
     weights: SparseWeights
     objective: float
@@ -144,7 +176,11 @@ class Compact:
 
 @dataclass
 class Solution:
-    """With a ``gap_limit``, a solve makes ``compact``, and ``weights`` may be left empty."""
+    """The arrays that a solve fills in place. ``alpha`` holds the pseudo-duals, if they are kept.
+
+    With a ``gap_limit``, the solve also sets ``compact`` to weights that are pruned as far as that
+    gap allows. ``weights`` may then have no rows, so that the dense table is never stored.
+    """
 
     weights: Floats  # (features, outputs)
     intercepts: Floats  # (outputs,)
@@ -161,20 +197,25 @@ class Solution:
         gap_limit: float | None = None,
         dense: bool = True,
     ) -> "Solution":
-        """Raises MemoryError if the model and the solver's tables could not fit."""
+        """Allocates a solution of zeros, whose ``weights`` have no rows unless ``dense`` is set.
+
+        Raises MemoryError if the solution and the solver's own tables could not fit.
+        """
         rows, features = problem.design.rows, problem.design.columns
         outputs = problem.targets.outputs
         lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
-        block = lanes * (rows + 2 * copies * features)
-        size = 8 * (outputs * (dense * features + keep_alpha * rows) + workers * block)
-        require_memory(size, str(problem))
+        weight_rows = features if dense else 0
+        alpha_rows = rows if keep_alpha else 0
+        numbers_in_solution = outputs * (weight_rows + alpha_rows)
+        numbers_per_worker = lanes * (rows + 2 * copies * features)
+        require_memory(8 * (numbers_in_solution + workers * numbers_per_worker), str(problem))
         with memory_for(f"fitting {problem}"):
             alpha = np.zeros((rows, outputs)) if keep_alpha else None
-            return cls(np.zeros((dense * features, outputs)), np.zeros(outputs), alpha, gap_limit)
+            return cls(np.zeros((weight_rows, outputs)), np.zeros(outputs), alpha, gap_limit)
 
 
 def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
-    """Fits ``model`` in place."""
+    """Fits ``model`` in place. Divergence raises nothing, and is the status of the report."""
     arrays = model.weights, model.intercepts, model.alpha
     with memory_for(f"fitting {problem}"):
         found = core.fit_linear(problem, *arrays, start, options, model.gap_limit)
@@ -188,20 +229,31 @@ def solve(problem: Problem, model: Solution, options: Options, start: Start = St
 def solve_finite(
     problem: Problem, model: Solution, options: Options, start: Start = Start.COLD
 ) -> Report:
-    """As the estimators do it: with an error in place of a model that is not finite."""
+    """Fits ``model`` in place as the estimators do, and raises ValueError if the fit overflows.
+
+    A non-convex loss starts from a rough fit of the convex loss ``problem.warm_up``.
+    """
     if start == Start.COLD and problem.warm_up is not None and options.step == "auto":
-        rough = replace(
-            options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None, on_outputs=None
-        )
-        solve(replace(problem, loss=problem.warm_up), replace(model, gap_limit=None), rough)
+        convex_problem = replace(problem, loss=problem.warm_up)
+        solve(convex_problem, replace(model, gap_limit=None), warm_up_options(options))
         start = Start.WEIGHTS
     report = solve(problem, model, options, start)
     finish(problem, model, report, options)
     return report
 
 
+def warm_up_options(options: Options) -> Options:
+    """Returns the options for the rough, silent convex fit from which a non-convex fit starts."""
+    return replace(
+        options, tol=1e-2, max_iter=min(options.max_iter, 100), on_epoch=None, on_outputs=None
+    )
+
+
 def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
-    """The scores of ``rows`` under a classifier whose fit stops on the estimate of its gap."""
+    """Fits a classifier without certifying it, and returns the scores of the given rows.
+
+    The fit stops when the estimate of its gap reaches ``options.tol``.
+    """
     with memory_for(f"fitting {problem}"):
         scores = np.zeros((len(rows), problem.targets.outputs))
         core.rough_scores(problem, rows.astype(np.uint32), scores, options)
@@ -209,17 +261,22 @@ def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
 
 
 def finish(problem: Problem, model: Solution, report: Report, options: Options) -> None:
-    """Refuses a model that is not finite, and centres the intercepts of softmax."""
+    """Completes a fit, and raises ValueError if it overflowed.
+
+    If the fit ran out of epochs, the likely cause goes into the report. Softmax ignores a constant
+    that is added to every intercept, so its intercepts are shifted to a mean of zero.
+    """
     if report.status == "diverged" or not np.isfinite(report.last["objective"]):
         cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
         raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
     if report.status == "out_of_epochs" and options.tol > 0:
-        report.cause = _cause(problem, model)
+        report.cause = _likely_cause(problem, model)
     if problem.coupled and problem.intercept:  # An absent class stands at -750.
         model.intercepts -= model.intercepts[model.intercepts > -700].mean()
 
 
-def _cause(problem: Problem, model: Solution) -> str:
+def _likely_cause(problem: Problem, model: Solution) -> str:
+    """Returns advice on why this problem converged slowly, or "" if it shows no known cause."""
     x = problem.design
     if problem.warm_up is not None:
         return (
@@ -227,7 +284,8 @@ def _cause(problem: Problem, model: Solution) -> str:
         )
     if not problem.intercept and len(x.shifts()):
         return "A column's mean is far larger than its spread: fit an intercept, or centre it."
-    if problem.l1 > 0 and 4 * np.count_nonzero(model.weights) > x.rows * len(model.intercepts) > 4:
+    target_count = x.rows * len(model.intercepts)
+    if problem.l1 > 0 and target_count > 4 and 4 * np.count_nonzero(model.weights) > target_count:
         return (
             "The L1 penalty is so weak that the model all but interpolates the rows: "
             "lower C or l1_ratio, or raise max_iter."

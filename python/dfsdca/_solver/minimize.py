@@ -18,8 +18,8 @@ from dfsdca._solver.rows import Rows
 from dfsdca._support.memory import require_memory
 from dfsdca._support.types import Floats, Seed
 
-_Prepared = tuple[Floats, Floats, Callable[[], Report]]
-"""The buffers x and alpha, and the call that fills them."""
+_PreparedSolve = tuple[Floats, Floats, Callable[[], Report]]
+"""The arrays x and alpha, and a function that runs the solve and fills them in place."""
 
 
 def minimize(
@@ -43,14 +43,18 @@ def minimize(
     Parameters
     ----------
     problem : FiniteSum or LinearLoss
-        The terms.
+        The terms ``phi_i``.
     lam : float
-        The regularisation. At 0 no gap can be proven.
+        The strength of the L2 penalty, which is the paper's lambda. At 0 no gap can be proven.
     step : {"auto", "convex", "nonconvex", "per_sample", "curvature"} or float
-        "convex" is Theorem 1's step, "nonconvex" is Theorem 2's, and a number is eta. With those
-        three, "auto" below means the paper's algorithm: uniform sampling, no acceleration.
+        The step size. "auto" adapts it to the problem. "convex" is the step of the paper's
+        Theorem 1, "nonconvex" is that of Theorem 2, and a number is eta itself. With those three,
+        "auto" for ``sampling`` and ``acceleration`` gives the paper's algorithm, which samples
+        uniformly and is not accelerated. "per_sample" is Theorem 1's step with each term's own
+        smoothness, and "curvature", which needs a ``LinearLoss``, is the step of exact SDCA.
     sampling : {"auto", "uniform", "shuffle", "importance"} or array of int
-        An array names the terms to visit, once and in that order.
+        How terms are chosen. "importance" draws a term more often the larger its smoothness
+        constant is. An array names the terms to visit, once and in that order.
     acceleration : "auto" or bool
         Whether to run Catalyst's proximal loop around the steps.
     alpha0 : array, optional
@@ -64,10 +68,10 @@ def minimize(
     l1 : float
         The weight of the L1 norm.
     tol : float
-        The limit on ``gap`` or, where that is not relative or does not exist, on the gradient's
-        norm relative to the first. At 0, every epoch is run.
+        The solve ends when the relative ``gap`` is at most this. If there is no relative gap, the
+        limit is on the gradient's norm divided by its norm at the start. At 0, every epoch is run.
     max_iter : int
-        The most epochs, each of ``n`` steps.
+        The largest number of epochs, each of ``n`` steps.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling.
     callback : callable, optional
@@ -78,13 +82,39 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With ``x``, ``alpha``, ``fun``, ``gap``, ``nit``, ``success``, ``message`` and ``history``.
-        ``gap`` is a proven bound on ``(P(x) - P*) / |P(x)|``, or on ``P(x) - P*`` if the problem
-        has no ``value``. It is NaN unless the average is convex and ``lam > 0``. ``history``
-        maps "epoch", "seconds", "objective", "gap" and "moment" (the update's second moment
-        ``E|v|**2``) to arrays with an entry for each epoch. A vectorized sum without a callback
-        is certified only now and then, and has NaN in between. ``method`` is "sdca", or "newton"
-        if Newton's method finished a ``LinearLoss``.
+        The result, which has these attributes.
+
+        x : array of shape (d,)
+            The solution.
+        alpha : array of shape (n, d), or (n,) for a ``LinearLoss``
+            The last pseudo-duals, which can be the ``alpha0`` of another call. A ``LinearLoss``
+            with bounds other than ``(0, None)`` is solved as a general sum, and has shape (n, d).
+        fun : float
+            ``P(x)``, or NaN if the problem has no ``value``.
+        gap : float
+            A proven bound on ``(P(x) - P*) / |P(x)|``, or on ``P(x) - P*`` if the problem has no
+            ``value``. It is NaN unless the average is convex and ``lam > 0``.
+        nit : int
+            The number of epochs that were run.
+        success : bool
+            Whether ``tol`` was reached or, for ``tol=0``, every epoch was run.
+        message : str
+            Why the solve ended.
+        method : {"sdca", "newton"}
+            "newton" if Newton's method finished a ``LinearLoss``.
+        history : dict of arrays
+            "epoch", "seconds", "objective", "gap" and "moment" (the update's second moment
+            ``E|v|**2``), with an entry for each epoch. A vectorized sum without a callback is
+            certified only now and then, and has NaN in between.
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, or if a term's gradient or value has the wrong shape or is not
+        finite. Whatever the terms or the callback raise is passed on. A solve that diverges or
+        runs out of epochs raises nothing, and sets ``success`` to False.
+    MemoryError
+        If the pseudo-duals, which take ``8 * n * d`` bytes for a ``FiniteSum``, cannot fit.
     """
     if not isinstance(problem, (FiniteSum, LinearLoss)):
         raise ValueError(f"problem must be a FiniteSum or a LinearLoss, not {problem!r}")
@@ -92,8 +122,9 @@ def minimize(
         raise ValueError(f"callback must be callable, not {callback!r}")
     if x0 is not None and alpha0 is not None:
         raise ValueError("give x0 or alpha0, and not both")
-    given = Regulariser.checked(problem.d, lam, l1, bounds, x0)
-    if isinstance(problem, LinearLoss) and given.lower is not None and not given.positive:
+    regulariser = Regulariser.checked(problem.d, lam, l1, bounds, x0)
+    has_general_bounds = regulariser.lower is not None and not regulariser.positive
+    if isinstance(problem, LinearLoss) and has_general_bounds:
         problem = problem._as_sum()
     options = parse_options(
         step=step,
@@ -105,21 +136,23 @@ def minimize(
     )
     options.certify_every_epoch = isinstance(problem, LinearLoss) or callback is not None
     if not isinstance(sampling, str):
-        options.sampling, options.order = "given", _order(sampling, problem.n)
+        options.sampling, options.order = "given", _checked_order(sampling, problem.n)
     if isinstance(problem, FiniteSum):
-        x, alpha, run = _prepare_sum(problem, given, alpha0, options)
+        x, alpha, run = _prepare_sum(problem, regulariser, alpha0, options)
     else:
-        x, alpha, run = _prepare_linear(problem, given, alpha0, options)
+        x, alpha, run = _prepare_linear(problem, regulariser, alpha0, options)
 
     def result(record: dict[str, Any], x: Floats, alpha: Floats) -> OptimizeResult:
-        fields = {"fun": record["objective"], "gap": record["gap"], "nit": record["epoch"]}
-        return OptimizeResult(x=x, alpha=alpha, **fields)
+        return OptimizeResult(
+            x=x, alpha=alpha, fun=record["objective"], gap=record["gap"], nit=record["epoch"]
+        )
 
     if callback is not None:
 
         def on_epoch(record: dict[str, float]) -> bool:
+            read_only_alpha = np.broadcast_to(alpha, alpha.shape)
             try:
-                callback(result(record, x.copy(), np.broadcast_to(alpha, alpha.shape)))
+                callback(result(record, x.copy(), read_only_alpha))
             except StopIteration:
                 return False
             return True
@@ -144,42 +177,46 @@ def _may_have_saddles(problem: FiniteSum | LinearLoss) -> bool:
 
 
 def _prepare_sum(
-    problem: FiniteSum, given: Regulariser, alpha0: Any, options: Options
-) -> _Prepared:
+    problem: FiniteSum, regulariser: Regulariser, alpha0: Any, options: Options
+) -> _PreparedSolve:
     n, d = problem.n, problem.d
+    # The margins allow for the solver's few numbers for each term and vectors for each variable.
     require_memory(
         8 * (n + 8) * (d + 4), f"a pseudo-dual for each of {n:,} terms x {d:,} variables"
     )
-    x, alpha = np.zeros(d) if given.x0 is None else given.x0.copy(), np.zeros((n, d))
-    _fill(alpha, alpha0, [(n, d), (d,)])
-    arguments = (*problem._arguments(), given, x, alpha, options)
+    x = np.zeros(d) if regulariser.x0 is None else regulariser.x0.copy()
+    alpha = np.zeros((n, d))
+    _copy_alpha0(alpha, alpha0, [(n, d), (d,)])
+    arguments = (*problem._arguments(), regulariser, x, alpha, options)
     return x, alpha, lambda: Report(**baseline.minimize_sum(*arguments))
 
 
 def _prepare_linear(
-    terms: LinearLoss, given: Regulariser, alpha0: Any, options: Options
-) -> _Prepared:
+    terms: LinearLoss, regulariser: Regulariser, alpha0: Any, options: Options
+) -> _PreparedSolve:
     loss = terms._loss._compiled()
-    # X is the user's and may have changed since it was last checked.
+    # X is checked again, because the user may have changed it. The core minimises the sum of the
+    # losses and not their mean, so the penalties are multiplied by n.
     problem = Problem(
-        Rows(terms._X).design,
-        loss,
-        terms._targets,
-        given.lam * terms.n,
-        given.l1 * terms.n,
-        positive=given.positive,
+        design=Rows(terms._X).design,
+        loss=loss,
+        targets=terms._targets,
+        l2=regulariser.lam * terms.n,
+        l1=regulariser.l1 * terms.n,
+        positive=regulariser.positive,
     )
     model = Solution.zeros(problem, threads=1, keep_alpha=True)
     assert model.alpha is not None
     alpha = model.alpha[:, 0]
-    _fill(alpha, alpha0, [(terms.n,)])
+    _copy_alpha0(alpha, alpha0, [(terms.n,)])
     start = Start.COLD if alpha0 is None else Start.ALPHA
-    if given.x0 is not None:
-        model.weights[:, 0], start = given.x0, Start.WEIGHTS
+    if regulariser.x0 is not None:
+        model.weights[:, 0], start = regulariser.x0, Start.WEIGHTS
     return model.weights[:, 0], alpha, lambda: solve(problem, model, options, start)
 
 
-def _fill(alpha: Floats, alpha0: Any, shapes: list[tuple[int, ...]]) -> None:
+def _copy_alpha0(alpha: Floats, alpha0: Any, shapes: list[tuple[int, ...]]) -> None:
+    """Copies any ``alpha0`` into ``alpha``, if it is finite and has one of these shapes."""
     if alpha0 is None:
         return
     if np.shape(alpha0) not in shapes:
@@ -191,7 +228,8 @@ def _fill(alpha: Floats, alpha0: Any, shapes: list[tuple[int, ...]]) -> None:
         raise ValueError("alpha0 is not finite")
 
 
-def _order(sampling: Any, n: int) -> NDArray[np.uint32]:
+def _checked_order(sampling: Any, n: int) -> NDArray[np.uint32]:
+    """Returns the user's array of terms to visit, in the type that the core takes."""
     order = np.asarray(sampling)
     if order.ndim != 1 or (order.size > 0 and order.dtype.kind not in "iu"):
         raise ValueError("sampling must be a name or a one-dimensional array of integers")

@@ -18,7 +18,13 @@ SAMPLINGS = ("auto", "uniform", "shuffle", "importance")
 
 @dataclass
 class Options:
-    """The extension reads these attributes into the core's ``Options``."""
+    """The solver's settings. The extension reads these attributes by name.
+
+    ``parse_options`` makes them from a user's arguments. ``eta`` is the step size if ``step`` is
+    "fixed", and ``order`` lists the terms to visit if ``sampling`` is "given". ``on_epoch`` is
+    called with each epoch's record, and stops the solve by returning False. ``on_outputs`` is
+    called with the number of outputs that have just been finished.
+    """
 
     step: str = "auto"
     eta: float = 0.0
@@ -44,6 +50,7 @@ def parse_options(
     random_state: Seed = None,
     n_jobs: Any = None,
 ) -> Options:
+    """Checks the arguments of an estimator or of ``minimize``, and raises ValueError if bad."""
     options = Options(
         sampling=checks.choice("sampling", sampling, SAMPLINGS),
         tol=checks.number("tol", tol),
@@ -63,6 +70,7 @@ def parse_options(
 
 
 def _seed(random_state: Seed) -> int:
+    """Returns a seed for the core. A generator is advanced by one draw."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     if isinstance(random_state, np.random.RandomState):
@@ -73,6 +81,7 @@ def _seed(random_state: Seed) -> int:
 
 
 def thread_count(n_jobs: Any) -> int:
+    """Returns the threads that ``n_jobs`` asks for: -1 is every core, -2 all but one, and so on."""
     if n_jobs is None:
         return 1
     if not isinstance(n_jobs, Integral) or n_jobs == 0:

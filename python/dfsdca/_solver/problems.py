@@ -32,13 +32,19 @@ class FiniteSum:
     smoothness : float or array of shape (n,), optional
         A Lipschitz constant of each term's gradient. If absent, it is estimated.
     convexity : {"each", "average", "none"}
-        What is convex. The result's ``gap`` is a proof only if this is true.
+        Whether each term is convex, only their average is, or nothing is known. This is not
+        checked, and the result's ``gap`` is a proof only if it is right.
     vectorized : bool
         If true, ``grad(indices, w)`` takes an array of integers and returns a row for each, and
         ``value(indices, w)`` an entry for each. The default solver then steps on mini-batches.
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, or a compiled function is not declared with the type above.
     """
 
-    vectorized = False  # For one that the first release pickled.
+    vectorized = False  # A FiniteSum that the first release pickled lacks this attribute.
 
     def __init__(
         self,
@@ -58,10 +64,10 @@ class FiniteSum:
         self.smoothness = smoothness
         self.convexity = convexity
         self.vectorized = vectorized
-        self._arguments()
+        self._arguments()  # A bad argument is reported now, and not only by minimize.
 
     def _arguments(self) -> tuple[Any, Any, Floats | None, int, bool]:
-        """The functions and their properties, as the extension takes them."""
+        """Checks the attributes, and returns the first five arguments of ``minimize_sum``."""
         smoothness = None
         if self.smoothness is not None:
             smoothness = np.array(self.smoothness, dtype=np.float64)
@@ -70,32 +76,42 @@ class FiniteSum:
             if not np.isfinite(smoothness).all() or smoothness.min() < 0:
                 raise ValueError("smoothness must be finite and not negative")
         return (
-            _entry_point("grad", self.grad, None, 2),
-            None if self.value is None else _entry_point("value", self.value, ctypes.c_double, 1),
+            _callable_or_address("grad", self.grad, None, 2),
+            None
+            if self.value is None
+            else _callable_or_address("value", self.value, ctypes.c_double, 1),
             smoothness,
             CONVEXITIES.index(checks.choice("convexity", self.convexity, CONVEXITIES)),
             checks.flag("vectorized", self.vectorized),
         )
 
 
-def _entry_point(name: str, function: Any, result: Any, pointers: int) -> Any:
-    """A Python callable as it is, and a compiled one as its address once its type is checked."""
+def _callable_or_address(name: str, function: Any, result: Any, pointers: int) -> Any:
+    """Returns a Python callable as it is, and a compiled function as its address.
+
+    A compiled function must be declared to take an int64 and then ``pointers`` pointers to doubles,
+    and to return the ctypes type ``result``.
+    """
     compiled = getattr(function, "ctypes", function)  # Numba's cfunc has this attribute.
     if not isinstance(compiled, ctypes._CFuncPtr):  # type: ignore[attr-defined]
         if not callable(function):
             raise ValueError(f"{name} must be callable, not {function!r}")
         return function
-    first, *rest = compiled.argtypes or [ctypes.c_bool]
+    argument_types = compiled.argtypes or ()
+    pointer_types = (ctypes.POINTER(ctypes.c_double), ctypes.c_void_p)
     address = ctypes.cast(compiled, ctypes.c_void_p).value
     if not (
         address
         and compiled.restype is result
-        and first in (ctypes.c_int64, ctypes.c_longlong)
-        and len(rest) == pointers
-        and all(kind in (ctypes.POINTER(ctypes.c_double), ctypes.c_void_p) for kind in rest)
+        and len(argument_types) == 1 + pointers
+        and argument_types[0] in (ctypes.c_int64, ctypes.c_longlong)
+        and all(kind in pointer_types for kind in argument_types[1:])
     ):
-        signature = f"{'double' if result else 'void'}(int64{', double *' * pointers})"
-        raise ValueError(f"a compiled {name} must be a function of declared type {signature}")
+        returned = "double" if result else "void"
+        taken = ", ".join(["int64"] + ["double *"] * pointers)
+        raise ValueError(
+            f"a compiled {name} must be a function of declared type {returned}({taken})"
+        )
     return address
 
 
@@ -110,6 +126,17 @@ class LinearLoss:
         Numbers for a regression loss. For a classification loss, -1 and +1, or 0 and 1.
     loss : str or loss object
         Any loss of ``SDCAClassifier`` or ``SDCARegressor``.
+
+    Attributes
+    ----------
+    n, d : int
+        The number of rows and of columns of X.
+
+    Raises
+    ------
+    ValueError
+        If the loss is unknown, if X is empty, malformed or not finite, or if y does not have a
+        finite target of the right kind for each row.
     """
 
     def __init__(self, X: Matrix, y: ArrayLike, loss: AnyLoss = "logistic") -> None:
@@ -128,18 +155,16 @@ class LinearLoss:
         self._targets = Targets.of_values(values)
 
     def _as_sum(self) -> FiniteSum:
-        """The same terms for the general solver, which takes any bounds."""
-        X, y, loss = (
-            Rows(self._X).csr().to_scipy(float),
-            self._targets.dense(np.arange(self.n)),
-            self._loss,
-        )
+        """Returns the same terms as a ``FiniteSum``, whose solver takes any bounds."""
+        X = Rows(self._X).csr().to_scipy(float)
+        y = self._targets.dense(np.arange(self.n))
+        loss = self._loss
         if loss.name == "hinge":
             raise ValueError("bounds other than (0, None) need a smooth loss")
 
         def grad(indices: Array, w: Floats) -> Floats:
             rows = X[indices].toarray()
-            return np.asarray(loss._values(rows @ w[:, None], y[indices], 1) * rows)
+            return np.asarray(loss._values(rows @ w[:, None], y[indices], order=1) * rows)
 
         def value(indices: Array, w: Floats) -> Floats:
             return loss._values(X[indices] @ w[:, None], y[indices])[:, 0]

@@ -1,4 +1,4 @@
-"""What ``minimize`` adds to the terms, and where it starts."""
+"""The penalties, the bounds and the starting point that ``minimize`` is given."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,10 @@ from dfsdca._support.types import Floats
 
 @dataclass
 class Regulariser:
-    """The extension reads these attributes. The bounds are both None, or both arrays."""
+    """The checked arguments of ``minimize``, whose attributes the extension reads by name.
+
+    ``lower`` and ``upper`` are either both None or both arrays with an entry for each variable.
+    """
 
     lam: float
     l1: float
@@ -21,10 +24,14 @@ class Regulariser:
 
     @classmethod
     def checked(cls, d: int, lam: Any, l1: Any, bounds: Any, x0: Any) -> "Regulariser":
+        """Converts the user's arguments for ``d`` variables, or raises ValueError."""
         start = None if x0 is None else np.array(x0, float)
         if start is not None and (start.shape != (d,) or not np.isfinite(start).all()):
             raise ValueError(f"x0 must be {d} finite numbers")
-        return cls(checks.number("lam", lam), checks.number("l1", l1), *_sides(bounds, d), start)
+        lam = checks.number("lam", lam)
+        l1 = checks.number("l1", l1)
+        lower, upper = _parse_bounds(bounds, d)
+        return cls(lam=lam, l1=l1, lower=lower, upper=upper, x0=start)
 
     @property
     def positive(self) -> bool:
@@ -34,19 +41,14 @@ class Regulariser:
         return not self.lower.any() and bool(np.isinf(self.upper).all())
 
 
-def _sides(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
+def _parse_bounds(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
+    """Returns the lower and the upper bounds as arrays, or two Nones if no bound is finite."""
     if bounds is None:
         return None, None
-    # For two variables, a list of SciPy's pairs would pass for (low, high) and mean something else.
-    pairs = isinstance(bounds, list) and all(isinstance(side, (tuple, list)) for side in bounds)
     try:
-        low, high = (
-            (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds[: 0 if pairs else None]
-        )
-        lower, upper = (
-            np.array([edge if x is None else x for x in np.broadcast_to(side, d)], float)
-            for side, edge in ((low, -np.inf), (high, np.inf))
-        )
+        low, high = _low_and_high(bounds)
+        lower = _bound_array(low, d, unbounded=-np.inf)
+        upper = _bound_array(high, d, unbounded=np.inf)
     except (TypeError, ValueError):
         raise ValueError(
             f"bounds must be a tuple (low, high) of numbers or of arrays of length {d}, or "
@@ -55,3 +57,20 @@ def _sides(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError("each lower bound must be a number that is not above its upper bound")
     return (lower, upper) if np.isfinite([lower, upper]).any() else (None, None)
+
+
+def _low_and_high(bounds: Any) -> tuple[Any, Any]:
+    """Splits a pair or SciPy's ``Bounds`` into its two sides."""
+    if hasattr(bounds, "lb"):
+        return bounds.lb, bounds.ub
+    # SciPy also takes a list with a pair for each variable. With two variables, such a list would
+    # pass for (low, high) and mean something else.
+    if isinstance(bounds, list) and all(isinstance(side, (tuple, list)) for side in bounds):
+        raise ValueError("a list of pairs is ambiguous")
+    low, high = bounds[:]  # The slice refuses a set or a dict, whose items are not two sides.
+    return low, high
+
+
+def _bound_array(side: Any, d: int, unbounded: float) -> Floats:
+    """Returns one side of the bounds as ``d`` numbers, with ``unbounded`` in place of None."""
+    return np.array([unbounded if x is None else x for x in np.broadcast_to(side, d)], float)

@@ -1,4 +1,4 @@
-"""What a solve says about itself: its history, its progress bar and its warning."""
+"""The report of a solve, the wording of its convergence warning, and its progress bar."""
 
 import math
 from collections.abc import Iterator
@@ -14,12 +14,17 @@ from dfsdca._support.types import Array
 
 @dataclass
 class Report:
-    """``records`` has a dict for each epoch, and the last one certifies the result."""
+    """How a solve went.
+
+    ``status`` is "converged", "out_of_epochs", "stopped" (by a callback) or "diverged". ``records``
+    has a dict for each epoch, and the last of them holds the result's certificate. A record's
+    "error" is the number that ``tol`` limits: the gap, or else a relative gradient norm.
+    """
 
     status: str
     records: list[dict[str, Any]]
     used_newton: bool = False
-    cause: str = ""  # Of a shortfall, where the problem shows one.
+    cause: str = ""  # Why the solve did not converge, if the problem shows a likely reason.
 
     @property
     def method(self) -> str:
@@ -34,11 +39,12 @@ class Report:
         return self.records[-1]
 
     def history(self, *names: str) -> dict[str, Array]:
+        """Returns arrays by epoch of "epoch", "seconds", "objective", "gap" and these fields."""
         names = ("epoch", "seconds", "objective", "gap", *names)
         return {name: np.array([record[name] for record in self.records]) for name in names}
 
     def shortfall(self, tol: float) -> str:
-        """How far from ``tol`` the solve ended."""
+        """Returns a sentence that says how far above ``tol`` the solve ended."""
         measure = "gap" if self.last["gap"] == self.last["error"] else "relative gradient norm"
         return (
             f"Stopped after {self.last['epoch']} epochs with a {measure} of "
@@ -46,7 +52,7 @@ class Report:
         )
 
     def advice(self, options: Options) -> str:
-        """The shortfall of a linear model, with its likely cause."""
+        """Returns the warning for a linear model that did not converge, with what to try next."""
         if self.last["error"] < 1e-11:
             cause = "That is near the limit of double precision: raise tol."
         elif options.step not in ("auto", "curvature") or options.acceleration == "off":
@@ -63,9 +69,10 @@ class Report:
 
 @contextmanager
 def progress(options: Options, show: bool, labels: int = 0) -> Iterator[Options]:
-    """Options that draw a bar on standard error, of epochs or else of the ``labels`` that are done.
+    """Yields the options, with a callback that draws a bar on standard error if ``show`` is set.
 
-    A gap marked ``~`` is only an estimate.
+    The bar counts finished labels if ``labels`` gives their number, and otherwise epochs. A gap
+    that it shows after ``~`` is only an estimate.
     """
     if not show:
         yield options

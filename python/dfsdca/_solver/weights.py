@@ -1,4 +1,4 @@
-"""Weights that are mostly zero."""
+"""A sparse table of a model's weights, which needs no SciPy."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,11 @@ from dfsdca._support.types import Array, Csr, Floats
 
 @dataclass(eq=False)
 class SparseWeights:
-    """Feature j has the weights ``values[offsets[j]:offsets[j + 1]]`` for those ``outputs``."""
+    """The non-zero weights of a table of shape (features, outputs), in CSR form.
+
+    With ``entries = slice(offsets[j], offsets[j + 1])``, feature j has the weights
+    ``values[entries]`` for the outputs ``outputs[entries]``.
+    """
 
     offsets: Array  # int64
     outputs: Array  # int32
@@ -20,12 +24,14 @@ class SparseWeights:
 
     @classmethod
     def of_dense(cls, table: Floats) -> "SparseWeights":
+        """Keeps the non-zeros of an array of shape (features, outputs)."""
         kept = table != 0
         offsets = np.r_[0, kept.sum(axis=1).cumsum()]
         return cls(offsets, kept.nonzero()[1].astype(np.int32), table[kept], table.shape[1])
 
     @classmethod
     def of_scipy(cls, table: Any) -> "SparseWeights":
+        """Converts a SciPy sparse matrix of shape (features, outputs)."""
         rows = table.tocsr()
         rows.sum_duplicates()
         arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data
@@ -39,6 +45,7 @@ class SparseWeights:
         return Csr(self.values, self.outputs, self.offsets, self.shape).to_scipy(float)
 
     def dense(self) -> Floats:
+        """Returns the whole table as an array, or raises MemoryError if that could not fit."""
         features, outputs = self.shape
         require_memory(8 * features * outputs, f"a table of {outputs:,} x {features:,} weights")
         table = np.zeros(self.shape)

@@ -10,7 +10,12 @@ from typing import IO
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A stream whose content replaces ``path`` if the block ends without an exception."""
+    """Yields a binary stream whose content replaces ``path`` if the block raises nothing.
+
+    The content goes to a hidden file beside ``path``, which is renamed only once it is on disk. The
+    file keeps its permissions, and a symbolic link keeps pointing to it. A device or a pipe is
+    written directly. An OSError names ``path`` and not the hidden file.
+    """
     if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
         with open(path, "wb") as stream:
             yield stream

@@ -1,4 +1,4 @@
-"""Refuses work that cannot fit, and says on what memory ran out."""
+"""Refuses work that cannot fit in memory, and names the work when memory does run out."""
 
 import os
 import sys
@@ -10,15 +10,17 @@ if sys.platform != "win32":
     import resource
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ADDRESS_SPACE = 2**47  # The bytes that a 64-bit process can address, if nothing else limits it.
+_ALWAYS_FITS = 2**27  # A request of up to this many bytes is not worth reading the limits for.
 
 
-class _Explained(MemoryError):
-    pass
+class _ExplainedMemoryError(MemoryError):
+    """A MemoryError whose message already names the work that needed the memory."""
 
 
 def _capacity() -> int:
-    """Physical memory, or the limit of the container or the process if that is lower."""
-    limits = [2**47]
+    """Returns the least of physical memory and the container's and process's limits, in bytes."""
+    limits = [_ADDRESS_SPACE]
     if sys.platform != "win32":
         limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     with suppress(AttributeError, ValueError, OSError):
@@ -30,21 +32,32 @@ def _capacity() -> int:
 
 
 def require_memory(size: int, purpose: str) -> None:
-    """Raises MemoryError unless ``size`` bytes could fit, before the kernel ends the process."""
-    if size > 2**27 and size > (capacity := _capacity()):
-        raise _Explained(f"{purpose} needs {size / 1e9:,.1f} GB, and {_allowance(capacity)}")
+    """Raises a MemoryError that names ``purpose`` if ``size`` bytes could never fit.
+
+    Call it before a large allocation. Linux may grant one that it cannot back, and then kill the
+    process when the memory is used.
+    """
+    if size > _ALWAYS_FITS and size > (capacity := _capacity()):
+        raise _ExplainedMemoryError(
+            f"{purpose} needs {size / 1e9:,.1f} GB, and {_describe_capacity(capacity)}"
+        )
 
 
 @contextmanager
 def memory_for(activity: str) -> Iterator[None]:
-    """Names the innermost activity in any MemoryError."""
+    """Makes a MemoryError in the block say that memory ran out during ``activity``.
+
+    Where these blocks are nested, the innermost one gives the message.
+    """
     try:
         yield
-    except _Explained:
+    except _ExplainedMemoryError:
         raise
     except MemoryError:
-        raise _Explained(f"ran out of memory while {activity}; {_allowance(_capacity())}") from None
+        raise _ExplainedMemoryError(
+            f"ran out of memory while {activity}; {_describe_capacity(_capacity())}"
+        ) from None
 
 
-def _allowance(capacity: int) -> str:
+def _describe_capacity(capacity: int) -> str:
     return f"this process may use {capacity / 1e9:,.1f} GB"

@@ -15,13 +15,16 @@ Seed: TypeAlias = "int | np.random.RandomState | np.random.Generator | None"
 
 
 def plain(array: Any, dtype: DTypeLike = np.float64) -> Array:
-    """The array itself if it is C-ordered, aligned and of this type, and otherwise such a copy."""
+    """Returns the array C-ordered, aligned and of this type, and copies it only if it must."""
     return np.require(array, dtype, ["C", "A"])
 
 
 @dataclass
 class Csr:
-    """Rows under SciPy's names. Importing SciPy takes longer than many whole jobs."""
+    """A compressed sparse row matrix with the attribute names of SciPy's.
+
+    It lets the commands avoid importing SciPy, which takes longer than many whole jobs.
+    """
 
     data: Array
     indices: Array
@@ -34,15 +37,17 @@ class Csr:
         return self
 
     def __getitem__(self, rows: slice | Array) -> "Csr":
+        """Returns the rows of an index array, or of a slice whose step is 1."""
         starts, ends = self.indptr[:-1][rows], self.indptr[1:][rows]
         offsets = np.r_[0, (ends - starts).cumsum()]
         if isinstance(rows, slice) and len(starts):
-            at: slice | Array = slice(starts[0], ends[-1])
+            entries: slice | Array = slice(starts[0], ends[-1])
         else:
-            at = np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(ends - starts)
-        return Csr(self.data[at], self.indices[at], offsets, (len(starts), self.shape[1]))
+            entries = np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(ends - starts)
+        return Csr(self.data[entries], self.indices[entries], offsets, (len(starts), self.shape[1]))
 
     def to_scipy(self, dtype: DTypeLike | None = None) -> Matrix:
+        """Returns a SciPy matrix, which shares the arrays that need no conversion."""
         import scipy.sparse as sp
 
         narrow = self.indices.dtype == np.int32 and self.indptr[-1] < 2**31
@@ -51,5 +56,6 @@ class Csr:
 
 
 def is_sparse(X: Any) -> bool:
+    """Returns whether X is a ``Csr`` or a SciPy sparse matrix, without importing SciPy."""
     scipy = sys.modules.get("scipy.sparse")
     return isinstance(X, Csr) or bool(scipy and scipy.issparse(X))

@@ -1,7 +1,8 @@
-"""Dask collections as arrays of whole rows.
+"""Converts Dask arrays and data frames to arrays whose blocks are whole rows.
 
 X, y and the weights may be cut from one source that orders its rows anew each time it is computed.
-So none of them is ever computed or optimised on its own, as either would run the source once more.
+None of them is therefore computed or optimised on its own: either would run the source again, and
+the rows would no longer match.
 """
 
 from typing import Any
@@ -16,6 +17,7 @@ from dfsdca._support.types import Array, Matrix
 
 
 def is_lazy(data: Any) -> bool:
+    """Returns whether the data is a Dask array, data frame or series."""
     return isinstance(data, da.Array) or _is_frame(data)
 
 
@@ -24,11 +26,15 @@ def _is_frame(data: Any) -> bool:
 
 
 def blocks_of(array: Any) -> list[Any]:
+    """Returns the array's blocks as delayed objects, without optimising its graph."""
     return list(array.to_delayed(optimize_graph=False).ravel())
 
 
 def row_blocks(X: Any) -> Any:
-    """A Dask array with one block across. The number of rows in a block may be unknown."""
+    """Returns X as a Dask array whose blocks span all its columns, or raises ValueError.
+
+    The number of rows in each block may still be unknown.
+    """
     if not is_lazy(X):
         raise ValueError(
             f"X must be a Dask array or data frame, not {type(X).__name__}; "
@@ -41,25 +47,34 @@ def row_blocks(X: Any) -> Any:
 
 
 def aligned(X: Any, y: Any, weights: Any, tag: str) -> tuple[Any, Any, Any]:
-    """Dask arrays with the same, known number of rows in each block. ``weights`` may be None.
+    """Returns X, y and the weights as Dask arrays whose blocks have the same, known lengths.
 
-    To count unknown rows, all three are persisted together, under keys that contain ``tag``.
+    ``weights`` may be None, and then stays None. If some lengths are unknown, all the lazy inputs
+    are persisted together so that they can be counted, under keys that contain ``tag``.
     """
-    given = {"X": X, "y": y} | ({} if weights is None else {"sample_weight": weights})
-    lazy = {name: a if name == "X" else _dense(a) for name, a in given.items() if is_lazy(a)}
+    given = {"y": y}
+    if weights is not None:
+        given["sample_weight"] = weights
+    lazy = {"X": X}
+    for name, array in given.items():
+        if is_lazy(array):
+            lazy[name] = _with_numpy_blocks(array)
     if any(np.isnan(a.shape).any() for a in lazy.values()):
-        own = [a.map_blocks(_same, meta=a._meta, name=f"{k}-{tag}") for k, a in lazy.items()]
+        own = [a.map_blocks(_identity, meta=a._meta, name=f"{k}-{tag}") for k, a in lazy.items()]
         lazy = {k: a.compute_chunk_sizes() for k, a in zip(lazy, dask.persist(*own), strict=True)}
     X = lazy["X"]
     if 0 in X.shape:
         raise ValueError(f"X has no rows or no columns: its shape is {X.shape}")
-    y, *rest = (_in_blocks_of(X, lazy.get(name, given[name]), name) for name in list(given)[1:])
-    return X, y, rest[0] if rest else None
+    y = _in_blocks_of(X, lazy.get("y", y), "y")
+    if weights is not None:
+        weights = _in_blocks_of(X, lazy.get("sample_weight", weights), "sample_weight")
+    return X, y, weights
 
 
 def _in_blocks_of(X: Any, array: Any, name: str) -> Any:
+    """Returns a Dask array, an array in memory or one number, cut into the row blocks of X."""
     if not isinstance(array, da.Array):
-        array = _values(array)
+        array = _to_numpy(array)
         array = array if array.ndim else np.full(X.shape[0], array)
         array = da.from_array(array, chunks=-1, name=False)
     if array.ndim not in (1, 2) or array.shape[0] != X.shape[0]:
@@ -68,34 +83,44 @@ def _in_blocks_of(X: Any, array: Any, name: str) -> Any:
     return array if array.chunks == chunks else array.rechunk(chunks, method="tasks")
 
 
-def _same(block: Any) -> Any:
+def _identity(block: Any) -> Any:
     return block
 
 
-def _values(block: Any) -> Array:
-    """A NumPy array. pandas' nullable and Arrow types may give their numbers as objects."""
+def _to_numpy(block: Any) -> Array:
+    """Converts a block to a NumPy array, with a numeric dtype if it holds only numbers.
+
+    pandas' nullable and Arrow types would otherwise give their numbers as Python objects.
+    """
     values = np.asarray(block.toarray() if sp.issparse(block) else block)
     if values.dtype == object and {*map(type, values.flat)} <= {bool, int, float}:
         return np.array(values.tolist()).reshape(values.shape)
     return values
 
 
-def _dense(data: Any) -> Any:
+def _with_numpy_blocks(data: Any) -> Any:
+    """Returns a Dask collection as a Dask array whose blocks are dense NumPy arrays."""
     if _is_frame(data):
         return _from_frame(data)
     dtype = data.dtype if isinstance(data.dtype, np.dtype) else object
-    return data.map_blocks(_values, meta=np.empty((0,) * data.ndim, dtype))
+    return data.map_blocks(_to_numpy, meta=np.empty((0,) * data.ndim, dtype))
 
 
 def _from_frame(frame: Any) -> Any:
+    """Converts a Dask data frame or series to a Dask array, without optimising its graph."""
     meta = np.asarray(frame._meta)
-    shape, convert = (np.nan, *meta.shape[1:]), dask.delayed(_values)
+    shape, convert = (np.nan, *meta.shape[1:]), dask.delayed(_to_numpy)
     parts = frame.to_delayed(optimize_graph=False)
     return da.concatenate([da.from_delayed(convert(part), shape, meta=meta) for part in parts])
 
 
-def lazily(estimator: Any, method: str, X: Matrix) -> Any:
-    """A fitted estimator's method over each block of a Dask collection, or at once on the rest."""
+def apply_lazily(estimator: Any, method: str, X: Matrix) -> Any:
+    """Applies a fitted estimator's method to each block of a Dask X, and returns a Dask array.
+
+    For an X in memory, it returns the method's result at once. The estimator must be a copy,
+    because its ``feature_names_in_`` is removed: the names are checked here, and the blocks have
+    none.
+    """
     if not is_lazy(X):
         return getattr(estimator, method)(X)
     names, trained = column_names(X), vars(estimator).pop("feature_names_in_", None)
@@ -104,15 +129,16 @@ def lazily(estimator: Any, method: str, X: Matrix) -> Any:
     X = row_blocks(X)
     if X.shape[1] != estimator.n_features_in_ and not np.isnan(X.shape[1]):
         raise ValueError(f"X has {X.shape[1]} features, not {estimator.n_features_in_}")
+    # A result with no rows gives Dask the dtype and the width, and serves for empty blocks.
     empty = getattr(estimator, method)(sp.csr_matrix((1, estimator.n_features_in_)))[:0]
-    # One layer of tasks over X's own, which Dask can then compute together with the user's y.
+    # The result adds one layer to the graph of X, so Dask can compute it together with a user's y.
     return X.map_blocks(
         _apply,
         dask.delayed(estimator, traverse=False),
         method,
         dask.delayed(empty),
         chunks=(X.chunks[0], *((size,) for size in empty.shape[1:])),
-        drop_axis=[1] * (empty.ndim == 1),
+        drop_axis=[1] if empty.ndim == 1 else [],
         meta=empty,
     )
 

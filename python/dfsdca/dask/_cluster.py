@@ -1,4 +1,4 @@
-"""Places shards on workers, and asks all of them one thing at a time."""
+"""Places the shards on workers, runs a task on all of them, and survives the loss of workers."""
 
 import math
 import warnings
@@ -17,23 +17,28 @@ from distributed import Client, Future, get_client, get_worker, worker_client
 from dfsdca._support.types import Floats
 from dfsdca.dask import _worker
 from dfsdca.dask._arrays import blocks_of
-from dfsdca.dask._blocks import Basis, Part, deal, pool
+from dfsdca.dask._blocks import Basis, LabelledRows, join_rows, rows_for_shard
 
-_FAN_IN = 8
+_FAN_IN = 8  # Replies are summed on the workers in groups of this many, to spare the client.
+_SECONDS_BETWEEN_CHECKS = 0.5  # How often a slow round checks whether a worker has been lost.
 
 
 class Cluster:
-    """Leaving the ``with`` block frees all that the fit holds on the workers."""
+    """One fit's use of a Dask client.
+
+    Leaving the ``with`` block frees all that the fit holds on the workers. To that end, the key of
+    every task that it submits contains ``name``.
+    """
 
     def __init__(self, client: Client) -> None:
         self.client = client
-        self.rounds = 0
+        self.rounds = 0  # How often model-sized vectors have been exchanged with the workers.
         self.basis = Basis()
-        self.rows: list[Future] = []  # Each shard, as the user gave its rows.
-        self.stepped: list[Future] = []  # The same in the basis.
-        self._homes: list[str] = []
+        self.shards: list[Future] = []  # In the user's features, which the certificates use.
+        self.shards_in_basis: list[Future] = []  # In the features that the steps use.
+        self._worker_of_shard: list[str] = []
         self.name = f"dfsdca-{uuid4().hex}"
-        self._keys: list[str] = []
+        self._shard_keys: list[str] = []
         self._fetcher = futures.ThreadPoolExecutor()
 
     def __enter__(self) -> "Cluster":
@@ -43,30 +48,39 @@ class Cluster:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         with suppress(Exception):  # The cluster's own failure may be why the fit is ending.
-            # A traceback keeps the frames, and so their futures, alive.
+            # The futures are cancelled explicitly, because a traceback would keep them alive.
             own = [
                 Future(key, self.client)
                 for key in list(self.client.futures)
                 if self.name in str(key)
             ]
             self.client.cancel(own)
-            self.forget()
+            self.drop_states()
         self._fetcher.shutdown(wait=False)
 
     def submit(self, task: Callable[..., Any], *arguments: Any, **placement: Any) -> Future:
+        """Submits ``task(*arguments)`` under a key that belongs to this fit."""
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # A model is meant to be sent.
+            # Dask warns of large arguments, but sending the model is the purpose of these tasks.
+            warnings.filterwarnings("ignore", "Sending large graph")
             return self.client.submit(task, *arguments, key=self._key(task), **placement)
 
-    def each(self, task: Callable[..., Any], parts: list[Future], *arguments: Any) -> list[Any]:
-        return list(self.client.gather([self.submit(task, part, *arguments) for part in parts]))
+    def map_blocks(
+        self, task: Callable[..., Any], blocks: list[Future], *arguments: Any
+    ) -> list[Any]:
+        """Returns ``task(block, *arguments)`` for each block."""
+        return list(self.client.gather([self.submit(task, block, *arguments) for block in blocks]))
 
     def compute(self, *arrays: Any) -> list[tuple[Future | None, ...]]:
-        """The blocks of these arrays, side by side. Any array but the first may be None."""
+        """Starts computing arrays that have the same row blocks, all in one graph.
+
+        Returns a tuple for each block of rows, with a future for each array. Any array but the
+        first may be None, and then has None in the tuples.
+        """
         given = [array for array in arrays if array is not None]
-        # Under keys of this fit's own, so that cancelling them leaves the user's results alone.
+        # The blocks get keys of this fit, so that cancelling them leaves the user's results alone.
         blocks = [
-            dask.delayed(_same)(block, dask_key_name=self._key(_same))
+            dask.delayed(_identity)(block, dask_key_name=self._key(_identity))
             for array in given
             for block in blocks_of(array)
         ]
@@ -76,52 +90,66 @@ class Cluster:
         ]
         return list(zip(*columns, strict=True))
 
-    def forget(self) -> None:
-        """Drops the shards' pseudo-duals."""
-        self.client.run(_worker.forget, self._keys, on_error="ignore")
+    def drop_states(self) -> None:
+        """Makes the workers drop the pseudo-duals of this fit's shards."""
+        self.client.run(_worker.drop_states, self._shard_keys, on_error="ignore")
 
-    def share(self, value: Any) -> Future:
-        """Sends a value once. Unlike scattered data, it outlives the worker that holds it."""
-        return self.submit(_same, value)
+    def upload(self, value: Any) -> Future:
+        """Sends a value to the cluster once, for many tasks to use.
 
-    def shuffle(self, parts: list[Future], lengths: list[int], seed: int) -> None:
-        """One shard for each worker, or more if one would take over a fifth of its memory."""
-        sizes, tokens = zip(*self.each(_survey, parts), strict=True)
+        The value is the result of a task, so unlike scattered data it survives its worker's death.
+        """
+        return self.submit(_identity, value)
+
+    def shuffle(self, blocks: list[Future], lengths: list[int], seed: int) -> None:
+        """Deals the blocks' rows at random into shards. ``lengths`` counts each block's rows.
+
+        Each worker gets one shard, or several if one would take over a fifth of its memory.
+        """
+        sizes, tokens = zip(*self.map_blocks(_size_and_token, blocks), strict=True)
         size, workers = sum(sizes), self._workers()
         limits = self.client.run(_memory_limit, on_error="ignore").values()
         room = min(filter(None, limits), default=math.inf) / 5
         shards = len(workers) * max(1, math.ceil(size / len(workers) / room))
         shards = min(shards, sum(lengths))
-        self._homes = [workers[k % len(workers)] for k in range(shards)]
+        self._worker_of_shard = [workers[k % len(workers)] for k in range(shards)]
         firsts = np.cumsum([0, *lengths]).tolist()
         for k in range(shards):
-            hands = [
-                self.submit(deal, part, token, k, shards, first, seed)
-                for part, token, first in zip(parts, tokens, firsts, strict=False)
+            pieces = [
+                self.submit(rows_for_shard, block, token, k, shards, first, seed)
+                for block, token, first in zip(blocks, tokens, firsts, strict=False)
             ]
-            self.rows.append(self._near(k, pool, *hands))
-        self.stepped, self._keys = self.rows, [str(shard.key) for shard in self.rows]
+            self.shards.append(self._submit_near_shard(k, join_rows, *pieces))
+        self.shards_in_basis = self.shards
+        self._shard_keys = [str(shard.key) for shard in self.shards]
 
     def change_basis(self, *, centre: bool, rotate: bool) -> None:
-        self.basis = self.submit(Basis.suiting, self.rows[0], centre, rotate).result()
+        """Chooses ``basis`` from the first shard, and converts every shard to it."""
+        self.basis = self.submit(Basis.choose, self.shards[0], centre, rotate).result()
         if not self.basis.is_identity:
-            basis = self.share(self.basis)
-            self.stepped = [
-                self._near(k, Basis.apply, basis, shard) for k, shard in enumerate(self.rows)
+            basis = self.upload(self.basis)
+            self.shards_in_basis = [
+                self._submit_near_shard(k, Basis.apply, basis, shard)
+                for k, shard in enumerate(self.shards)
             ]
             self.rounds += 1
 
-    def ask(self, task: Callable[..., Floats], *arguments: Any) -> Floats:
-        """The sum over the shards of ``task(key, *arguments)``. A list has an item for each."""
+    def sum_over_shards(self, task: Callable[..., Floats], *arguments: Any) -> Floats:
+        """Returns the sum over the shards of ``task(shard_key, *arguments)``.
+
+        An argument that is a list has an item for each shard, and any other goes to them all. Each
+        task runs on the worker that holds its shard's state. If a worker is lost, its shards are
+        reassigned and the task runs again on every shard.
+        """
         while True:
             replies = [
                 self.submit(
                     task,
                     key,
                     *(a[k] if isinstance(a, list) else a for a in arguments),
-                    workers=[self._homes[k]],
+                    workers=[self._worker_of_shard[k]],
                 )
-                for k, key in enumerate(self._keys)
+                for k, key in enumerate(self._shard_keys)
             ]
             totals = replies
             while len(totals) > _FAN_IN:
@@ -129,36 +157,45 @@ class Cluster:
                     self.submit(_add, *totals[k : k + _FAN_IN])
                     for k in range(0, len(totals), _FAN_IN)
                 ]
-            # Fetched aside, since a reply whose worker has gone would be awaited for ever.
+            # Another thread fetches the sums, because it would wait for ever if a worker has gone.
             fetched = self._fetcher.submit(self.client.gather, totals)
-            while not (futures.wait([fetched], 0.5).not_done and self._rehome()):
-                if fetched.done():
+            while True:
+                if futures.wait([fetched], _SECONDS_BETWEEN_CHECKS).done:
                     return _add(*fetched.result())
+                if self._reassign_lost_shards():
+                    break
             self.client.cancel(replies)
 
     def _key(self, task: Callable[..., Any]) -> str:
         return f"{task.__name__}-{uuid4().hex}-{self.name}"
 
-    def _rehome(self) -> bool:
-        """Gives the shards of workers that have gone to those with the fewest."""
+    def _reassign_lost_shards(self) -> bool:
+        """Gives the shards of lost workers to those with the fewest. Returns whether any moved."""
         workers = self._workers()
-        lost = [k for k, home in enumerate(self._homes) if home not in workers]
+        lost = [k for k, address in enumerate(self._worker_of_shard) if address not in workers]
         for k in lost:
-            self._homes[k] = min(workers, key=self._homes.count)
+            self._worker_of_shard[k] = min(workers, key=self._worker_of_shard.count)
         return bool(lost)
 
     def _workers(self) -> list[str]:
+        """Returns the addresses of the workers, and waits for one if there is none."""
         while not (workers := sorted(self.client.nthreads())):
             self.client.wait_for_workers(1)
         return workers
 
-    def _near(self, k: int, task: Callable[..., Any], *arguments: Any) -> Future:
-        return self.submit(task, *arguments, workers=[self._homes[k]], allow_other_workers=True)
+    def _submit_near_shard(self, k: int, task: Callable[..., Any], *arguments: Any) -> Future:
+        """Submits a task that prefers the worker of shard ``k``, but may run on another."""
+        return self.submit(
+            task, *arguments, workers=[self._worker_of_shard[k]], allow_other_workers=True
+        )
 
 
 @contextmanager
 def current_cluster() -> Iterator[Cluster]:
-    """Within a task, the fit gives up its worker's thread, which its own tasks may need."""
+    """Yields a ``Cluster`` on the current client, or raises ValueError if there is none.
+
+    A fit that runs inside a task gives up its worker's thread, which its own tasks may need.
+    """
     try:
         get_worker()
         connection = worker_client()
@@ -171,12 +208,12 @@ def current_cluster() -> Iterator[Cluster]:
         yield cluster
 
 
-def _same(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value
 
 
-def _survey(part: Part) -> tuple[int, str]:
-    return int(sizeof(part)), part.token
+def _size_and_token(block: LabelledRows) -> tuple[int, str]:
+    return int(sizeof(block)), block.token
 
 
 def _memory_limit(dask_worker: Any) -> Any:

@@ -1,11 +1,13 @@
-"""The outer loop, on the client: consensus ADMM in its Douglas-Rachford form.
+"""The outer loop, which runs on the client: consensus ADMM in its Douglas-Rachford form.
 
-In a round, each of K shards runs SDCA on its own loss plus rho / 2 |u - centre|^2, and replies
-with 2 u - centre. The model z is the penalty's proximal point at the mean reply, so the penalty
-and the free intercept are handled here alone. Each centre then moves along z - u.
+Each shard has a local model u and a proximal centre. In a round it runs SDCA on its own loss plus
+rho / 2 |u - centre|^2, and replies with 2 u - centre. The shared model z is the penalty's proximal
+point at the mean reply, so only the client deals with the penalty and the unpenalised intercept.
+Each shard then moves its centre along z - u.
 
-rho has an entry for each feature that grows with the Hessian's diagonal. Models are arrays with a
-row for each feature and a last one for the intercepts.
+ADMM's parameter rho has an entry for each weight, which grows with the diagonal of the Hessian. A
+model is an array with a column for each output, a row for each feature, and a last row for the
+intercepts.
 """
 
 import time
@@ -14,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from dfsdca._solver.linear import Problem
+from dfsdca._solver.linear import Problem, warm_up_options
 from dfsdca._solver.losses import convex_relative
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
@@ -23,67 +25,96 @@ from dfsdca.dask import _worker
 from dfsdca.dask._anderson import Anderson
 from dfsdca.dask._certifier import Certifier
 from dfsdca.dask._cluster import Cluster
-from dfsdca.dask._worker import Job
+from dfsdca.dask._worker import FitSpec
 
-EPOCHS_A_ROUND = 5
+EPOCHS_PER_ROUND = 5
+
+# The sum of rho over the shards would follow the penalty with an exponent of 0, and the Hessian
+# with an exponent of 1.
+_RHO_EXPONENT = 0.7
+# These factors limit each update of rho, so that one unusual round cannot throw it far off.
+_LARGEST_HESSIAN_FALL = 20
+_LARGEST_RHO_CHANGE = 5
+# Residuals whose ratio has a logarithm below this count as balanced.
+_LEAST_LOG_RHO_CHANGE = 0.6
 
 
-def outline(job: Job, features: int) -> Problem:
-    """The problem with one empty row in place of the data, which is all that the client needs."""
-    return job.objective.problem(Rows(sp.csr_matrix((1, features))), job.coding.placeholder())
+def problem_without_rows(spec: FitSpec, features: int) -> Problem:
+    """Returns the problem with one empty row in place of the data, which the client never sees."""
+    return spec.objective.problem(Rows(sp.csr_matrix((1, features))), spec.encoding.placeholder())
 
 
-def null_model(job: Job, features: int) -> Floats:
-    z = np.zeros((features + 1, len(job.on)))
-    if job.objective.intercept:
-        loss = outline(job, features).loss
-        z[-1] = [loss.null_score(mean) for mean in job.coding.means]
+def null_model(spec: FitSpec, features: int) -> Floats:
+    """Returns the best model whose weights are all zero."""
+    z = np.zeros((features + 1, len(spec.active_outputs)))
+    if spec.objective.intercept:
+        loss = problem_without_rows(spec, features).loss
+        z[-1] = [loss.null_score(mean) for mean in spec.encoding.means]
     return z
 
 
-def solve(cluster: Cluster, job: Job, features: int, start: Floats | None) -> tuple[Floats, Report]:
-    """``start``, if given, and the result are in the user's features."""
-    null = null_model(job, features)
-    relative = convex_relative(job.objective.loss)
-    if start is None and relative is not None and job.options.step == "auto":
-        rough = replace(
-            job.options, tol=1e-2, max_iter=min(job.options.max_iter, 100), on_epoch=None
-        )
-        easier = replace(job, objective=replace(job.objective, loss=relative), options=rough)
-        start, _ = solve(cluster, easier, features, None)
-        cluster.forget()
-    if start is not None:  # An output that is constant, or was, goes back to its null score.
-        start = np.where((job.on > 0) & (abs(start[-1]) != 750), start, null)
-        start[-1] *= job.objective.intercept
-        start[:-1] = start[:-1].clip(0) if job.objective.positive else start[:-1]
-    loop = _Loop(cluster, job, null, start)
+def solve(
+    cluster: Cluster, spec: FitSpec, features: int, start: Floats | None
+) -> tuple[Floats, Report]:
+    """Fits the cluster's shards, and returns the model and the report.
+
+    The model, and ``start`` if it is given, are in the user's features. Without a start, a
+    non-convex loss begins from a rough fit of a convex one, as it does on one machine.
+    """
+    null = null_model(spec, features)
+    relative = convex_relative(spec.objective.loss)
+    if start is None and relative is not None and spec.options.step == "auto":
+        convex_objective = replace(spec.objective, loss=relative)
+        warm_up = replace(spec, objective=convex_objective, options=warm_up_options(spec.options))
+        start, _ = solve(cluster, warm_up, features, None)
+        cluster.drop_states()
+    if start is not None:
+        # An output whose target is constant now, or was in the earlier fit, starts from null.
+        was_constant = abs(start[-1]) == 750
+        start = np.where((spec.active_outputs > 0) & ~was_constant, start, null)
+        if not spec.objective.intercept:
+            start[-1] = 0
+        if spec.objective.positive:
+            start[:-1] = start[:-1].clip(0)
+    loop = _ConsensusLoop(cluster, spec, null, start)
     report = loop.run()
     return cluster.basis.to_user(loop.z), report
 
 
-class _Loop:
-    def __init__(self, cluster: Cluster, job: Job, null: Floats, start: Floats | None) -> None:
-        self._cluster, self._options = cluster, job.options
-        self._problem = outline(job, len(null) - 1)
-        self._job = replace(job, options=replace(job.options, on_epoch=None))
-        self._shared_job = cluster.share(self._job)
-        self._certifier = Certifier(cluster, self._job, self._problem, null)
+class _ConsensusLoop:
+    """The client's state during one solve. ``z`` is the model, in the cluster's basis."""
+
+    def __init__(self, cluster: Cluster, spec: FitSpec, null: Floats, start: Floats | None) -> None:
+        self._cluster, self._options = cluster, spec.options
+        self._problem = problem_without_rows(spec, len(null) - 1)
+        self._spec = replace(spec, options=replace(spec.options, on_epoch=None))
+        self._uploaded_spec = cluster.upload(self._spec)
+        self._certifier = Certifier(cluster, self._spec, self._problem, null)
         self._warm = start is not None  # Whether z is good enough to derive pseudo-duals from.
-        self._strength = np.ones(null.shape[1])
-        self._hessian = self._rho = self._residual = self._motion = np.zeros(null.shape[1])
-        self._anderson, self._mix = Anderson(_worker.MEMORY, null.shape[1]), np.empty(0)
-        self._move(null if start is None else cluster.basis.from_user(start))
+        outputs = null.shape[1]
+        self._rho_factor = np.ones(outputs)  # Multiplies the Hessian in the formula for rho.
+        self._hessian = np.zeros(outputs)
+        self._rho = np.zeros(outputs)
+        # ADMM's primal and dual residuals for each output, as squared norms in the metric rho.
+        self._residual = np.zeros(outputs)  # How far the shards' models are from z.
+        self._motion = np.zeros(outputs)  # How far z moved in the last round.
+        self._anderson = Anderson(_worker.ANDERSON_MEMORY, outputs)
+        self._anderson_weights = np.empty(0)
+        self._set_model(null if start is None else cluster.basis.from_user(start))
 
     def run(self) -> Report:
+        """Runs rounds until the certified error reaches ``tol`` or the epochs run out."""
         options, certifier, started = self._options, self._certifier, time.perf_counter()
         record = certifier.certify(self.z, 0, self._residual, self._warm)
         records = [record | {"epoch": 0, "seconds": 0.0}]
-        epochs = rounds = refresh_at = 0
-        while epochs < options.max_iter and not 0 < options.tol >= record["error"]:
-            if rounds == refresh_at:
-                self._refresh()
-                refresh_at = max(2, 2 * rounds + 1)
-            length = min(EPOCHS_A_ROUND, options.max_iter - epochs)
+        epochs = rounds = next_rho_round = 0
+        while epochs < options.max_iter:
+            if options.tol > 0 and record["error"] <= options.tol:
+                break
+            if rounds == next_rho_round:
+                self._update_rho()
+                next_rho_round = max(2, 2 * rounds + 1)
+            length = min(EPOCHS_PER_ROUND, options.max_iter - epochs)
             self._step(length, rounds)
             epochs, rounds = epochs + length, rounds + 1
             if not self._extrapolate():
@@ -101,55 +132,74 @@ class _Loop:
         return Report(status, records[1:] or records)
 
     def _extrapolate(self) -> bool:
-        """Chooses the shards' next centres. False if they have overflowed."""
+        """Chooses the weights that mix the shards' next centres. Returns False on overflow."""
         options, slot = self._options, self._anderson.slot
-        products = self._grouped(self._cluster.ask(_worker.propose, self._shared_z, slot))
+        products = self._pool_softmax_classes(
+            self._cluster.sum_over_shards(_worker.propose, self._uploaded_z, slot)
+        )
         if not np.isfinite(products).all():
             return False
-        papers_step = options.step in ("convex", "nonconvex", "fixed")
-        if options.acceleration == "off" or (options.acceleration == "auto" and papers_step):
+        uses_paper_step = options.step in ("convex", "nonconvex", "fixed")
+        if options.acceleration == "off" or (options.acceleration == "auto" and uses_paper_step):
             self._anderson.restart()
-        self._residual, self._mix = products[slot], self._anderson.mix(products)
+        self._residual = products[slot]
+        self._anderson_weights = self._anderson.mix(products)
         return True
 
-    def _move(self, z: Floats) -> None:
-        self.z, self._shared_z = z, self._cluster.share(z)
+    def _set_model(self, z: Floats) -> None:
+        self.z = z
+        self._uploaded_z = self._cluster.upload(z)
 
-    def _grouped(self, by_output: Floats) -> Floats:
-        """The classes of softmax are one problem, so each gets the total of all."""
+    def _pool_softmax_classes(self, by_output: Floats) -> Floats:
+        """Gives each class of softmax the total over all classes, as they are one problem.
+
+        For any other loss the outputs are separate problems, and the values are returned unchanged.
+        """
         if self._problem.coupled:
             return np.broadcast_to(by_output.sum(axis=-1, keepdims=True), by_output.shape)
         return by_output
 
     def _step(self, epochs: int, number: int) -> None:
-        cluster, problem, shards = self._cluster, self._problem, len(self._cluster.rows)
+        """Runs round ``number``: the shards step for ``epochs`` epochs, and then z is updated."""
+        cluster, problem, shards = self._cluster, self._problem, len(self._cluster.shards)
         seeds = [(self._options.seed + number * shards + k) % 2**64 for k in range(shards)]
-        shared = self._shared_job, self._shared_z, self._shared_rho
-        pulls = self._rho * cluster.ask(
-            _worker.step, cluster.stepped, *shared, self._mix, epochs, seeds
+        shared = self._uploaded_spec, self._uploaded_z, self._uploaded_rho
+        weighted_sum = self._rho * cluster.sum_over_shards(
+            _worker.step, cluster.shards_in_basis, *shared, self._anderson_weights, epochs, seeds
         )
         cluster.rounds += 1
-        stiffness = shards * self._rho
+        total_rho = shards * self._rho
+        # The elastic net's proximal step is a soft threshold, which the intercepts are spared.
         below = np.inf if problem.positive else problem.l1
-        z = (pulls - pulls.clip(-below, problem.l1)) / (stiffness + problem.l2)
-        z[-1] = np.where(self._job.on, pulls[-1] / stiffness[-1], self.z[-1])
-        self._motion = self._grouped((stiffness * (z - self.z) ** 2).sum(axis=0))
+        z = (weighted_sum - weighted_sum.clip(-below, problem.l1)) / (total_rho + problem.l2)
+        z[-1] = np.where(self._spec.active_outputs, weighted_sum[-1] / total_rho[-1], self.z[-1])
+        self._motion = self._pool_softmax_classes((total_rho * (z - self.z) ** 2).sum(axis=0))
         self._warm = True
-        self._move(z)
+        self._set_model(z)
 
-    def _refresh(self) -> None:
-        """Chooses rho again. It rises if the shards disagree more than z moves, and else falls."""
+    def _update_rho(self) -> None:
+        """Chooses rho from the Hessian's diagonal at z, and by balancing ADMM's residuals.
+
+        rho rises if the shards disagree by more than z moves, and falls in the opposite case.
+        """
         cluster, problem = self._cluster, self._problem
-        found = cluster.ask(
-            _worker.curvature, cluster.stepped, self._shared_job, self._shared_z, self._warm
+        found = cluster.sum_over_shards(
+            _worker.curvature,
+            cluster.shards_in_basis,
+            self._uploaded_spec,
+            self._uploaded_z,
+            self._warm,
         )
         cluster.rounds += 1
         if problem.coupled:  # Unequal rho would push along the direction in which softmax is flat.
-            found = self._grouped(found) / found.shape[1]
-        self._hessian = np.maximum(found, self._hessian / 20)
-        factor = np.sqrt((self._residual + 1e-300) / (self._motion + 1e-300)).clip(0.2, 5)
-        self._strength = self._strength * np.where(abs(np.log(factor)) > 0.6, factor, 1)
+            found = self._pool_softmax_classes(found) / found.shape[1]
+        self._hessian = np.maximum(found, self._hessian / _LARGEST_HESSIAN_FALL)
+        imbalance = np.sqrt((self._residual + 1e-300) / (self._motion + 1e-300))
+        change = imbalance.clip(1 / _LARGEST_RHO_CHANGE, _LARGEST_RHO_CHANGE)
+        is_worth_changing = abs(np.log(change)) > _LEAST_LOG_RHO_CHANGE
+        self._rho_factor = self._rho_factor * np.where(is_worth_changing, change, 1)
         floor = problem.l2 + problem.l1 / 10
-        self._rho = floor * (1 + self._strength * self._hessian / floor) ** 0.7 / len(cluster.rows)
-        self._shared_rho = cluster.share(self._rho)
+        conditioning = 1 + self._rho_factor * self._hessian / floor
+        self._rho = floor * conditioning**_RHO_EXPONENT / len(cluster.shards)
+        self._uploaded_rho = cluster.upload(self._rho)
         self._anderson.restart()

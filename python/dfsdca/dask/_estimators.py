@@ -22,16 +22,24 @@ from dfsdca._support import checks
 from dfsdca._support.memory import require_memory
 from dfsdca._support.types import Matrix
 from dfsdca.dask import _consensus, _targets
-from dfsdca.dask._arrays import aligned, is_lazy, lazily, row_blocks
-from dfsdca.dask._blocks import checked_part
+from dfsdca.dask._arrays import aligned, apply_lazily, is_lazy, row_blocks
+from dfsdca.dask._blocks import checked_block
 from dfsdca.dask._cluster import Cluster, current_cluster
-from dfsdca.dask._worker import Job
+from dfsdca.dask._worker import FitSpec
 
 
-class _OnDask(LinearEstimator):
+class _DaskEstimator(LinearEstimator):
+    """Replaces a local estimator's fit with one on the current Dask client."""
+
     n_rounds_: int
 
-    def _code(self, cluster: Cluster, parts: list[Future], y: Any) -> _targets.Coding:
+    def _encode_targets(
+        self, cluster: Cluster, blocks: list[Future], y: Any
+    ) -> _targets.TargetEncoding:
+        """Works out the encoding of y from the blocks, and stores what predictions need.
+
+        The argument ``y`` has no rows, and gives only the dtype and the number of columns.
+        """
         raise NotImplementedError
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
@@ -42,35 +50,43 @@ class _OnDask(LinearEstimator):
         names, X = column_names(X), row_blocks(X)
         with self._all_or_nothing() as before, current_cluster() as cluster:
             X, y, weights = aligned(X, y, sample_weight, cluster.name)
-            blocks = cluster.compute(X, y, weights)
-            (rows, features), lengths = X.shape, X.chunks[0]
+            raw_blocks = cluster.compute(X, y, weights)
+            rows, features = X.shape
+            lengths = X.chunks[0]
             y = np.empty((0, *y.shape[1:]), y.dtype)
+            # Each stage's futures are deleted, so that Dask frees it once the next has its rows.
             del X, weights
-            parts = [cluster.submit(checked_part, *block, k) for k, block in enumerate(blocks)]
-            del blocks  # Dask frees each stage once the next has it.
-            job = Job(objective, self._code(cluster, parts, y), options, rows)
-            outputs, self.n_features_in_ = len(job.on), features
+            blocks = [
+                cluster.submit(checked_block, *block, k) for k, block in enumerate(raw_blocks)
+            ]
+            del raw_blocks
+            spec = FitSpec(objective, self._encode_targets(cluster, blocks, y), options, rows)
+            outputs = len(spec.active_outputs)
+            self.n_features_in_ = features
             self.__dict__.pop("feature_names_in_", None)
             if names is not None:
                 self.feature_names_in_ = np.array(names, object)
+            # The client holds about eight arrays of doubles that are as large as the model.
             require_memory(
                 64 * outputs * features,
                 f"a model of {outputs:,} outputs x {features:,} features",
             )
-            earlier = self._earlier(before, features, outputs) if warm else None
+            earlier = self._warm_start_solution(before, features, outputs) if warm else None
             start = None if earlier is None else np.vstack([earlier.weights, earlier.intercepts])
-            cluster.shuffle(parts, lengths, options.seed)
-            del parts
+            cluster.shuffle(blocks, lengths, options.seed)
+            del blocks
             rotate = objective.l1_ratio == 0 and not objective.positive
             cluster.change_basis(centre=objective.intercept, rotate=rotate)
-            with progress(options, bool(self.verbose)) as job.options:
-                theta, report = _consensus.solve(cluster, job, features, start)
+            with progress(options, bool(self.verbose)) as options_with_bar:
+                spec.options = options_with_bar
+                theta, report = _consensus.solve(cluster, spec, features, start)
             solution = Solution(theta[:-1], theta[-1])
-            finish(_consensus.outline(job, features), solution, report, options)
+            finish(_consensus.problem_without_rows(spec, features), solution, report, options)
             self.n_rounds_ = cluster.rounds
             self._keep(solution, report, options)
 
-    def _as(self, kind: type[LinearEstimator]) -> Any:
+    def _copy_as(self, kind: type[LinearEstimator]) -> Any:
+        """Returns a local estimator of this class, with copies of the parameters and the fit."""
         check_is_fitted(self, "coef_")
         local = kind()
         local.__dict__.update(
@@ -79,96 +95,380 @@ class _OnDask(LinearEstimator):
         return local
 
 
-class DaskSDCAClassifier(_OnDask, SDCAClassifier):
-    """``SDCAClassifier`` for a Dask array or data frame, on the current ``Client``.
+class DaskSDCAClassifier(_DaskEstimator, SDCAClassifier):
+    """``SDCAClassifier`` for a Dask array or data frame, fitted on the current ``Client``.
 
-    An array's blocks may be CSR or dense. It reaches the same optimum, with the same proven
-    ``gap_``. y and ``sample_weight`` may be Dask arrays or series, or be in memory. For a Dask X,
-    predictions are lazy Dask arrays.
+    It reaches the same optimum as the local estimator, with the same proven ``gap_``. For a Dask X,
+    its predictions are lazy Dask arrays.
 
-    The parameters and attributes are those of ``SDCAClassifier``. ``n_jobs`` counts the threads
-    of each worker, ``history_`` has an entry for every five epochs, and ``n_rounds_`` counts the
-    exchanges of a model-sized vector with the workers, those for certificates included.
+    Parameters
+    ----------
+    loss, C, l1_ratio, fit_intercept, multi_class, class_weight
+        The objective, as in ``SDCAClassifier``.
+    step, sampling, acceleration, tol, max_iter, warm_start, random_state, verbose
+        The solver's settings, as in ``SDCAClassifier``.
+    n_jobs : int, optional
+        The number of threads that step on each shard.
+    compact : bool
+        It must be False, because compact weights cannot be made on a cluster.
+
+    Attributes
+    ----------
+    classes_, coef_, intercept_, n_features_in_, feature_names_in_
+        The model, as in ``SDCAClassifier``.
+    objective_, gap_, n_iter_, method_
+        How the fit went, as in ``SDCAClassifier``.
+    history_ : dict of arrays
+        As in ``SDCAClassifier``, but with an entry for every five epochs.
+    n_rounds_ : int
+        The number of exchanges of a model-sized vector with the workers, including those for
+        certificates.
     """
 
-    def _code(self, cluster: Cluster, parts: list[Future], y: Any) -> _targets.Coding:
+    def _encode_targets(
+        self, cluster: Cluster, blocks: list[Future], y: Any
+    ) -> _targets.TargetEncoding:
         if is_multilabel(y):
             self._keep_classes(np.arange(y.shape[1]), y.dtype)
-            summaries = cluster.each(_targets.summarise_values, parts, True)
-            return _targets.code_values(summaries, True, self.class_weight)
-        coding = _targets.code_classes(
-            cluster.each(_targets.summarise_classes, parts), self.class_weight
+            summaries = cluster.map_blocks(_targets.summarise_values, blocks, True)
+            return _targets.encode_values(summaries, True, self.class_weight)
+        encoding = _targets.encode_classes(
+            cluster.map_blocks(_targets.summarise_classes, blocks), self.class_weight
         )
-        assert coding.classes is not None
-        self._keep_classes(coding.classes, None)
-        coding.softmax = self._task == "multinomial"
-        return coding
+        assert encoding.classes is not None
+        self._keep_classes(encoding.classes, None)
+        encoding.softmax = self._task == "multinomial"
+        return encoding
+
+    def fit(self, X: Matrix, y: Any, sample_weight: Any = None) -> "DaskSDCAClassifier":
+        """Fit the model on the cluster. If that fails or is interrupted, any earlier fit is kept.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The training rows. The blocks of an array may be CSR or dense.
+        y : Dask collection or array of shape (rows,) or (rows, labels)
+            Each row's class, or an indicator matrix of 0 and 1.
+        sample_weight : Dask collection or array of shape (rows,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        self
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If there is no ``distributed.Client``, if X is not a Dask collection, if a parameter or
+            the data is invalid, or if the fit overflows.
+        MemoryError
+            If the model cannot fit in the client's memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not reach ``tol``.
+        """
+        self._fit(X, y, sample_weight)
+        return self
 
     def to_local(self) -> SDCAClassifier:
-        """The fitted model as an ordinary estimator, which needs no Dask."""
-        local: SDCAClassifier = self._as(SDCAClassifier)
+        """Copy the fitted model into an ordinary estimator, which needs no Dask.
+
+        Returns
+        -------
+        SDCAClassifier
+            An estimator with the same parameters and predictions.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        """
+        local: SDCAClassifier = self._copy_as(SDCAClassifier)
         return local
 
     def decision_function(self, X: Matrix) -> Any:
-        """As ``SDCAClassifier``'s, but lazy."""
-        return lazily(self.to_local(), "decision_function", X)
+        """Compute each row's score for each class, lazily.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is also taken, and gives its
+            result at once.
+
+        Returns
+        -------
+        Dask array of shape (rows, classes), or (rows,) for two classes
+            The scores. With two classes, a positive score stands for ``classes_[1]``.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X does not have the features of the fit. Bad values raise only when they are
+            computed.
+        """
+        return apply_lazily(self.to_local(), "decision_function", X)
 
     def predict(self, X: Matrix) -> Any:
-        """As ``SDCAClassifier``'s, but lazy."""
-        return lazily(self.to_local(), "predict", X)
+        """Predict each row's class, or its labels after a multilabel fit, lazily.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is also taken, and gives its
+            result at once.
+
+        Returns
+        -------
+        Dask array of shape (rows,), or (rows, labels) after a multilabel fit
+            The class with the highest score, or an indicator matrix of the labels with a positive
+            score.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X does not have the features of the fit. Bad values raise only when they are
+            computed.
+        """
+        return apply_lazily(self.to_local(), "predict", X)
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_log_proba(self, X: Matrix) -> Any:
-        """As ``SDCAClassifier``'s, but lazy."""
-        return lazily(self.to_local(), "predict_log_proba", X)
+        """Compute the logarithms of ``predict_proba``, lazily.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is also taken, and gives its
+            result at once.
+
+        Returns
+        -------
+        Dask array of shape (rows, classes)
+            The log-probabilities, in the order of ``classes_``.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X does not have the features of the fit. Bad values raise only when they are
+            computed.
+        AttributeError
+            If the loss is not logistic, as no other gives probabilities.
+        """
+        return apply_lazily(self.to_local(), "predict_log_proba", X)
 
     @available_if(has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Matrix) -> Any:
-        """As ``SDCAClassifier``'s, but lazy."""
-        return lazily(self.to_local(), "predict_proba", X)
+        """Compute the probability of each class, lazily.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is also taken, and gives its
+            result at once.
+
+        Returns
+        -------
+        Dask array of shape (rows, classes)
+            The probabilities, in the order of ``classes_``. Each row adds up to one, except after a
+            multilabel fit.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X does not have the features of the fit. Bad values raise only when they are
+            computed.
+        AttributeError
+            If the loss is not logistic, as no other gives probabilities.
+        """
+        return apply_lazily(self.to_local(), "predict_proba", X)
 
     def score(self, X: Matrix, y: Any, sample_weight: Any = None) -> float:
-        """The accuracy, computed on the workers."""
+        """Compute the accuracy on the workers.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is scored on the client.
+        y : Dask collection or array of shape (rows,) or (rows, labels)
+            Each row's class, or an indicator matrix of 0 and 1.
+        sample_weight : Dask collection or array of shape (rows,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            The weighted share of rows whose class, or whose whole set of labels, is right.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is invalid, or if the shapes of X, y and the weights do not agree.
+        """
         if not is_lazy(X):
             return float(self.to_local().score(X, y, sample_weight))
-        predicted, y, weights = _scored(self, X, y, sample_weight)
+        predicted, y, weights = _predictions_and_targets(self, X, y, sample_weight)
         return float(da.average((predicted == y).all(axis=1), weights=weights))
 
 
-class DaskSDCARegressor(_OnDask, SDCARegressor):
-    """``SDCARegressor`` for a Dask array. ``DaskSDCAClassifier`` says what differs."""
+class DaskSDCARegressor(_DaskEstimator, SDCARegressor):
+    """``SDCARegressor`` for a Dask array or data frame, fitted on the current ``Client``.
 
-    def _code(self, cluster: Cluster, parts: list[Future], y: Any) -> _targets.Coding:
+    It reaches the same optimum as the local estimator, with the same proven ``gap_``. For a Dask X,
+    its predictions are lazy Dask arrays.
+
+    Parameters
+    ----------
+    loss, C, l1_ratio, fit_intercept, positive
+        The objective, as in ``SDCARegressor``.
+    step, sampling, acceleration, tol, max_iter, warm_start, random_state, verbose
+        The solver's settings, as in ``SDCARegressor``.
+    n_jobs : int, optional
+        The number of threads that step on each shard.
+
+    Attributes
+    ----------
+    coef_, intercept_, objective_, gap_, n_iter_, method_, n_features_in_, feature_names_in_
+        As in ``SDCARegressor``.
+    history_, n_rounds_
+        As in ``DaskSDCAClassifier``.
+    """
+
+    def _encode_targets(
+        self, cluster: Cluster, blocks: list[Future], y: Any
+    ) -> _targets.TargetEncoding:
         self._flat = y.ndim == 1
-        return _targets.code_values(
-            cluster.each(_targets.summarise_values, parts, False), False, None
+        return _targets.encode_values(
+            cluster.map_blocks(_targets.summarise_values, blocks, False), False, None
         )
 
+    def fit(self, X: Matrix, y: Any, sample_weight: Any = None) -> "DaskSDCARegressor":
+        """Fit the model on the cluster. If that fails or is interrupted, any earlier fit is kept.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The training rows. The blocks of an array may be CSR or dense.
+        y : Dask collection or array of shape (rows,) or (rows, targets)
+            The targets.
+        sample_weight : Dask collection or array of shape (rows,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        self
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If there is no ``distributed.Client``, if X is not a Dask collection, if a parameter or
+            the data is invalid, or if the fit overflows.
+        MemoryError
+            If the model cannot fit in the client's memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not reach ``tol``.
+        """
+        self._fit(X, y, sample_weight)
+        return self
+
     def to_local(self) -> SDCARegressor:
-        """The fitted model as an ordinary estimator, which needs no Dask."""
-        local: SDCARegressor = self._as(SDCARegressor)
+        """Copy the fitted model into an ordinary estimator, which needs no Dask.
+
+        Returns
+        -------
+        SDCARegressor
+            An estimator with the same parameters and predictions.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        """
+        local: SDCARegressor = self._copy_as(SDCARegressor)
         return local
 
     def predict(self, X: Matrix) -> Any:
-        """As ``SDCARegressor``'s, but lazy."""
-        return lazily(self.to_local(), "predict", X)
+        """Predict each row's targets, lazily.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is also taken, and gives its
+            result at once.
+
+        Returns
+        -------
+        Dask array of shape (rows,), or (rows, targets) after a fit to a 2-D y
+            The scores or, for the Poisson loss, their exponentials.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X does not have the features of the fit. Bad values raise only when they are
+            computed.
+        """
+        return apply_lazily(self.to_local(), "predict", X)
 
     def score(self, X: Matrix, y: Any, sample_weight: Any = None) -> float:
-        """R^2 averaged over the targets, computed on the workers."""
+        """Compute the coefficient of determination, R^2, on the workers.
+
+        Parameters
+        ----------
+        X : Dask array or data frame of shape (rows, features)
+            The rows, with the features of the fit. Data in memory is scored on the client.
+        y : Dask collection or array of shape (rows,) or (rows, targets)
+            The targets.
+        sample_weight : Dask collection or array of shape (rows,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            R^2, averaged over the targets.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If X is invalid, or if the shapes of X, y and the weights do not agree.
+        """
         if not is_lazy(X):
             return float(self.to_local().score(X, y, sample_weight))
-        predicted, y, weights = _scored(self, X, y, sample_weight)
-        guesses = predicted, da.average(y, 0, weights)
-        missed, spread = dask.compute(
-            *(da.average((y - guess) ** 2, 0, weights) for guess in guesses)
+        predicted, y, weights = _predictions_and_targets(self, X, y, sample_weight)
+        mean = da.average(y, axis=0, weights=weights)
+        squared_error, variance = dask.compute(
+            da.average((y - predicted) ** 2, axis=0, weights=weights),
+            da.average((y - mean) ** 2, axis=0, weights=weights),
         )
-        return float(
-            np.where(spread > 0, 1 - missed / np.where(spread > 0, spread, 1), missed == 0).mean()
-        )
+        # As in scikit-learn, a constant target scores 1 if it is predicted exactly, and else 0.
+        varies = variance > 0
+        r2 = np.where(varies, 1 - squared_error / np.where(varies, variance, 1), squared_error == 0)
+        return float(r2.mean())
 
 
-def _scored(estimator: _OnDask, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
-    """The predictions and y as columns, and the weights."""
+def _predictions_and_targets(
+    estimator: _DaskEstimator, X: Any, y: Any, weights: Any
+) -> tuple[Any, Any, Any]:
+    """Returns the predictions, y and the weights in the same blocks. The first two are 2-D."""
     predicted = estimator.predict(X)
     predicted, y, weights = aligned(predicted, y, weights, uuid4().hex)
     predicted, y = (a if a.ndim == 2 else a[:, None] for a in (predicted, y))

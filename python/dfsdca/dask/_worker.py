@@ -1,8 +1,12 @@
-"""What runs on a worker. A shard's pseudo-duals live here, outside Dask's store of results.
+"""The tasks that run on a worker for one shard. ``_consensus.py`` explains the algorithm.
 
-They change in every round, so as results they would need the whole fit as their lineage. Losing
-them is harmless: each reply is made from the pseudo-duals in hand, never from a running total.
-Arrays that have come through Dask need not be aligned, hence the calls of ``plain``.
+A shard's pseudo-duals live in this module and not in Dask's store of results. They change in every
+round, so to rebuild them as a result Dask would have to keep the tasks of the whole fit. Losing
+them costs only time, because each reply is computed from the pseudo-duals that exist then.
+
+In every task, ``key`` names the shard, ``rows`` is its data and z is the client's model. ``warm``
+says whether missing pseudo-duals should be derived from z, or else start at zero. Arrays that have
+come through Dask may not be aligned, so ``plain`` is applied before the core reads them.
 """
 
 import threading
@@ -17,165 +21,215 @@ from dfsdca._solver.linear import Objective, Problem
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Floats, plain
-from dfsdca.dask._blocks import Part
-from dfsdca.dask._targets import Coding
+from dfsdca.dask._blocks import LabelledRows
+from dfsdca.dask._targets import TargetEncoding
 
-MEMORY = 9  # Rounds that the acceleration draws on.
-RELAXATION = 1.6
+ANDERSON_MEMORY = 9  # The number of recent rounds that Anderson acceleration mixes.
+RELAXATION = 1.6  # ADMM's over-relaxation. Plain ADMM has 1, and it must stay below 2.
 
 
 @dataclass
-class Job:
-    """What is being minimised."""
+class FitSpec:
+    """All that a worker needs to know about a fit, apart from its own rows."""
 
     objective: Objective
-    coding: Coding
+    encoding: TargetEncoding
     options: Options
-    rows: int
+    row_count: int  # The number of rows in all the shards together.
 
-    def problem(self, part: Part) -> Problem:
-        rows = Rows(part.X, self.options.threads)
-        if part.shifts is not None:
-            rows.design = rows.design.centred(plain(part.shifts))
-        return self.objective.problem(rows, self.coding.targets(part))
+    def problem(self, rows: LabelledRows) -> Problem:
+        """Returns the fit's problem on these rows alone."""
+        matrix = Rows(rows.X, self.options.threads)
+        if rows.shifts is not None:
+            matrix.design = matrix.design.centred(plain(rows.shifts))
+        return self.objective.problem(matrix, self.encoding.targets(rows))
 
     @property
-    def on(self) -> Floats:
-        """Zero for the outputs that the intercept alone fits."""
-        return (self.coding.varies | (not self.objective.intercept)).astype(float)
+    def active_outputs(self) -> Floats:
+        """One for each output to be stepped, and zero for those that the intercept alone fits."""
+        return (self.encoding.varies | (not self.objective.intercept)).astype(float)
 
-    def shard(self, problem: Problem, **options: Any) -> Any:
-        return core.Shard(problem, self.on, replace(self.options, **options))
+    def core_shard(self, problem: Problem, **options: Any) -> Any:
+        """Returns the core's ``Shard`` for the problem, with these options replacing the fit's."""
+        return core.Shard(problem, self.active_outputs, replace(self.options, **options))
 
 
 @dataclass
-class _State:
-    """The local model is u = centre + v / rho, where v = sum_i c_i a_i x_i."""
+class _ShardState:
+    """What a worker keeps for a shard between rounds.
+
+    The shard's local model is ``u = centre + v / rho``. Here v is the sum over its rows of the
+    sample weight times the pseudo-dual ``alpha`` times the row.
+    """
 
     alpha: Floats
     v: Floats
     centre: Floats
     rho: Floats
-    proposals: list[Floats]  # Each remembered round's next centre, and its residual.
-    residuals: list[Floats]
+    proposals: list[Floats]  # For each of Anderson's slots, the centre that its round proposed.
+    residuals: list[Floats]  # For each slot, that round's (z - u) * sqrt(rho).
     lock: Any = field(default_factory=threading.Lock)  # A cancelled task may still be running.
 
 
-_STATES: dict[tuple[str, str], _State] = {}
+# The keys are (worker's address, shard's key), because several workers may share one process.
+_STATES: dict[tuple[str, str], _ShardState] = {}
 
 
-def forget(keys: list[str]) -> None:
+def drop_states(keys: list[str]) -> None:
+    """Frees the states that this process holds for these shards."""
     for address, key in list(_STATES):
         if key in keys:
             _STATES.pop((address, key), None)
 
 
-def _first_duals(part: Part, job: Job, z: Floats, warm: bool) -> Floats:
-    """Zeros, or else those that would make z optimal: -l'(z), by steps that cannot move z."""
-    alpha = np.zeros((len(part.y), z.shape[1]))
+def _without_kinks(problem: Problem) -> Problem:
+    """Removes the L1 penalty and the sign constraint, which only the client applies."""
+    return replace(problem, l1=0.0, positive=False)
+
+
+def _first_duals(rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool) -> Floats:
+    """Returns the pseudo-duals for a shard that has none: zeros, or if ``warm`` those of z.
+
+    Those of z are the negated derivatives of the loss at its scores. One epoch finds them, in a
+    metric so small that the steps cannot move z.
+    """
+    alpha = np.zeros((len(rows.y), z.shape[1]))
     if warm:
-        settings = {"max_iter": 1, "step": "curvature", "sampling": "shuffle"}
-        shard = job.shard(replace(job.problem(part), l1=0.0, positive=False), **settings)
+        shard = spec.core_shard(
+            _without_kinks(spec.problem(rows)), max_iter=1, step="curvature", sampling="shuffle"
+        )
         shard.step(z.copy(), np.full(z.shape, 1e-300), alpha, 1.0)
     return alpha
 
 
-def _state(key: str, part: Part, job: Job, z: Floats, warm: bool) -> _State:
-    """``part`` and z are in the basis of the steps."""
+def _get_or_create_state(
+    key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool
+) -> _ShardState:
+    """Returns the shard's state on this worker. ``rows`` and z must be in the cluster's basis."""
     worker = get_worker()
     if (worker.address, key) not in _STATES:
-        # A client that was killed could not ask for its states to be forgotten.
-        forget(
-            [
-                k
-                for address, k in list(_STATES)
-                if address == worker.address and k not in worker.state.tasks
-            ]
-        )
-        alpha, v = _first_duals(part, job, z, warm), np.zeros_like(z)
+        # A client that was killed could not drop its states. Their shards are gone by now.
+        own_keys = [k for address, k in list(_STATES) if address == worker.address]
+        drop_states([k for k in own_keys if k not in worker.state.tasks])
+        alpha, v = _first_duals(rows, spec, z, warm), np.zeros_like(z)
         if warm:
-            sums = _measure(job.shard(job.problem(part)), z, alpha, None)
-            v = np.vstack([sums[: len(z) - 1], sums[len(z) + 1] * job.objective.intercept])
-        _STATES[worker.address, key] = _State(alpha, v, z, np.empty(0), [], [])
+            sums = _measure(spec.core_shard(spec.problem(rows)), z, alpha, None)
+            features = len(z) - 1
+            # Of the totals that follow the features' rows, the third is the intercept's part of v.
+            v = np.vstack([sums[:features], sums[features + 2] * spec.objective.intercept])
+        _STATES[worker.address, key] = _ShardState(
+            alpha=alpha, v=v, centre=z, rho=np.empty(0), proposals=[], residuals=[]
+        )
     return _STATES[worker.address, key]
 
 
 def _measure(shard: Any, z: Floats, alpha: Floats, flows: Floats | None) -> Floats:
+    """Returns the core's sums for a certificate: a row for each feature, and then the totals."""
     sums = np.empty((len(z) - 1 + core.Shard.totals, z.shape[1]))
     shard.measure(plain(z), alpha, None if flows is None else plain(flows), sums)
     return sums
 
 
-def curvature(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
-    """The diagonal of the Hessian."""
+def curvature(key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool) -> Floats:
+    """Returns the diagonal of the Hessian of this shard's loss at z, in the shape of z."""
     diagonal = np.empty_like(z)
-    job.shard(job.problem(part)).curvature(
-        plain(z), _state(key, part, job, z, warm).alpha, diagonal
+    spec.core_shard(spec.problem(rows)).curvature(
+        plain(z), _get_or_create_state(key, rows, spec, z, warm).alpha, diagonal
     )
     return diagonal
 
 
 def step(
-    key: str, part: Part, job: Job, z: Floats, rho: Floats, mix: Floats, epochs: int, seed: int
+    key: str,
+    rows: LabelledRows,
+    spec: FitSpec,
+    z: Floats,
+    rho: Floats,
+    mix: Floats,
+    epochs: int,
+    seed: int,
 ) -> Floats:
-    """Steps toward the minimum of this shard's loss + rho / 2 |u - centre|^2.
+    """Runs SDCA on this shard's loss plus rho / 2 |u - centre|^2, and returns 2 u - centre.
 
-    The centre is the proposals mixed by ``mix``. Returns its reflection through the result.
+    The new centre comes from the remembered proposals, weighted by ``mix``.
     """
-    state = _state(key, part, job, z, warm=True)
+    state = _get_or_create_state(key, rows, spec, z, warm=True)
     with state.lock:
+        # The centre is placed by its pull, rho * (z - centre), which survives a change of rho.
         pull = state.v
         if state.proposals:
-            pull = state.rho * (
-                z - sum(share * past for share, past in zip(mix, state.proposals, strict=True))
-            )
+            mixed = sum(weight * past for weight, past in zip(mix, state.proposals, strict=True))
+            pull = state.rho * (z - mixed)
         state.centre, state.rho = z - pull / rho, rho
         u, metric = plain(state.centre + state.v / rho), plain(1 / rho)
-        metric[-1] *= job.objective.intercept
-        shard = job.shard(
-            replace(job.problem(part), l1=0.0, positive=False), max_iter=epochs, seed=seed
-        )
-        shard.step(u, metric, state.alpha, float(np.mean(job.coding.total_weight)) / job.rows)
+        if not spec.objective.intercept:
+            metric[-1] = 0  # The steps then leave the intercepts alone.
+        shard = spec.core_shard(_without_kinks(spec.problem(rows)), max_iter=epochs, seed=seed)
+        mean_weight = float(np.mean(spec.encoding.total_weight)) / spec.row_count
+        shard.step(u, metric, state.alpha, mean_weight)
         state.v = rho * (u - state.centre)
         return 2 * u - state.centre
 
 
 def propose(key: str, z: Floats, slot: int) -> Floats:
-    """Remembers the centre that z suggests. Returns its residual's products with the past ones."""
+    """Stores in ``slot`` the centre that unaccelerated ADMM would take next, and its residual.
+
+    Returns the inner products of that residual with those of all the slots, for each output. A
+    shard that has lost its state returns zeros.
+    """
     state = _STATES.get((get_worker().address, key))
     if state is None or not state.rho.size:
-        return np.zeros((MEMORY, z.shape[1]))
+        return np.zeros((ANDERSON_MEMORY, z.shape[1]))
     with state.lock:
-        gap = z - state.centre - state.v / state.rho
-        proposal, residual = state.centre + RELAXATION * gap, gap * np.sqrt(state.rho)
+        disagreement = z - state.centre - state.v / state.rho
+        proposal = state.centre + RELAXATION * disagreement
+        residual = disagreement * np.sqrt(state.rho)
         if not state.proposals:
-            state.proposals, state.residuals = [proposal] * MEMORY, [residual] * MEMORY
+            state.proposals = [proposal] * ANDERSON_MEMORY
+            state.residuals = [residual] * ANDERSON_MEMORY
         state.proposals[slot], state.residuals[slot] = proposal, residual
         return np.array([np.einsum("jk,jk->k", residual, past) for past in state.residuals])
 
 
-def _duals(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
-    """For a certificate, which has the user's basis and so must not make a state."""
+def _duals_for_certificate(
+    key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool
+) -> Floats:
+    """Returns a copy of the shard's pseudo-duals, or first ones if it has no state.
+
+    It must not create a state, because a certificate's rows and z are not in the cluster's basis.
+    """
     state = _STATES.get((get_worker().address, key))
     if state is None:
-        return _first_duals(part, job, z, warm)
+        return _first_duals(rows, spec, z, warm)
     with state.lock:
         return state.alpha.copy()
 
 
-def _flows(job: Job, problem: Problem, alpha: Floats) -> Floats:
+def _flows(spec: FitSpec, problem: Problem, alpha: Floats) -> Floats:
     found = np.empty((alpha.shape[1] if problem.coupled else 2, alpha.shape[1]))
-    job.shard(problem).flows(alpha, found)
+    spec.core_shard(problem).flows(alpha, found)
     return found
 
 
-def flows(key: str, part: Part, job: Job, z: Floats, warm: bool) -> Floats:
-    """The first part of a certificate."""
-    return _flows(job, job.problem(part), _duals(key, part, job, z, warm))
+def flows(key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool) -> Floats:
+    """The first pass of a certificate, which sums the pseudo-duals by sign or by class.
+
+    With an intercept, a dual point is feasible only if the pseudo-duals of all the shards add up to
+    zero. These sums, which the core calls flows, tell the second pass how to scale them for that.
+    """
+    return _flows(spec, spec.problem(rows), _duals_for_certificate(key, rows, spec, z, warm))
 
 
-def measure(key: str, part: Part, job: Job, z: Floats, warm: bool, all_flows: Floats) -> Floats:
-    """The second part, and below it the first again, to show that nothing was lost in between."""
-    problem, alpha = job.problem(part), _duals(key, part, job, z, warm)
-    sums = _measure(job.shard(problem), z, alpha, all_flows if job.objective.intercept else None)
-    return np.vstack([sums, _flows(job, problem, alpha)])
+def measure(
+    key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool, all_flows: Floats
+) -> Floats:
+    """The second pass of a certificate, given the total of the first over all the shards.
+
+    Returns the sums from which the client computes the gap. The shard's flows are stacked below
+    them, so that the client can tell whether the pseudo-duals changed between the two passes.
+    """
+    problem, alpha = spec.problem(rows), _duals_for_certificate(key, rows, spec, z, warm)
+    sums = _measure(
+        spec.core_shard(problem), z, alpha, all_flows if spec.objective.intercept else None
+    )
+    return np.vstack([sums, _flows(spec, problem, alpha)])
