@@ -15,6 +15,7 @@ from sklearn.svm import LinearSVC
 from synthetic import table, text_like
 
 from dfsdca import SDCAClassifier
+from dfsdca._solver.linear import is_absent
 
 
 def tight(*args, **settings):
@@ -200,3 +201,12 @@ def test_scores_and_gap_at_every_width(classes):
     scores = X @ model.coef_.T + model.intercept_
     assert_allclose(model.decision_function(X), scores.squeeze(), atol=1e-12)
     assert for_classes(X, y).error(model) <= model.gap_ <= 1e-7
+
+
+@pytest.mark.parametrize("multi_class", ["ovr", "multinomial"])
+def test_only_a_class_without_weight_is_absent(multi_class):
+    X = np.random.default_rng(0).normal(size=(80, 3))
+    y = np.arange(80) % 4
+    model = SDCAClassifier(multi_class=multi_class, random_state=0).fit(X, y, y != 2)
+    assert is_absent(model.intercept_).tolist() == [False, False, True, False]
+    assert (is_absent(model.decision_function(X)) == (model.classes_ == 2)).all()

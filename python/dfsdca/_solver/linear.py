@@ -17,6 +17,10 @@ from dfsdca._support import checks
 from dfsdca._support.memory import memory_for, require_memory
 from dfsdca._support.types import Array, Csr, Floats, Matrix, plain
 
+# A class that the training rows lack gets no weights and the intercept -core.certain_score.
+# Centring the intercepts of softmax then moves that a little, which this margin allows for.
+_ABSENT_MARGIN = 50
+
 
 @dataclass
 class Targets:
@@ -260,19 +264,25 @@ def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
     return scores
 
 
+def is_absent(scores: Floats) -> NDArray[np.bool_]:
+    """Returns whether each score or intercept is that of a class that the training rows lacked."""
+    return scores <= _ABSENT_MARGIN - core.certain_score
+
+
 def finish(problem: Problem, model: Solution, report: Report, options: Options) -> None:
     """Completes a fit, and raises ValueError if it overflowed.
 
     If the fit ran out of epochs, the likely cause goes into the report. Softmax ignores a constant
-    that is added to every intercept, so its intercepts are shifted to a mean of zero.
+    that is added to every intercept, so the intercepts of the classes that occur are shifted to a
+    mean of zero.
     """
     if report.status == "diverged" or not np.isfinite(report.last["objective"]):
         cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
         raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
     if report.status == "out_of_epochs" and options.tol > 0:
         report.cause = _likely_cause(problem, model)
-    if problem.coupled and problem.intercept:  # An absent class stands at -750.
-        model.intercepts -= model.intercepts[model.intercepts > -700].mean()
+    if problem.coupled and problem.intercept:
+        model.intercepts -= model.intercepts[~is_absent(model.intercepts)].mean()
 
 
 def _likely_cause(problem: Problem, model: Solution) -> str:

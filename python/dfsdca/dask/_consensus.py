@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from dfsdca._solver.extension import core
 from dfsdca._solver.linear import Problem, warm_up_options
 from dfsdca._solver.losses import convex_relative
 from dfsdca._solver.report import Report
@@ -70,7 +71,7 @@ def solve(
         cluster.drop_states()
     if start is not None:
         # An output whose target is constant now, or was in the earlier fit, starts from null.
-        was_constant = abs(start[-1]) == 750
+        was_constant = abs(start[-1]) == core.certain_score
         start = np.where((spec.active_outputs > 0) & ~was_constant, start, null)
         if not spec.objective.intercept:
             start[-1] = 0
