@@ -1,5 +1,6 @@
-// Lines and rows of decoded text. Python's own `csv.reader` and newline decoder go a character at a
-// time, and would take as long as making the features.
+// Splits decoded text into lines, and lines into the cells of a CSV or TSV file. Python's own
+// `csv.reader` and newline decoder go a character at a time, and would take as long as making the
+// features.
 #include <algorithm>
 #include <cstring>
 #include <span>
@@ -11,9 +12,11 @@ namespace dfsdca::bindings {
 
 namespace {
 
+/// Returns the first `wanted` character in [at, end), or `end` if there is none.
 template <class Char>
 const Char* find(const Char* at, const Char* end, char32_t wanted) {
-  // A wide character has its low byte somewhere, so memchr finds every candidate.
+  // memchr looks for the character's low byte. In a wide string that byte may belong to another
+  // character, so each hit is checked.
   while (at < end) {
     const auto* bytes = reinterpret_cast<const char*>(at);
     const void* hit =
@@ -30,7 +33,7 @@ const Char* find(const Char* at, const Char* end, char32_t wanted) {
 template <class Char>
 Index count_lines(const Char* at, const Char* end) {
   Index lines = 0;
-  while ((at = find(at, end, '\n')) != end) ++lines, ++at;
+  for (at = find(at, end, '\n'); at != end; at = find(at + 1, end, '\n')) ++lines;
   return lines;
 }
 
@@ -41,18 +44,20 @@ py::str string_of(const Char* first, const Char* last) {
   return py::reinterpret_steal<py::str>(string);
 }
 
+/// Returns visit(first, end), where the pointers are to the string's own units of 1, 2 or 4 bytes.
 template <class Visit>
 py::object with_characters(const py::str& string, const Visit& visit) {
   const text::Text text = text_of(string);
-  const auto as = [&]<class Char>(Char) -> py::object {
+  const auto visit_as = [&]<class Char>(Char) -> py::object {
     const auto* first = static_cast<const Char*>(text.data);
     return visit(first, first + text.size);
   };
-  if (text.encoding == text::Encoding::latin1) return as(std::uint8_t{});
-  return text.encoding == text::Encoding::ucs2 ? as(std::uint16_t{}) : as(std::uint32_t{});
+  if (text.encoding == text::Encoding::latin1) return visit_as(std::uint8_t{});
+  return text.encoding == text::Encoding::ucs2 ? visit_as(std::uint16_t{})
+                                               : visit_as(std::uint32_t{});
 }
 
-/// The text with every line ending as a line feed, and their number.
+/// Returns the text with each CR and CR LF replaced by a line feed, and the number of line feeds.
 py::object line_feeds(const py::str& string) {
   return with_characters(string, [&]<class Char>(const Char* at, const Char* end) -> py::tuple {
     if (find(at, end, '\r') == end) return py::make_tuple(string, count_lines(at, end));
@@ -70,9 +75,14 @@ py::object line_feeds(const py::str& string) {
   });
 }
 
-enum class Outcome : std::uint8_t { whole, unfinished, irregular };
+enum class Outcome : std::uint8_t {
+  whole,       ///< The row was read.
+  unfinished,  ///< The text ended inside a quoted cell.
+  irregular,   ///< A quote neither bounds a cell nor is doubled within one.
+};
 
-/// Appends the cells of the row at `at`, and moves past it. The text ends in a line feed.
+/// Appends the cells of the row at `at` to `cells`, and moves `at` past the row. The text must end
+/// in a line feed. `cell` is a buffer to reuse.
 template <class Char>
 Outcome split_row(const Char*& at, const Char* end, char32_t delimiter, char32_t quote,
                   std::vector<Char>& cell, py::list& cells) {
@@ -100,8 +110,13 @@ Outcome split_row(const Char*& at, const Char* end, char32_t delimiter, char32_t
   }
 }
 
-/// Rows of cells, the line of each and of what follows, the characters used, and whether the next
-/// row has a quote that neither bounds a cell nor is doubled within one. A blank line has no cells.
+/// Splits whole lines of text into rows, up to the first row that is unfinished or irregular.
+/// `line` is the number of the text's first line. Returns four things:
+///
+/// - the rows, each a list of cells, where a blank line has none;
+/// - the line on which each row starts, and then the line after the last row;
+/// - the number of characters that those rows took;
+/// - whether it stopped at an irregular row.
 py::object split_rows(const py::str& string, char32_t delimiter, char32_t quote, Index line) {
   return with_characters(string, [&]<class Char>(const Char* first, const Char* end) {
     require(first == end || (end[-1] == '\n' && quote != '\n'), "the text must be whole lines");

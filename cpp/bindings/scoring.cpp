@@ -1,4 +1,5 @@
-// A model's scores, from texts or from rows of features. Part of the text engine's module.
+// Computes a model's scores, from texts or from rows of features. This file belongs to the module
+// `_text`, which python/dfsdca/_text.pyi documents.
 #include <algorithm>
 #include <memory>
 #include <utility>
@@ -12,14 +13,18 @@ namespace dfsdca::bindings {
 
 namespace {
 
-/// Weights, and a view of their intercepts.
+/// Checking the interrupt reads the clock, which costs too much to do for every short row.
+constexpr Index rows_between_checks = 16;
+
+/// A model's weights, and a view of its intercepts.
 struct Scorer {
   Weights weights;
   std::span<const double> intercepts;
 
   Scorer(Weights given, std::span<const double> b) : weights(std::move(given)), intercepts(b) {}
 
-  /// Scores `rows` rows, of which row_of(i, interrupt) gives each.
+  /// Returns an array of rows x outputs. row_of(i, interrupt) gives the features of row i, and is
+  /// called without the GIL.
   template <class RowOf>
   py::array scores(Index rows, const RowOf& row_of) const {
     py::array_t<double> found({rows, weights.outputs()});
@@ -28,7 +33,7 @@ struct Scorer {
       const WithoutGil released;
       Interrupt interrupt(poll_signals);
       for (Index i = 0; i < rows; ++i, z += weights.outputs()) {
-        if (i % 16 == 15) interrupt.check();
+        if ((i + 1) % rows_between_checks == 0) interrupt.check();
         std::ranges::copy(intercepts, z);
         weights.add(row_of(i, interrupt), z);
       }
@@ -58,12 +63,14 @@ py::array score_texts(const Scorer& scorer, const TextFeatures& features,
                       const py::tuple& strings) {
   require(features.size() == scorer.weights.features(), "the features do not match the weights");
   const std::vector<text::Text> texts = texts_of(strings);
+  const BorrowedWorkspace workspace;
   return scorer.scores(std::ssize(texts), [&](Index i, Interrupt& interrupt) {
-    return features(texts[i], &interrupt);
+    return features(texts[i], *workspace, &interrupt);
   });
 }
 
-/// Row i has the entries from starts[i] to ends[i]. A column of -1 is skipped.
+/// Scores sparse rows. Row i has the entries from starts[i] to ends[i], and an entry in column -1
+/// is skipped.
 py::array score_rows(const Scorer& scorer, const py::object& data, const py::object& columns,
                      const py::object& firsts, const py::object& lasts) {
   const auto indices = view<const std::int32_t>(columns, "indices");
@@ -88,31 +95,36 @@ py::array score_rows(const Scorer& scorer, const py::object& data, const py::obj
                             : score(view<const double>(data, "values"));
 }
 
-/// Each kind is an analyzer, a vocabulary or None, the number of buckets and those that are used,
-/// the idf, and the weighting's three settings.
-TextFeatures make_features(const py::list& descriptions) {
-  std::vector<TermKind> kinds;
-  for (const py::handle description : descriptions) {
-    const auto part = description.cast<py::tuple>();
-    const auto used = view<const std::int64_t>(part[3], "used");
-    const auto idf = view<const double>(part[4], "idf");
-    kinds.push_back({part[0].cast<text::Analyzer>(),
-                     part[1].cast<std::shared_ptr<text::Vocabulary>>(),
-                     part[2].cast<Index>(),
-                     {used.begin(), used.end()},
-                     {idf.begin(), idf.end()},
-                     {part[5].cast<bool>(),
-                      part[6].cast<bool>(),
-                      {},
-                      static_cast<text::Norm>(part[7].cast<int>())}});
-  }
-  return TextFeatures(std::move(kinds));
+TermFeatures make_term_features(const text::Analyzer& analyzer,
+                                std::shared_ptr<text::Vocabulary> vocabulary, Index buckets,
+                                const py::object& used_buckets, const py::object& idf, bool binary,
+                                bool sublinear, int norm) {
+  require(norm >= 0 && norm <= static_cast<int>(text::Norm::l2), "unknown norm");
+  const auto used = view<const std::int64_t>(used_buckets, "used_buckets");
+  const auto factors = view<const double>(idf, "idf");
+  return {.analyzer = analyzer,
+          .vocabulary = std::move(vocabulary),
+          .buckets = buckets,
+          .used_buckets = {used.begin(), used.end()},
+          .idf = {factors.begin(), factors.end()},
+          .weighting = {binary, sublinear, {}, static_cast<text::Norm>(norm)}};
+}
+
+TextFeatures make_features(const py::list& given) {
+  std::vector<TermFeatures> parts;
+  for (const py::handle part : given) parts.push_back(part.cast<const TermFeatures&>());
+  return TextFeatures(std::move(parts));
 }
 
 }  // namespace
 
 void bind_scoring(py::module_& module) {
+  py::class_<TermFeatures>(module, "TermFeatures")
+      .def(py::init(&make_term_features), py::kw_only(), py::arg("analyzer"), py::arg("vocabulary"),
+           py::arg("buckets"), py::arg("used_buckets"), py::arg("idf"), py::arg("binary"),
+           py::arg("sublinear"), py::arg("norm"));
   py::class_<TextFeatures>(module, "TextFeatures").def(py::init(&make_features));
+  // A scorer views the dense weights and the intercepts, so it keeps their arrays alive.
   py::class_<Scorer>(module, "Scorer")
       .def(py::init(&dense_scorer), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
       .def(py::init(&sparse_scorer), py::keep_alive<1, 5>())

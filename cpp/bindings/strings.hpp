@@ -1,4 +1,4 @@
-// Python's strings as the text engine's, without a copy.
+// Conversions between Python's strings and the text engine's.
 #pragma once
 
 #include <string>
@@ -10,7 +10,8 @@
 
 namespace dfsdca::bindings {
 
-/// The string must outlive the view.
+/// Returns a view of a string's own memory, so the string must outlive it. Raises ValueError if the
+/// object is not a string.
 inline text::Text text_of(const py::handle& string) {
   PyObject* object = string.ptr();
   if (PyUnicode_Check(object) == 0) throw py::value_error("a text must be a string");
@@ -18,13 +19,14 @@ inline text::Text text_of(const py::handle& string) {
   if (PyUnicode_READY(object) != 0) throw py::error_already_set();
 #endif
   const auto kind = PyUnicode_KIND(object);
-  return {PyUnicode_DATA(object), PyUnicode_GET_LENGTH(object),
-          kind == PyUnicode_1BYTE_KIND   ? text::Encoding::latin1
-          : kind == PyUnicode_2BYTE_KIND ? text::Encoding::ucs2
-                                         : text::Encoding::ucs4};
+  text::Encoding encoding = text::Encoding::ucs4;
+  if (kind == PyUnicode_1BYTE_KIND) encoding = text::Encoding::latin1;
+  if (kind == PyUnicode_2BYTE_KIND) encoding = text::Encoding::ucs2;
+  return {PyUnicode_DATA(object), PyUnicode_GET_LENGTH(object), encoding};
 }
 
-/// Takes a tuple, which no other thread can change while the GIL is released.
+/// Returns a view of each string. They come in a tuple because another thread could change a list,
+/// and so free its strings, while the GIL is released.
 inline std::vector<text::Text> texts_of(const py::tuple& strings) {
   std::vector<text::Text> texts;
   texts.reserve(strings.size());
@@ -32,16 +34,11 @@ inline std::vector<text::Text> texts_of(const py::tuple& strings) {
   return texts;
 }
 
-/// This and the next let lone surrogates through.
-inline std::string utf8_of(const py::handle& string) {
-  std::string bytes;
-  for (const char32_t c : text::decode(text_of(string))) {
-    std::array<std::uint8_t, 4> encoded{};
-    bytes.append(encoded.begin(), encoded.begin() + text::encode(c, encoded.data()));
-  }
-  return bytes;
-}
+/// Returns a copy of a string in UTF-8. Unlike Python's own encoder, it lets lone surrogates
+/// through.
+inline std::string utf8_of(const py::handle& string) { return text::to_utf8(text_of(string)); }
 
+/// The inverse of utf8_of.
 inline py::str string_of(std::string_view utf8) {
   PyObject* string =
       PyUnicode_DecodeUTF8(utf8.data(), static_cast<Py_ssize_t>(utf8.size()), "surrogatepass");

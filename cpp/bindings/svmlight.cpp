@@ -1,4 +1,4 @@
-// The svmlight parser.
+// Binds the svmlight parser. Python reads the file, and feeds it to the parser in pieces.
 #include "dfsdca/io/svmlight.hpp"
 
 #include <memory>
@@ -16,6 +16,7 @@ void feed(SvmlightParser& parser, const py::bytes& piece) {
   parser.feed(text);
 }
 
+/// Returns the arrays of SvmlightRows, in the order of its fields and without copying them.
 py::tuple take(SvmlightParser& parser) {
   SvmlightRows rows = parser.take();
   return py::make_tuple(adopt(std::move(rows.values)), adopt(std::move(rows.indices)),

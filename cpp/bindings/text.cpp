@@ -1,10 +1,12 @@
-// The text engine's module. Wide registers gain it little, so it is built once.
+// The extension module `_text`, which python/dfsdca/_text.pyi documents. The text engine gains
+// little from wide registers, so it is built for one instruction set only.
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "dfsdca/text/matrix.hpp"
 #include "gil.hpp"
+#include "pickling.hpp"
 #include "strings.hpp"
 
 namespace dfsdca::bindings {
@@ -15,23 +17,30 @@ void bind_scoring(py::module_& module);
 namespace {
 
 using namespace text;
-using Numbers = const std::uint32_t;
+using TableEntry = const std::uint32_t;
 
 std::shared_ptr<Alphabet> make_alphabet(const py::object& traits, const py::object& folds,
                                         const py::object& combining,
                                         const py::object& decompositions) {
-  return std::make_shared<Alphabet>(AlphabetTables{
-      view<Numbers>(traits, "traits"), view<Numbers>(folds, "folds"),
-      view<Numbers>(combining, "combining"), view<Numbers>(decompositions, "decompositions")});
+  return std::make_shared<Alphabet>(
+      AlphabetTables{view<TableEntry>(traits, "traits"), view<TableEntry>(folds, "folds"),
+                     view<TableEntry>(combining, "combining"),
+                     view<TableEntry>(decompositions, "decompositions")});
 }
 
-Analyzer make_analyzer(std::shared_ptr<Alphabet> alphabet, int cut, Index low, Index high,
+Analyzer make_analyzer(std::shared_ptr<Alphabet> alphabet, int token_kind, Index min_n, Index max_n,
                        Index shortest, bool lowercase, const py::list& stop_words) {
-  require(cut >= 0 && cut <= static_cast<int>(Cut::characters), "unknown kind of token");
-  const auto stops = stop_words.empty() ? nullptr : std::make_shared<Words>();
-  for (const py::handle word : stop_words) stops->add(utf8_of(word));
-  Analyzer analyzer{
-      std::move(alphabet), static_cast<Cut>(cut), low, high, shortest, lowercase, stops};
+  require(token_kind >= 0 && token_kind <= static_cast<int>(TokenKind::characters),
+          "unknown kind of token");
+  const auto stop_set = stop_words.empty() ? nullptr : std::make_shared<Words>();
+  for (const py::handle word : stop_words) stop_set->add(utf8_of(word));
+  Analyzer analyzer{std::move(alphabet),
+                    static_cast<TokenKind>(token_kind),
+                    min_n,
+                    max_n,
+                    shortest,
+                    lowercase,
+                    stop_set};
   analyzer.check();
   return analyzer;
 }
@@ -53,7 +62,8 @@ Counts count_terms(const Analyzer& analyzer, const py::tuple& strings, const Voc
   return count(texts, analyzer, vocabulary, {threads, poll_signals});
 }
 
-/// For terms that Python has cut and numbered. Row i has ids[offsets[i] : offsets[i + 1]].
+/// Counts terms that Python has found and numbered. Row i has ids[offsets[i] : offsets[i + 1]], and
+/// an id of `terms` or more is ignored.
 Counts count_ids(const py::object& numbers, const py::object& ends, Index terms) {
   const auto ids = view<const Id>(numbers, "ids");
   const auto offsets = view<const std::int64_t>(ends, "offsets");
@@ -61,10 +71,10 @@ Counts count_ids(const py::object& numbers, const py::object& ends, Index terms)
               offsets.back() == std::ssize(ids),
           "the offsets do not match the ids");
   const WithoutGil released;
-  Counts counts{std::vector<Share>(1), terms};
+  Counts counts{std::vector<ThreadRows>(1), terms};
   for (std::size_t i = 1; i < offsets.size(); ++i) {
-    counts.shares[0].sort(ids.subspan(offsets[i - 1], offsets[i] - offsets[i - 1]),
-                          [&](Id id) { return id < terms ? id : absent; });
+    counts.by_thread[0].add_sorted(ids.subspan(offsets[i - 1], offsets[i] - offsets[i - 1]),
+                                   [&](Id id) { return id < terms ? id : absent; });
   }
   return counts;
 }
@@ -90,44 +100,46 @@ py::array hashes(const Vocabulary& vocabulary) {
   return adopt(std::move(found));
 }
 
-/// Reads a dfsdca._model.counting.Part, which must outlive the result.
-Part part_from(const py::handle& part) {
+/// Reads a dfsdca._features.counting.WeightedCounts, which must outlive the result.
+WeightedCounts weighted_counts_from(const py::handle& part) {
   const int norm = part.attr("norm_code").cast<int>();
   require(norm >= 0 && norm <= static_cast<int>(Norm::l2), "unknown norm");
   auto& counts = part.attr("counts").cast<Counts&>();
-  return {&counts,
-          part.attr("width").cast<Index>(),
-          view<const std::int32_t>(part.attr("columns"), "columns"),
-          view<const std::int8_t>(part.attr("signs"), "signs"),
-          {part.attr("binary").cast<bool>(), part.attr("sublinear").cast<bool>(),
-           view<const double>(part.attr("idf"), "idf"), static_cast<Norm>(norm)},
-          part.attr("last_use").cast<bool>() ? &counts : nullptr};
+  return {.counts = &counts,
+          .width = part.attr("width").cast<Index>(),
+          .columns = view<const std::int32_t>(part.attr("columns"), "columns"),
+          .signs = view<const std::int8_t>(part.attr("signs"), "signs"),
+          .weighting = {.binary = part.attr("binary").cast<bool>(),
+                        .sublinear = part.attr("sublinear").cast<bool>(),
+                        .idf = view<const double>(part.attr("idf"), "idf"),
+                        .norm = static_cast<Norm>(norm)},
+          .counts_to_free = part.attr("last_use").cast<bool>() ? &counts : nullptr};
 }
 
-/// The values, indices and offsets of a CSR matrix. The first two may have room to spare.
+/// Returns the values, indices and offsets of a CSR matrix. The first two may be longer than the
+/// last offset.
 py::tuple assemble(const py::tuple& descriptions, const py::dtype& type, bool sorted) {
-  std::vector<Part> parts;
-  for (const py::handle part : descriptions) parts.push_back(part_from(part));
-  Assembly assembly = [&] {
+  std::vector<WeightedCounts> parts;
+  for (const py::handle part : descriptions) parts.push_back(weighted_counts_from(part));
+  MatrixBuilder builder = [&] {
     const WithoutGil released;
-    return Assembly(parts, sorted, poll_signals);
+    return MatrixBuilder(parts, sorted, poll_signals);
   }();
-  py::array_t<std::int32_t> indices(assembly.capacity());
-  py::array_t<std::int64_t> offsets(assembly.rows() + 1);
+  py::array_t<std::int32_t> indices(builder.capacity());
+  py::array_t<std::int64_t> offsets(builder.rows() + 1);
   const auto write = [&]<class Value>(Value) -> py::array {
-    py::array_t<Value> values(assembly.capacity());
+    py::array_t<Value> values(builder.capacity());
     const auto arrays =
         std::tuple(values.mutable_data(), indices.mutable_data(), offsets.mutable_data());
     {
       const WithoutGil released;
-      assembly.write(std::get<0>(arrays), std::get<1>(arrays), std::get<2>(arrays));
+      builder.write(std::get<0>(arrays), std::get<1>(arrays), std::get<2>(arrays));
     }
     return py::array(values);
   };
-  const py::array values = type.kind() != 'f'     ? write(std::int64_t{})
-                           : type.itemsize() == 4 ? write(0.F)
-                                                  : write(0.0);
-  return py::make_tuple(values, indices, offsets);
+  if (type.kind() != 'f') return py::make_tuple(write(std::int64_t{}), indices, offsets);
+  if (type.itemsize() == 4) return py::make_tuple(write(float{}), indices, offsets);
+  return py::make_tuple(write(double{}), indices, offsets);
 }
 
 }  // namespace
@@ -139,7 +151,9 @@ PYBIND11_MODULE(_text, module) {
   translate_memory_errors();
   py::class_<Alphabet, std::shared_ptr<Alphabet>>(module, "Alphabet").def(py::init(&make_alphabet));
   py::class_<Analyzer>(module, "Analyzer")
-      .def(py::init(&make_analyzer))
+      .def(py::init(&make_analyzer), py::kw_only(), py::arg("alphabet"), py::arg("token_kind"),
+           py::arg("min_n"), py::arg("max_n"), py::arg("shortest"), py::arg("lowercase"),
+           py::arg("stop_words"))
       .def_property_readonly("spaced", &Analyzer::spaced)
       .def("learn", &learn_terms)
       .def("count", &count_terms);
@@ -162,10 +176,10 @@ PYBIND11_MODULE(_text, module) {
       .def(py::init(&count_ids))
       .def(
           "document_frequencies",
-          [](const Counts& self, const py::object& marks) {
-            return adopt(marks.is_none()
-                             ? self.document_frequencies()
-                             : self.document_frequencies(view<const std::uint8_t>(marks, "marks")));
+          [](const Counts& self, const py::object& selected) {
+            return adopt(selected.is_none() ? self.document_frequencies()
+                                            : self.document_frequencies(
+                                                  view<const std::uint8_t>(selected, "selected")));
           },
           py::arg() = py::none())
       .def("term_frequencies", [](const Counts& self) { return adopt(self.term_frequencies()); });
@@ -175,4 +189,5 @@ PYBIND11_MODULE(_text, module) {
   module.def("murmur_hash", [](const py::bytes& term) {
     return murmur_hash(static_cast<std::string_view>(term));
   });
+  refuse_pickling(module);
 }

@@ -1,4 +1,8 @@
-"""The text engine's extension module."""
+"""The text engine, which is the extension module built from cpp/bindings/text.cpp.
+
+Arrays must be C-contiguous and of exactly the type that is named. Bad input raises ValueError, and
+no object of these classes can be pickled.
+"""
 
 from typing import Any
 
@@ -8,57 +12,103 @@ from dfsdca._features.counting import WeightedCounts
 from dfsdca._support.types import Array
 
 class Alphabet:
+    """What the tokeniser knows of each character, from the uint32 tables of alphabet.hpp."""
+
     def __init__(
         self, traits: Array, folds: Array, combining: Array, decompositions: Array, /
     ) -> None: ...
 
 class Vocabulary:
+    """Numbered terms: words with blanks between them if ``spaced``, or else characters."""
+
     spaced: bool
     def __init__(self, terms: list[str], spaced: bool, /) -> None: ...
     @staticmethod
-    def unpack(packed: bytes, spaced: bool, /) -> Vocabulary: ...
-    def pack(self, keep: Array | None, /) -> bytes: ...
+    def unpack(packed: bytes, spaced: bool, /) -> Vocabulary:
+        """Reads what ``pack`` returned."""
+    def pack(self, keep: Array | None, /) -> bytes:
+        """Returns the terms as a model file holds them. ``keep`` has a uint8 flag for each."""
     def __len__(self) -> int: ...
     def spellings(self) -> list[str]: ...
-    def lengths(self) -> Array: ...
-    def hashes(self) -> Array: ...
+    def lengths(self) -> Array:
+        """Returns the number of words or characters in each term, up to 255."""
+    def hashes(self) -> Array:
+        """Returns the ``murmur_hash`` of each term."""
 
 class Counts:
-    def __init__(self, ids: Array, offsets: Array, terms: int, /) -> None: ...
-    def document_frequencies(self, marks: Array | None = None, /) -> Array: ...
-    def term_frequencies(self) -> Array: ...
+    """How often each term occurs in each text."""
+
+    def __init__(self, ids: Array, offsets: Array, terms: int, /) -> None:
+        """Text i has ``ids[offsets[i] : offsets[i + 1]]``. Ids from ``terms`` up are ignored."""
+    def document_frequencies(self, selected: Array | None = None, /) -> Array:
+        """Returns how many texts have each term. ``selected`` has a uint8 flag for each text."""
+    def term_frequencies(self) -> Array:
+        """Returns the total number of occurrences of each term."""
 
 class Analyzer:
+    """Finds the terms of texts. ``token_kind`` is a value of ``analyzers.TOKEN_KINDS``."""
+
     spaced: bool
     def __init__(
         self,
+        *,
         alphabet: Alphabet,
-        cut: int,
-        low: int,
-        high: int,
+        token_kind: int,
+        min_n: int,
+        max_n: int,
         shortest: int,
         lowercase: bool,
         stop_words: list[str],
-        /,
     ) -> None: ...
     def learn(
         self, texts: tuple[str, ...], threads: int, alphabetical: bool, /
-    ) -> tuple[Vocabulary, Counts]: ...
-    def count(self, texts: tuple[str, ...], vocabulary: Vocabulary, threads: int, /) -> Counts: ...
+    ) -> tuple[Vocabulary, Counts]:
+        """Finds and counts every term in the texts."""
+    def count(self, texts: tuple[str, ...], vocabulary: Vocabulary, threads: int, /) -> Counts:
+        """Counts only the terms of the vocabulary."""
+
+class TermFeatures:
+    """One part of a model's features. Without a vocabulary, terms are hashed into buckets."""
+
+    def __init__(
+        self,
+        *,
+        analyzer: Analyzer,
+        vocabulary: Vocabulary | None,
+        buckets: int,
+        used_buckets: Array | None,
+        idf: Array,
+        binary: bool,
+        sublinear: bool,
+        norm: int,
+    ) -> None: ...
 
 class TextFeatures:
-    def __init__(self, kinds: list[tuple[Any, ...]], /) -> None: ...
+    """All the features of a model of text, for ``Scorer.texts``."""
+
+    def __init__(self, parts: list[TermFeatures], /) -> None: ...
 
 class Scorer:
-    def __init__(self, *arrays: Array) -> None: ...
+    """Computes a linear model's scores, with a row for each input and a column for each output."""
+
+    def __init__(self, *arrays: Array) -> None:
+        """Takes (weights, intercepts), or if sparse (offsets, outputs, values, intercepts)."""
     def texts(self, features: TextFeatures, texts: tuple[str, ...], /) -> Array: ...
-    def rows(self, values: Array, indices: Array, starts: Array, ends: Array, /) -> Array: ...
+    def rows(self, values: Array, indices: Array, starts: Array, ends: Array, /) -> Array:
+        """Row i has the entries from ``starts[i]`` to ``ends[i]``. Column -1 is skipped."""
 
 def assemble(
     parts: tuple[WeightedCounts, ...], dtype: np.dtype[Any], sort: bool, /
-) -> tuple[Array, Array, Array]: ...
-def murmur_hash(term: bytes, /) -> int: ...
-def line_feeds(text: str, /) -> tuple[str, int]: ...
+) -> tuple[Array, Array, Array]:
+    """Returns a CSR matrix's values, indices and offsets. The first two may have room to spare."""
+
+def murmur_hash(term: bytes, /) -> int:
+    """Returns the signed 32-bit MurmurHash3 with a seed of zero."""
+
+def line_feeds(text: str, /) -> tuple[str, int]:
+    """Returns the text with each CR and CR LF made a line feed, and the number of line feeds."""
+
 def split_rows(
     text: str, delimiter: str, quote: str, line: int, /
-) -> tuple[list[list[str]], list[int], int, bool]: ...
+) -> tuple[list[list[str]], list[int], int, bool]:
+    """Splits whole lines into rows of cells. cpp/bindings/delimited.cpp describes the result."""

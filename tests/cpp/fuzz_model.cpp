@@ -7,10 +7,11 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   std::string file(reinterpret_cast<const char*>(data), size);
-  if (size >= dfsdca::Container::prefix) {  // Or the checksum would stop nearly every input.
+  // Correct the checksum, which would otherwise stop nearly every input.
+  if (size >= dfsdca::Container::prefix_size) {
     const std::uint32_t sum =
-        dfsdca::crc32(std::string_view(file).substr(dfsdca::Container::prefix));
-    std::memcpy(&file[12], &sum, sizeof sum);
+        dfsdca::crc32(std::string_view(file).substr(dfsdca::Container::prefix_size));
+    std::memcpy(&file[dfsdca::Container::checksum_offset], &sum, sizeof sum);
   }
   try {
     const dfsdca::TextModel model{dfsdca::Container(file)};

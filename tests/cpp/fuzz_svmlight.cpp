@@ -1,4 +1,4 @@
-// The libFuzzer target. docs/architecture.md says how to run it.
+// The libFuzzer target for the svmlight parser. docs/architecture.md says how to run it.
 #include <cstddef>
 #include <cstdint>
 

@@ -1,4 +1,4 @@
-// The libFuzzer target. docs/architecture.md says how to run it.
+// The libFuzzer target for the text engine. docs/architecture.md says how to run it.
 #include <cstddef>
 #include <cstdint>
 

@@ -12,6 +12,7 @@
 #include "check.hpp"
 #include "dfsdca/io/svmlight.hpp"
 
+/// The rows or the error that the parser gives when it is fed a text in pieces of one size.
 struct Parsed {
   dfsdca::SvmlightRows rows;
   std::string error;
@@ -21,7 +22,8 @@ struct Parsed {
     try {
       for (std::size_t at = 0; at < text.size(); at += piece) {
         const std::string_view part = text.substr(at, piece);
-        const std::vector<char> exact(part.begin(), part.end());  // So that an overread is caught.
+        // A copy of exactly this size lets the address sanitizer catch a read beyond its end.
+        const std::vector<char> exact(part.begin(), part.end());
         parser.feed({exact.data(), exact.size()});
       }
       parser.finish();
@@ -37,7 +39,8 @@ struct Parsed {
   }
 };
 
-/// The result is an error with a line, or sound CSR, and does not depend on how the text is cut.
+/// Checks that the text gives either an error that names a line or a valid CSR matrix, and that the
+/// result does not depend on the size of the pieces.
 inline void check_properties(std::string_view text) {
   const Parsed whole(text, text.size());
   CHECK(whole.all() == Parsed(text, 1 + text.size() % 7).all());

@@ -1,4 +1,4 @@
-// The parser of numbers against the C library's, bit for bit.
+// Tests that read_number gives the same bits as the C library's strtod.
 #include <array>
 #include <bit>
 #include <cstdint>
@@ -14,7 +14,7 @@ using namespace dfsdca;
 
 namespace {
 
-/// How many characters make the number, or -1.
+/// Returns the number of characters that read_number takes, or -1 if it finds no number.
 Index length_read(const std::string& text, double& value) {
   const char* end = read_number(text.data(), text.data() + text.size(), value);
   return end == nullptr ? -1 : end - text.data();

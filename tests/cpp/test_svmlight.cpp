@@ -1,4 +1,4 @@
-// The parser on a known text, and on seeded mutations of it.
+// Tests the svmlight parser on a known text, and on seeded mutations of that text.
 #include "dfsdca/support/random.hpp"
 #include "svmlight_properties.hpp"
 

@@ -132,6 +132,7 @@ def test_a_newer_version_and_huge_sizes(path):
 
 
 def places(node):
+    """Yields (container, key) for every value in a header."""
     keys = node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ()
     for key in keys:
         yield node, key
@@ -143,9 +144,8 @@ def places(node):
 def test_a_wrong_header_with_a_right_checksum_is_refused_or_works(path, name):
     with open(VERSION_1 / f"v1-{name}.model", "rb") as stream:
         original = container.read(stream)
-    inputs = json.loads((VERSION_1 / "v1-expected.json").read_text(encoding="utf-8"))[name][
-        "inputs"
-    ]
+    expected = json.loads((VERSION_1 / "v1-expected.json").read_text(encoding="utf-8"))
+    inputs = expected[name]["inputs"]
     junk = [
         None,
         True,
@@ -218,12 +218,12 @@ def test_wrong_version_2_contents_with_a_right_checksum_are_refused_or_work(cli,
         header, arrays = copy.deepcopy(original)
         key, kind = rng.choice(list(arrays)), rng.integers(5)
         if kind == 0:
-            node, spot = (spots := list(places(header)))[rng.integers(len(spots))]
+            spots = list(places(header))
+            node, spot = spots[rng.integers(len(spots))]
             node[spot] = junk[rng.integers(len(junk))]
         elif kind == 1:
-            arrays[key] = [arrays[key][1:], arrays[key][::-1], arrays[key][None], arrays[key] / 3][
-                rng.integers(4)
-            ]
+            array = arrays[key]
+            arrays[key] = [array[1:], array[::-1], array[None], array / 3][rng.integers(4)]
         else:
             raw = arrays[key].reshape(-1).view(np.uint8)
             raw[rng.integers(len(raw), size=kind)] = rng.integers(256, size=kind)

@@ -38,6 +38,7 @@ def assert_same(found, expected):
 
 
 def compare(kind, texts, others=None, n_jobs=None, **settings):
+    """Checks that ours fits ``texts`` and transforms ``others`` as scikit-learn's does."""
     mine, theirs = getattr(ours, kind)(n_jobs=n_jobs, **settings), getattr(sk, kind)(**settings)
     try:
         expected = theirs.fit_transform(texts)
@@ -158,12 +159,16 @@ TEXTS = ["My card is lost", "refund my café bill", "", "the card, the refund"]
 @pytest.mark.parametrize(
     "container",
     [
-        iter, np.array, pd.Series, pl.Series, pa.array,
+        iter,
+        np.array,
+        pd.Series,
+        pl.Series,
+        pa.array,
         lambda texts: pd.Series(texts, index=[5, 3, 1, 0], dtype="category"),
         lambda texts: pa.chunked_array([texts[:1], texts[1:]]),
         lambda texts: [text and text.encode() for text in texts],
     ],
-)  # fmt: skip
+)
 def test_any_column_of_texts(kind, container):
     expected = getattr(sk, kind)().fit_transform(TEXTS)
     assert_same(getattr(ours, kind)().fit_transform(container(TEXTS)), expected)

@@ -1,4 +1,4 @@
-"""A fitted estimator or pipeline as plain data."""
+"""Converts a fitted estimator, and any vectoriser before it, to what a model file holds."""
 
 from dataclasses import fields
 from typing import Any
@@ -14,17 +14,15 @@ from dfsdca._model.predictor import Predictor
 
 
 def as_predictor(estimator: Any, steps: list[Any]) -> Predictor:
-    # A user's subclass may cut text in a way of its own, which a file cannot hold.
-    known = (
-        s
-        for s in steps
-        if isinstance(s, TfidfVectorizer) and type(s).__module__.startswith(("sklearn.", "dfsdca."))
-    )
-    if len(steps) > 1 or list(known) != steps:
+    """``steps`` are the steps of a pipeline before the estimator, and may be empty.
+
+    Raises ValueError if the estimator is not fitted, or a model file cannot hold the steps.
+    """
+    if len(steps) > 1 or not all(map(_is_stock_tfidf_vectorizer, steps)):
         raise ValueError(f"in a model file, only a TfidfVectorizer may come first, not {steps!r}")
     check_is_fitted(estimator, "coef_")
     params = {
-        name: _plain(value) for name, value in estimator.get_params().items() if name != "loss"
+        name: _as_json(value) for name, value in estimator.get_params().items() if name != "loss"
     }
     if hasattr(estimator, "C_"):
         params |= {
@@ -32,33 +30,39 @@ def as_predictor(estimator: Any, steps: list[Any]) -> Predictor:
             "l1_ratio": getattr(estimator, "l1_ratio_", params["l1_ratio"]),
         }
     return Predictor(
-        estimator._task,
-        estimator._fitted_loss,
-        estimator._weights(),
-        np.atleast_1d(estimator.intercept_),
-        getattr(estimator, "classes_", None),
-        params,
-        estimator.objective_,
-        estimator.gap_,
-        estimator.n_iter_,
-        getattr(estimator, "feature_names_in_", None),
-        _recipe(steps[0]) if steps else None,
-        getattr(estimator, "_flat", False),
+        task=estimator._task,
+        loss=estimator._fitted_loss,
+        weights=estimator._weights(),
+        intercepts=np.atleast_1d(estimator.intercept_),
+        classes=getattr(estimator, "classes_", None),
+        params=params,
+        objective=estimator.objective_,
+        gap=estimator.gap_,
+        epochs=estimator.n_iter_,
+        feature_names=getattr(estimator, "feature_names_in_", None),
+        features=_text_features(steps[0]) if steps else None,
+        flat=getattr(estimator, "_flat", False),
     )
 
 
-def _plain(value: Any) -> Any:
-    """A setting as JSON can hold it. An object, such as a splitter, leaves only its name."""
+def _is_stock_tfidf_vectorizer(step: Any) -> bool:
+    """A user's subclass does not count, as a file cannot hold its own way of making features."""
+    is_library_class = type(step).__module__.startswith(("sklearn.", "dfsdca."))
+    return isinstance(step, TfidfVectorizer) and is_library_class
+
+
+def _as_json(value: Any) -> Any:
+    """Converts a setting for JSON. An object, such as a splitter, becomes its class's name."""
     if isinstance(value, dict):
         value = list(value.items())
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, (list, tuple)):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     return value if isinstance(value, str | int | float | None) else type(value).__name__
 
 
-def _recipe(vectorizer: TfidfVectorizer) -> TextFeatures:
+def _text_features(vectorizer: TfidfVectorizer) -> TextFeatures:
     if vectorizer.preprocessor or vectorizer.tokenizer or vectorizer.input != "content":
         raise ValueError("a model file cannot hold a vectorizer's own functions or file input")
     settings = {field.name: getattr(vectorizer, field.name) for field in fields(TermSettings)}

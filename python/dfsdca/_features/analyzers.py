@@ -1,147 +1,200 @@
-"""From texts to counts of their terms: by the text engine, or cut in Python and counted there."""
+"""Analyzers, which find the terms of texts and count them.
 
-import math
+``choose_analyzer`` gives the text engine's analyzer wherever that finds exactly the terms that
+scikit-learn would. Otherwise the terms are found in Python, and the engine only counts them.
+"""
+
 import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import repeat
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from dfsdca import _text
 from dfsdca._features.alphabets import Alphabet, python_alphabet
+from dfsdca._features.inputs import as_tuple as as_tuple
+from dfsdca._features.inputs import require_strings as require_strings
 from dfsdca._features.terms import Terms
+from dfsdca._support.types import Array
 
-CUTS = {"word": 0, "rich": 1, "char_wb": 2, "char": 3}
-_RUNS_OF_WORD_CHARACTERS = re.compile(r"(?:\(\?u\))?(?:\\b)?((?:\\w)+)(?:\+|\{([1-9]),\})(?:\\b)?")
+# The analyzers that the engine has, each with its number in the core's enum TokenKind.
+TOKEN_KINDS = {"word": 0, "rich": 1, "char_wb": 2, "char": 3}
+DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 
+# Matches the ways to write "k or more word characters", such as \w\w+ and (?u)\b\w{3,}\b.
+_WORD_RUN_PATTERN = re.compile(
+    r"(?:\(\?u\))?(?:\\b)?(?P<letters>(?:\\w)+)(?:\+|\{(?P<repeats>[1-9]),\})(?:\\b)?"
+)
+# No text has this many symbols, so a larger n changes nothing and need not fit in C++.
+_LARGEST_N = 2**31
 
-def all_strings(texts: tuple[Any, ...]) -> bool:
-    return all(issubclass(kind, str) for kind in {*map(type, texts)})
-
-
-def as_tuple(texts: Iterable[Any]) -> tuple[Any, ...]:
-    """Of any column or iterable. A missing text is an error."""
-    for method in ("to_pylist", "to_list", "tolist"):  # Far quicker than iterating.
-        if hasattr(texts, method) and getattr(texts, "ndim", 1) == 1:
-            texts = getattr(texts, method)()
-            break
-    found = tuple(texts)
-    if not all_strings(found):
-        for row, text in enumerate(found):
-            is_nan = isinstance(text, (float, np.floating)) and math.isnan(text)
-            if text is None or is_nan or type(text).__name__ in ("NAType", "NaTType"):
-                shown = "np.nan" if is_nan else repr(text)
-                raise ValueError(
-                    f"row {row} of the texts is missing: {shown} is an invalid document, "
-                    "expected byte or unicode string."
-                )
-    return found
+Preprocess = Callable[[Any], str]
+FindTerms = Callable[[Any], Iterable[Any]]
 
 
-def require_strings(texts: tuple[Any, ...]) -> None:
-    if not all_strings(texts):
-        row = next(row for row, text in enumerate(texts) if not isinstance(text, str))
-        raise ValueError(f"row {row} of the texts is {type(texts[row]).__name__}, not a string")
-
-
-@cache
-def _marks() -> dict[int, None]:
-    return dict.fromkeys(c for c in range(0x20000) if unicodedata.combining(chr(c)))
-
-
-def preprocessor(lowercase: bool, strip_accents: str) -> Callable[[str], str]:
-    """scikit-learn's, with ``strip_accents`` of "ascii" or "unicode"."""
-
-    def preprocess(text: str) -> str:
-        text = text.lower() if lowercase else text
-        if text.isascii():
-            return text
-        text = unicodedata.normalize("NFKD", text)
-        if strip_accents == "ascii":
-            return text.encode("ascii", "ignore").decode()
-        return text.translate(_marks())
-
-    return preprocess
-
-
-def shortest_word(token_pattern: Any) -> int | None:
-    """If the pattern finds just the runs of word characters that have some least length, that."""
-    found = isinstance(token_pattern, str) and _RUNS_OF_WORD_CHARACTERS.fullmatch(token_pattern)
-    return len(found[1]) // 2 - 1 + int(found[2] or 1) if found else None
-
-
+@dataclass
 class NativeAnalyzer:
-    """``kind`` is one of CUTS. Each text first goes through ``preprocess``, if there is one."""
+    """Finds the terms in the engine. Each text first goes through any ``preprocess``."""
 
-    def __init__(
-        self,
-        kind: str,
-        ngram_range: tuple[int, int],
-        *,
-        lowercase: bool = True,
-        shortest: int = 1,
-        stop_words: Iterable[Any] | None = None,
-        preprocess: Callable[[Any], str] | None = None,
-        alphabet: Alphabet | None = None,
-    ) -> None:
-        stops = [word for word in stop_words or () if isinstance(word, str) and kind == "word"]
-        low, high = (min(int(n), 2**31) for n in ngram_range)
-        tables = (alphabet or python_alphabet()).compiled
-        lowercase = bool(lowercase and preprocess is None)
-        self.compiled = _text.Analyzer(tables, CUTS[kind], low, high, shortest, lowercase, stops)
-        self.preprocess = preprocess
+    compiled: _text.Analyzer
+    preprocess: Preprocess | None
 
     def learn(
         self, texts: tuple[Any, ...], threads: int, sort: bool = True
     ) -> tuple[Terms, _text.Counts]:
-        """Every term, in alphabetical order if ``sort`` is true."""
-        vocabulary, counts = self.compiled.learn(self._prepared(texts), threads, sort)
+        """Finds and counts every term. They are in alphabetical order if ``sort`` is true."""
+        vocabulary, counts = self.compiled.learn(self._preprocessed(texts), threads, sort)
         return Terms(vocabulary), counts
 
     def count(self, texts: tuple[Any, ...], terms: Terms, threads: int) -> _text.Counts:
+        """Counts the given terms, and ignores all others."""
         vocabulary = terms.compiled(self.compiled.spaced)
-        return self.compiled.count(self._prepared(texts), vocabulary, threads)
+        return self.compiled.count(self._preprocessed(texts), vocabulary, threads)
 
-    def _prepared(self, texts: tuple[Any, ...]) -> tuple[str, ...]:
-        texts = texts if self.preprocess is None else tuple(map(self.preprocess, texts))
+    def _preprocessed(self, texts: tuple[Any, ...]) -> tuple[str, ...]:
+        if self.preprocess is not None:
+            texts = tuple(map(self.preprocess, texts))
         require_strings(texts)
         return texts
 
 
 @dataclass
 class PythonAnalyzer:
-    """The same methods for any function from a text to its terms, which need not be strings."""
+    """Has the methods of ``NativeAnalyzer``, for any function from a text to its terms.
 
-    analyze: Callable[[Any], Iterable[Any]]
+    Neither the texts nor the terms need be strings. It works on one thread.
+    """
+
+    find_terms: FindTerms
 
     def learn(
         self, texts: tuple[Any, ...], threads: int, sort: bool = True
     ) -> tuple[Terms, _text.Counts]:
-        numbers: defaultdict[Any, int] = defaultdict()
-        numbers.default_factory = numbers.__len__
-        ids, offsets = self._number(texts, lambda terms: map(numbers.__getitem__, terms))
-        names = sorted(numbers) if sort else list(numbers)
+        # Looking up a new term gives it the next free id, without running any Python code.
+        id_of: defaultdict[Any, int] = defaultdict()
+        id_of.default_factory = id_of.__len__
+        ids, offsets = self._term_ids(texts, lambda found: map(id_of.__getitem__, found))
+        names = list(id_of)
         if sort:
-            ids = np.argsort([numbers[name] for name in names]).astype(np.uint32)[ids]
+            names.sort()
+            sorted_id_of = np.argsort([id_of[name] for name in names]).astype(np.uint32)
+            ids = sorted_id_of[ids]
         return Terms(names), _text.Counts(ids, offsets, len(names))
 
     def count(self, texts: tuple[Any, ...], terms: Terms, threads: int) -> _text.Counts:
-        get, unknown = terms.columns.get, repeat(len(terms))
-        ids, offsets = self._number(texts, lambda found: map(get, found, unknown))
+        column_of = terms.columns.get
+        ignored_id = repeat(len(terms))
+        ids, offsets = self._term_ids(texts, lambda found: map(column_of, found, ignored_id))
         return _text.Counts(ids, offsets, len(terms))
 
-    def _number(self, texts: tuple[Any, ...], ids_of: Callable[[Any], Iterable[int]]) -> Any:
+    def _term_ids(
+        self, texts: tuple[Any, ...], ids_of: Callable[[Iterable[Any]], Iterable[int]]
+    ) -> tuple[Array, Array]:
+        """Returns the ids of all the texts' terms, and the offset at which each text starts."""
         ids, offsets = array("I"), [0]
         for text in texts:
-            ids.extend(ids_of(self.analyze(text)))
+            ids.extend(ids_of(self.find_terms(text)))
             offsets.append(len(ids))
         return np.asarray(ids, np.uint32), np.array(offsets, np.int64)
 
 
 Analyzer = NativeAnalyzer | PythonAnalyzer
+
+
+def choose_analyzer(
+    kind: Any,
+    ngram_range: tuple[Any, Any],
+    *,
+    lowercase: bool,
+    strip_accents: str | None,
+    token_pattern: str | None,
+    stop_words: Collection[Any] | None,
+    alphabet: Alphabet | None = None,
+    preprocess: Preprocess | None = None,
+    find_terms: FindTerms | None = None,
+) -> Analyzer:
+    """Returns the quickest analyzer for these settings, which are as in scikit-learn.
+
+    ``kind`` is a key of TOKEN_KINDS, or None if only ``find_terms`` can find the terms. Any
+    ``preprocess`` takes the place of ``lowercase`` and ``strip_accents``. If the engine cannot
+    follow the settings, ``find_terms`` does all the work. Without one, the terms are then n-grams
+    of the matches of ``token_pattern``.
+    """
+    if preprocess is None and strip_accents:
+        preprocess = partial(_strip_accents, lowercase=lowercase, to_ascii=strip_accents == "ascii")
+    shortest = shortest_word(token_pattern) if kind == "word" else 1
+    if kind is None or shortest is None or not _is_ordinary_range(ngram_range):
+        if find_terms is None:
+            assert token_pattern is not None
+            preprocess = preprocess or (str.lower if lowercase else str)
+            find_terms = _word_ngram_finder(preprocess, token_pattern, stop_words, ngram_range)
+        return PythonAnalyzer(find_terms)
+    if kind != "word" or stop_words is None:
+        stop_words = ()
+    compiled = _text.Analyzer(
+        alphabet=(alphabet or python_alphabet()).compiled,
+        token_kind=TOKEN_KINDS[kind],
+        min_n=min(int(ngram_range[0]), _LARGEST_N),
+        max_n=min(int(ngram_range[1]), _LARGEST_N),
+        shortest=shortest,
+        lowercase=bool(lowercase) and preprocess is None,
+        stop_words=[word for word in stop_words if isinstance(word, str)],
+    )
+    return NativeAnalyzer(compiled, preprocess)
+
+
+def shortest_word(token_pattern: Any) -> int | None:
+    r"""Returns k if the pattern is equivalent to ``\w{k,}``, and otherwise None."""
+    match = _WORD_RUN_PATTERN.fullmatch(token_pattern) if isinstance(token_pattern, str) else None
+    if match is None:
+        return None
+    # Only the last \w is repeated, and a plus sign repeats it at least once.
+    return match["letters"].count("w") - 1 + int(match["repeats"] or 1)
+
+
+def _is_ordinary_range(ngram_range: tuple[Any, Any]) -> bool:
+    """scikit-learn also takes ranges such as (0, 2), which the engine does not."""
+    low, high = ngram_range
+    return isinstance(low, Integral) and isinstance(high, Integral) and 1 <= int(low) <= int(high)
+
+
+def _word_ngram_finder(
+    preprocess: Preprocess,
+    token_pattern: str,
+    stop_words: Collection[Any] | None,
+    ngram_range: tuple[int, int],
+) -> FindTerms:
+    """Returns scikit-learn's analyzer of words, which a saved model needs without scikit-learn."""
+    pattern, stop_set = re.compile(token_pattern), frozenset(stop_words or ())
+    lengths = range(ngram_range[0], ngram_range[1] + 1)
+
+    def find_terms(text: str) -> list[str]:
+        words = [word for word in pattern.findall(preprocess(text)) if word not in stop_set]
+        return [" ".join(words[k : k + n]) for n in lengths for k in range(len(words) - n + 1)]
+
+    return find_terms
+
+
+def _strip_accents(text: str, *, lowercase: bool, to_ascii: bool) -> str:
+    """Gives what scikit-learn's preprocessor does with ``strip_accents``, but more quickly."""
+    if lowercase:
+        text = text.lower()
+    if text.isascii():
+        return text
+    text = unicodedata.normalize("NFKD", text)
+    if to_ascii:
+        return text.encode("ascii", "ignore").decode()
+    return text.translate(_deletions_of_marks())
+
+
+@cache
+def _deletions_of_marks() -> dict[int, None]:
+    """Returns a table for ``str.translate``. All combining marks are in the first two planes."""
+    return dict.fromkeys(c for c in range(0x20000) if unicodedata.combining(chr(c)))

@@ -1,13 +1,19 @@
-"""What each word of a text adds to a score.
+"""Works out what each word of a text adds to a score.
 
-A term's value times its weight is shared among the words in which it occurs. Those are found by
-counting the terms of every short run of words: the ones that need the whole run are those that its
-two shorter runs lack. That works for any kind of term, hashed ones included.
+A term's effect on the score is its value times its weight. That effect is divided equally among the
+term's occurrences, and each occurrence's among the words that it covers.
+
+The engine does not say where terms occur, so this counts the terms of every short run of words.
+By inclusion and exclusion, the occurrences that cover exactly the words i to j are
+
+    count(i..j) - count(i+1..j) - count(i..j-1) + count(i+1..j-1).
+
+That works for any kind of term, hashed ones included.
 """
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -16,48 +22,71 @@ from dfsdca._features.alphabets import IDEOGRAPHIC, MARK, UNSPACED_LETTERS, rich
 from dfsdca._features.text import TextFeatures
 from dfsdca._support.types import Array, Floats
 
+# Each length of run costs a pass over the text, so terms of more words than this are not located.
 _LONGEST_RUN = 5
+
+# The formula above, from the side of one run's counts. They go to that run and to the three that
+# extend it. Each row is the words added on the left, the words added in all, and the sign.
+_EXTENSIONS = ((0, 0, 1), (0, 1, -1), (1, 1, -1), (1, 2, 1))
 
 
 @cache
 def _word_pattern() -> re.Pattern[str]:
-    runs = rich_alphabet().traits.tolist()
-    ends = [*(first for first, _ in runs[1:]), sys.maxunicode + 1]
+    """Returns a pattern that finds the engine's rich tokens in a text that is not yet folded."""
+    ranges = rich_alphabet().traits.tolist()
+    ends = [first for first, _ in ranges[1:]] + [sys.maxunicode + 1]
     marks = "".join(
-        f"{chr(a)}-{chr(b - 1)}" for (a, trait), b in zip(runs, ends, strict=True) if trait == MARK
+        f"{chr(first)}-{chr(end - 1)}"
+        for (first, trait), end in zip(ranges, ends, strict=True)
+        if trait == MARK
     )
-    letter = rf"(?:[^\W{IDEOGRAPHIC}{UNSPACED_LETTERS}]|[{marks}\xad\u200c\u200d])"
+    invisible = r"\xad\u200c\u200d"  # The soft hyphen and the joiners occur inside words.
+    letter = rf"(?:[^\W{IDEOGRAPHIC}{UNSPACED_LETTERS}]|[{marks}{invisible}])"
     return re.compile(rf"{letter}+(?:['\u2019]{letter}+)*|\S[{marks}]*")
 
 
 def contributions(
-    recipe: TextFeatures, text: str, weights_of: Callable[[Array], Floats]
+    features: TextFeatures, text: str, weights_of: Callable[[Array], Floats]
 ) -> list[tuple[int, int, float]]:
-    """The start, end and contribution of each word. With the intercept, they sum to the score."""
-    spans = [found.span() for found in _word_pattern().finditer(text)]
-    X = recipe.transform((text,))
-    if not spans or not len(X.indices):
-        return [(*span, 0.0) for span in spans]
-    effects = X.data * weights_of(X.indices)
-    longest = min(max(part.grams.ngram_range[1] for part in recipe.parts), _LONGEST_RUN, len(spans))
-    entries = []  # Of a word, a term and a number of occurrences, which may be negative.
+    """Returns the start, end and contribution of each word of the text.
+
+    ``weights_of(columns)`` gives the weights of one score. The contributions and that score's
+    intercept sum to the score.
+    """
+    spans = [match.span() for match in _word_pattern().finditer(text)]
+    row = features.transform((text,))
+    if not spans or not len(row.indices):
+        return [(start, end, 0.0) for start, end in spans]
+    effects = row.data * weights_of(row.indices)
+    pieces = _occurrences(features, text, spans, row.indices)
+    words, terms, amounts = map(np.concatenate, zip(*pieces, strict=True))
+    occurrences = np.bincount(terms, amounts, len(effects))
+    is_located = occurrences > 0.5  # These are whole numbers, apart from rounding.
+    effect_of_one = np.where(is_located, effects / np.where(is_located, occurrences, 1), 0)
+    values = np.bincount(words, amounts * effect_of_one[terms], len(spans))
+    values = values + effects[~is_located].sum() / len(spans)  # All words share the other terms.
+    return [(*span, value) for span, value in zip(spans, values.tolist(), strict=True)]
+
+
+def _occurrences(
+    features: TextFeatures, text: str, spans: list[tuple[int, int]], columns: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yields equally long arrays of words, terms and amounts.
+
+    A word is a position in ``spans``, and a term is a position in ``columns``. The amounts for one
+    word and one term add up to that word's part of the term's occurrences.
+    """
+    longest_ngram = max(part.settings.ngram_range[1] for part in features.parts)
+    longest = min(longest_ngram, _LONGEST_RUN, len(spans))
     for n in range(1, longest + 1):
-        runs = tuple(text[a:b] for (a, _), (_, b) in zip(spans, spans[n - 1 :], strict=False))
-        counts = recipe.transform(runs, weighted=False)
-        terms = np.searchsorted(X.indices, counts.indices).clip(max=len(effects) - 1)
-        known = X.indices[terms] == counts.indices
-        firsts = np.arange(len(runs)).repeat(np.diff(counts.indptr))[known]
-        # These counts go to their own run, less to the two that extend it by a word, and again to
-        # the one that extends it at both ends.
-        for shift, size, sign in ((0, n, 1), (0, n + 1, -1), (-1, n + 1, -1), (-1, n + 2, 1)):
-            fits = (firsts + shift >= 0) & (firsts + shift + size <= len(spans)) & (size <= longest)
-            share = sign * counts.data[known][fits].astype(float) / size
-            entries += [(firsts[fits] + shift + k, terms[known][fits], share) for k in range(size)]
-    words, terms, shares = map(np.concatenate, zip(*entries, strict=True))
-    totals = np.bincount(terms, shares, len(effects))
-    placed = totals > 0.5
-    each = np.where(placed, effects / np.where(placed, totals, 1), 0)
-    found = np.bincount(words, shares * each[terms], len(spans)) + effects[~placed].sum() / len(
-        spans
-    )
-    return [(*span, value) for span, value in zip(spans, found.tolist(), strict=True)]
+        runs = tuple(text[spans[k][0] : spans[k + n - 1][1]] for k in range(len(spans) - n + 1))
+        counted = features.transform(runs, weighted=False)
+        terms = np.searchsorted(columns, counted.indices).clip(max=len(columns) - 1)
+        is_in_text = columns[terms] == counted.indices
+        first_words = np.arange(len(runs)).repeat(np.diff(counted.indptr))[is_in_text]
+        terms, counts = terms[is_in_text], counted.data[is_in_text].astype(float)
+        for added_on_left, added, sign in _EXTENSIONS:
+            starts, size = first_words - added_on_left, n + added
+            fits = (starts >= 0) & (starts + size <= len(spans)) & (size <= longest)
+            for k in range(size):
+                yield starts[fits] + k, terms[fits], sign * counts[fits] / size

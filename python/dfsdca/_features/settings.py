@@ -1,33 +1,29 @@
-"""How a text is cut into terms, and how the terms are weighted."""
+"""``TermSettings``: how a model finds one kind of term in a text, and how it weighs them."""
 
 import re
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 from dfsdca._features.alphabets import Alphabet
-from dfsdca._features.analyzers import (
-    CUTS,
-    Analyzer,
-    NativeAnalyzer,
-    PythonAnalyzer,
-    preprocessor,
-    shortest_word,
-)
+from dfsdca._features.analyzers import DEFAULT_TOKEN_PATTERN, TOKEN_KINDS, Analyzer, choose_analyzer
+from dfsdca._features.counting import NORMS
+
+# The work of scoring grows with n, so a model file may not ask for any n at all.
+LONGEST_NGRAM = 64
 
 
 @dataclass(frozen=True)
 class TermSettings:
-    """How to cut a text into terms and weigh them, under ``TfidfVectorizer``'s names.
+    """The settings of ``TfidfVectorizer`` that a model file can hold, under the same names.
 
-    The analyzer may also be "rich", for n-grams of the text engine's rich tokens.
+    The analyzer may also be "rich". Its tokens are words with their inner apostrophes, and each
+    punctuation mark, emoji or ideograph by itself.
     """
 
     analyzer: str = "word"
     ngram_range: tuple[int, int] = (1, 1)
     lowercase: bool = True
     strip_accents: str | None = None
-    token_pattern: str | None = r"(?u)\b\w\w+\b"
+    token_pattern: str | None = DEFAULT_TOKEN_PATTERN
     stop_words: list[str] | None = None
     binary: bool = False
     sublinear_tf: bool = True
@@ -35,45 +31,45 @@ class TermSettings:
 
     def __post_init__(self) -> None:
         low, high = self.ngram_range
-        if not (
-            self.analyzer in CUTS
-            and type(low) is type(high) is int
-            and 1 <= low <= high <= 64
-            and self.strip_accents in (None, "ascii", "unicode")
-            and self.norm in (None, "l1", "l2")
-            and (self.analyzer != "word" or re.compile(self.token_pattern or "()()").groups <= 1)
-            and isinstance(self.token_pattern, str | None)
-            and isinstance(self.stop_words, list | None)
-            and all(isinstance(word, str) for word in self.stop_words or ())
-            and all(type(flag) is bool for flag in (self.lowercase, self.binary, self.sublinear_tf))
-        ):
-            raise ValueError(f"these settings of the text features are not supported: {self}")
+        is_valid = {
+            "analyzer": self.analyzer in TOKEN_KINDS,
+            "ngram_range": type(low) is type(high) is int and 1 <= low <= high <= LONGEST_NGRAM,
+            "lowercase": type(self.lowercase) is bool,
+            "strip_accents": self.strip_accents in (None, "ascii", "unicode"),
+            "token_pattern": self._has_valid_token_pattern(),
+            "stop_words": isinstance(self.stop_words, list | None)
+            and all(isinstance(word, str) for word in self.stop_words or ()),
+            "binary": type(self.binary) is bool,
+            "sublinear_tf": type(self.sublinear_tf) is bool,
+            "norm": self.norm in NORMS,
+        }
+        for name, valid in is_valid.items():
+            if not valid:
+                raise ValueError(
+                    f"these settings of the text features are not supported: "
+                    f"{name}={getattr(self, name)!r}"
+                )
+
+    def _has_valid_token_pattern(self) -> bool:
+        if self.analyzer != "word":
+            return isinstance(self.token_pattern, str | None)
+        if not isinstance(self.token_pattern, str) or not self.token_pattern:
+            return False
+        return re.compile(self.token_pattern).groups <= 1
 
     @property
     def spaced(self) -> bool:
+        """Whether a term is words with blanks between them, and not a run of characters."""
         return self.analyzer in ("word", "rich")
 
-    def build(self, alphabet: Alphabet | None) -> Analyzer:
-        preprocess = (
-            preprocessor(self.lowercase, self.strip_accents) if self.strip_accents else None
-        )
-        shortest = shortest_word(self.token_pattern) if self.analyzer == "word" else 1
-        if shortest is None:
-            return PythonAnalyzer(
-                partial(self._words, preprocess, frozenset(self.stop_words or ()))
-            )
-        return NativeAnalyzer(
+    def make_analyzer(self, alphabet: Alphabet | None) -> Analyzer:
+        """Without an alphabet, the analyzer follows this interpreter's Unicode database."""
+        return choose_analyzer(
             self.analyzer,
             self.ngram_range,
             lowercase=self.lowercase,
-            shortest=shortest,
+            strip_accents=self.strip_accents,
+            token_pattern=self.token_pattern,
             stop_words=self.stop_words,
-            preprocess=preprocess,
             alphabet=alphabet,
         )
-
-    def _words(self, preprocess: Any, stop_words: frozenset[str], text: str) -> list[str]:
-        text = preprocess(text) if preprocess else text.lower() if self.lowercase else text
-        words = [w for w in re.findall(self.token_pattern or "", text) if w not in stop_words]
-        lengths = range(self.ngram_range[0], self.ngram_range[1] + 1)
-        return [" ".join(words[k : k + n]) for n in lengths for k in range(len(words) - n + 1)]

@@ -1,7 +1,12 @@
-"""From a model file's header and arrays, of either version, to a ``Model``. Nothing is trusted."""
+"""Checks the header and arrays of a model file, of either version, and makes its ``Predictor``.
+
+cpp/include/dfsdca/model/contents.hpp makes the same checks for models of text, and
+tests/cpp/check_predict.py shows that the two accept and refuse alike.
+"""
 
 import math
 import re
+import sys
 from dataclasses import fields
 from typing import Any
 
@@ -19,41 +24,58 @@ from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Floats
 
 Arrays = dict[str, Array]
+Features = SvmlightFeatures | TextFeatures | None
+
+# An idf or a calibration must be smaller than this, so that the square of a value is finite.
+_LARGEST_FACTOR = 1e100
+_MOST_HASH_BITS = 30
 
 
-def build_model(header: dict[str, Any], arrays: Arrays, recipe: Any = None) -> Predictor:
-    """A ``recipe`` that is given supplies its vocabularies, which are then not unpacked again."""
+def build_predictor(header: dict[str, Any], arrays: Arrays, source: Features = None) -> Predictor:
+    """Raises ValueError for anything invalid, with a message to follow the file's name.
+
+    The writer calls this too, and passes as ``source`` the features that it is writing. Their
+    vocabularies and alphabet are then reused, because unpacking them again would be slow.
+    """
     try:
-        _check(all(_is_finite(array) for array in arrays.values()), "numbers")
-        intercepts, task = arrays["intercepts"].astype(float), header["task"]
-        _check(intercepts.ndim == 1 and task in TASKS, "task")
-        weights = _weights(arrays, len(intercepts))
-        width, outputs = weights.shape
-        _check(width > 0 and outputs > 0, "shapes")
-        names, thresholds = header["feature_names"], arrays.get("thresholds")
-        _check(names is None or _distinct(names, str) == width, "feature names")
-        _check(task != "regression" or outputs == 1 or not header["flat"], "shapes")
-        _check(thresholds is None or thresholds.shape == (outputs,), "thresholds")
-        return Predictor(
-            task,
-            resolve_loss(Loss(**header["loss"]), classifies=task != "regression"),
-            weights,
-            intercepts,
-            None if task == "regression" else _classes(header["classes"], task, outputs),
-            dict(header["params"]),
-            float(header["objective"]),
-            math.nan if header["gap"] is None else float(header["gap"]),
-            int(header["epochs"]),
-            None if names is None else np.array(names, object),
-            _recipe(header["features"], arrays, width, recipe),
-            bool(header["flat"]),
-            _calibration(header.get("calibration")),
-            None if thresholds is None else thresholds.astype(float),
-            bool(header.get("at_least_one")),
-        )
+        return _predictor(header, arrays, source if isinstance(source, TextFeatures) else None)
     except (KeyError, TypeError, ValueError, OverflowError, re.error) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"is not a valid model: {cause}") from None
+
+
+def _predictor(header: dict[str, Any], arrays: Arrays, source: TextFeatures | None) -> Predictor:
+    _check(all(_is_finite(array) for array in arrays.values()), "numbers")
+    task = header["task"]
+    _check(task in TASKS, "task")
+    intercepts = arrays["intercepts"].astype(float)
+    _check(intercepts.ndim == 1, "shapes")
+    weights = _weights(arrays, len(intercepts))
+    width, outputs = weights.shape
+    _check(width > 0 and outputs > 0, "shapes")
+    flat = _typed(header["flat"], bool, "flat")
+    _check(task != "regression" or outputs == 1 or not flat, "shapes")
+    names = header["feature_names"]
+    _check(names is None or _are_distinct(names, str, width), "feature names")
+    thresholds = arrays.get("thresholds")
+    _check(thresholds is None or thresholds.shape == (outputs,), "thresholds")
+    return Predictor(
+        task=task,
+        loss=_loss(header["loss"], task),
+        weights=weights,
+        intercepts=intercepts,
+        classes=_classes(header["classes"], task, outputs),
+        params=dict(_typed(header["params"], dict, "params")),
+        objective=_number(header["objective"], "objective"),
+        gap=math.nan if header["gap"] is None else _number(header["gap"], "gap"),
+        epochs=_typed(header["epochs"], int, "epochs"),
+        feature_names=None if names is None else np.array(names, object),
+        features=_features(header["features"], arrays, width, source),
+        flat=flat,
+        calibration=_calibration(header.get("calibration")),
+        thresholds=None if thresholds is None else thresholds.astype(float),
+        at_least_one=_typed(header.get("at_least_one", False), bool, "at_least_one"),
+    )
 
 
 def _check(condition: Any, what: str) -> None:
@@ -61,18 +83,42 @@ def _check(condition: Any, what: str) -> None:
         raise ValueError(f"bad {what}")
 
 
+def _typed(value: Any, kind: Any, what: str) -> Any:
+    """Returns the value if it is of this kind. As in JSON, a boolean is not a number."""
+    _check(isinstance(value, kind) and (kind is bool or not isinstance(value, bool)), what)
+    return value
+
+
+def _number(value: Any, what: str) -> float:
+    _check(math.isfinite(_typed(value, int | float, what)), what)
+    return float(value)
+
+
 def _is_finite(array: Array) -> bool:
-    if array.dtype == np.float16:  # NumPy is slow to work on these.
-        return bool((array.view(np.uint16) & 0x7FFF).max(initial=0) < 0x7C00)
+    if array.dtype == np.float16:
+        # NumPy is slow on these, so test their bits. All five of the exponent mean not finite.
+        without_signs = array.view(np.uint16) & 0x7FFF
+        return bool(without_signs.max(initial=0) < 0x7C00)
     return array.dtype.kind != "f" or bool(np.isfinite(array).all())
 
 
-def _integers(array: Array, below: int, what: str) -> Array:
-    sound = (
-        array.dtype.kind in "iu" and array.min(initial=0) >= 0 and int(array.max(initial=0)) < below
-    )
-    _check(sound, what)
+def _integers(array: Array, limit: int, what: str) -> Array:
+    """Returns the array if it holds integers from 0 to ``limit - 1``."""
+    _check(array.dtype.kind in "iu", what)
+    _check(array.min(initial=0) >= 0 and int(array.max(initial=0)) < limit, what)
     return array
+
+
+def _are_distinct(items: Any, kind: Any, count: int) -> bool:
+    """Returns whether ``items`` is a list of ``count`` different values of this kind."""
+    if not isinstance(items, list) or not all(isinstance(item, kind) for item in items):
+        return False
+    return len(items) == len(set(items)) == count
+
+
+def _loss(described: Any, task: str) -> Loss:
+    _check(_typed(described, dict, "loss").keys() == {"name", "parameter"}, "loss")
+    return resolve_loss(Loss(**described), classifies=task != "regression")
 
 
 def _weights(arrays: Arrays, outputs: int) -> Floats | SparseWeights:
@@ -80,15 +126,15 @@ def _weights(arrays: Arrays, outputs: int) -> Floats | SparseWeights:
         _check(arrays["weights"].shape[1:] == (outputs,), "shapes")
         return arrays["weights"].astype(float, copy=False)
     counts = _integers(arrays["weight_counts"], outputs + 1, "counts of weights")
-    indices, values = (
-        _integers(arrays["weight_outputs"], outputs, "outputs"),
-        arrays["weight_values"],
-    )
+    indices = _integers(arrays["weight_outputs"], outputs, "outputs")
+    values = arrays["weight_values"]
     offsets = np.r_[0, counts.cumsum(dtype=np.int64)]
     _check(counts.ndim == 1 and indices.shape == values.shape == (offsets[-1],), "shapes")
-    rising = indices[1:] > indices[:-1]
-    rising[offsets[(offsets > 0) & (offsets < len(indices))] - 1] = True
-    _check(rising.all(), "order of outputs")
+    # Each output must be above the one before, except where a new feature starts.
+    is_in_order = indices[1:] > indices[:-1]
+    inner_starts = offsets[(offsets > 0) & (offsets < len(indices))]
+    is_in_order[inner_starts - 1] = True
+    _check(is_in_order.all(), "order of outputs")
     values = values.astype(np.float64 if values.itemsize == 8 else np.float32, copy=False)
     return SparseWeights(offsets, indices.astype(np.int32, copy=False), values, outputs)
 
@@ -96,78 +142,96 @@ def _weights(arrays: Arrays, outputs: int) -> Floats | SparseWeights:
 def _calibration(given: Any) -> Calibration | None:
     if given is None:
         return None
-    slope, offset = map(float, given)
-    _check(0 < slope < 1e100 and abs(offset) < 1e100, "calibration")
+    slope, offset = (_number(value, "calibration") for value in _typed(given, list, "calibration"))
+    _check(0 < slope < _LARGEST_FACTOR and abs(offset) < _LARGEST_FACTOR, "calibration")
     return Calibration(slope, offset)
 
 
-def _distinct(items: Any, kind: Any) -> int:
-    """The length of a list of distinct items of this kind, or else -1."""
-    sound = isinstance(items, list) and all(isinstance(item, kind) for item in items)
-    return len(items) if sound and len(set(items)) == len(items) else -1
-
-
-def _classes(classes: Any, task: str, outputs: int) -> Array:
+def _classes(classes: Any, task: str, outputs: int) -> Array | None:
+    if task == "regression":
+        _check(classes is None, "classes")
+        return None
     count = 2 if outputs == 1 and task != "multilabel" else outputs
-    _check(count in (_distinct(classes, str), _distinct(classes, (int, float))), "classes")
-    # A fixed-width string array would grow with the longest label.
-    return np.array(classes, object if isinstance(classes[0], str) else None)
-
-
-def _columns(used: Array, count: int, low: int, high: int) -> Array:
-    used = _integers(used, high, "column numbers").astype(np.int64)
+    if _are_distinct(classes, str, count):
+        # In an array of fixed-width strings, every label would take the room of the longest.
+        return np.array(classes, object)
     _check(
-        used.shape == (count,) and (used[1:] > used[:-1]).all() and low <= used[0], "column numbers"
+        _are_distinct(classes, int | float, count) and all(map(math.isfinite, classes)), "classes"
     )
+    return np.array(classes)
+
+
+def _column_numbers(used: Array, count: int, allowed: range) -> Array:
+    """Returns ``used`` as int64 if it has ``count`` allowed numbers in ascending order."""
+    used = _integers(used, allowed.stop, "column numbers").astype(np.int64)
+    _check(used.shape == (count,), "column numbers")
+    _check(used[0] >= allowed.start and (used[1:] > used[:-1]).all(), "column numbers")
     return used
 
 
-def _recipe(
-    features: Any, arrays: Arrays, width: int, known: Any
-) -> SvmlightFeatures | TextFeatures | None:
-    _check(features["kind"] in ("matrix", "svmlight", "text"), "kind of features")
-    if features["kind"] == "matrix":
+def _features(described: Any, arrays: Arrays, width: int, source: TextFeatures | None) -> Features:
+    kind = described["kind"]
+    _check(kind in ("matrix", "svmlight", "text"), "kind of features")
+    if kind == "matrix":
         return None
-    if features["kind"] == "svmlight":
-        first = (0, 1).index(features["first_index"])
-        return SvmlightFeatures(
-            first, _columns(arrays["used"], width, first, 2**31) if "used" in arrays else None
-        )
-    parts = [_part(part, k, arrays, known) for k, part in enumerate(features["parts"])]
+    if kind == "text":
+        return _text_features(described, arrays, width, source)
+    _check(described["first_index"] in (0, 1), "first index")
+    features = SvmlightFeatures(first=int(described["first_index"]))
+    if "used" in arrays:
+        features.used = _column_numbers(arrays["used"], width, range(features.first, 2**31))
+    return features
+
+
+def _text_features(
+    described: Any, arrays: Arrays, width: int, source: TextFeatures | None
+) -> TextFeatures:
+    parts = [_part(part, k, arrays, source) for k, part in enumerate(described["parts"])]
     _check(sum(len(part.idf) for part in parts) == width, "number of terms")
-    (text, label), layout = features["columns"], features.get("layout")
-    _check(isinstance(text, str | None) and isinstance(label, str | None), "column names")
-    _check(isinstance(layout, dict | None), "layout")
-    recipe = TextFeatures(parts, bool(features["compose"]), text, label, layout=layout)
-    kinds = {part.grams.analyzer for part in parts}
+    text_column, label_column = _typed(described["columns"], list, "column names")
+    features = TextFeatures(
+        parts,
+        compose=_typed(described["compose"], bool, "compose"),
+        text_column=_typed(text_column, str | None, "column names"),
+        label_column=_typed(label_column, str | None, "column names"),
+        layout=_typed(described.get("layout"), dict | None, "layout"),
+    )
     if "traits" not in arrays:
-        _check("rich" not in kinds, "kind of term")
-        return recipe
-    plain = not any(part.grams.strip_accents or part.grams.stop_words for part in parts)
-    _check(kinds <= {"rich", "char_wb"} and plain and not recipe.compose, "kind of term")
-    tables = [_integers(arrays[table.name], 0x110000, "alphabet") for table in fields(Alphabet)]
-    recipe.alphabet = known.alphabet if known else Alphabet(*tables)
-    _check(recipe.alphabet and recipe.alphabet.compiled, "alphabet")  # The engine checks the rest.
-    return recipe
+        _check(all(part.settings.analyzer != "rich" for part in parts), "kind of term")
+        return features
+    # The engine alone scores a model with its own alphabet, so no step may need Python.
+    _check(not features.compose, "kind of term")
+    _check(not any("terms" in part for part in described["parts"]), "terms")
+    for part in parts:
+        _check(part.settings.analyzer in ("rich", "char_wb"), "kind of term")
+        _check(not part.settings.strip_accents and not part.settings.stop_words, "kind of term")
+    names = [table.name for table in fields(Alphabet)]
+    tables = [_integers(arrays[name], sys.maxunicode + 1, "alphabet") for name in names]
+    features.alphabet = Alphabet(*tables) if source is None else source.alphabet
+    # Compiling the alphabet makes the engine check the rest of its tables.
+    _check(features.alphabet is not None and features.alphabet.compiled, "alphabet")
+    return features
 
 
-def _part(part: Any, k: int, arrays: Arrays, known: Any) -> TermFeatures:
-    grams = TermSettings(**{**part["grams"], "ngram_range": tuple(part["grams"]["ngram_range"])})
-    idf, bits = arrays[f"idf{k}"].astype(float), part["bits"]
-    _check(idf.ndim == 1 and len(idf) > 0 and abs(idf).max() < 1e100, "idf")
+def _part(described: Any, k: int, arrays: Arrays, source: TextFeatures | None) -> TermFeatures:
+    """Returns part k of the features of a model of text."""
+    given = _typed(described["grams"], dict, "settings of the terms")
+    _check(given.keys() == {field.name for field in fields(TermSettings)}, "settings of the terms")
+    settings = TermSettings(**given | {"ngram_range": tuple(given["ngram_range"])})
+    idf = arrays[f"idf{k}"].astype(float)
+    _check(idf.ndim == 1 and len(idf) > 0 and abs(idf).max() < _LARGEST_FACTOR, "idf")
+    bits = described["bits"]
     if bits is not None:
-        _check(type(bits) is int and 1 <= bits <= 30, "number of hash bits")
-        return TermFeatures(
-            grams, bits, used=_columns(arrays[f"used{k}"], len(idf), 0, 2**bits), idf=idf
-        )
-    if "terms" in part:  # Version 1 lists them in the header.
-        _check(_distinct(part["terms"], str) > 0, "terms")
-        terms = Terms(part["terms"])
+        _check(type(bits) is int and 1 <= bits <= _MOST_HASH_BITS, "number of hash bits")
+        used = _column_numbers(arrays[f"used{k}"], len(idf), range(2**bits))
+        return TermFeatures(settings, bits=bits, used=used, idf=idf)
+    terms: Terms | None
+    if "terms" in described:  # Version 1 lists them in the header.
+        _check(_are_distinct(described["terms"], str, len(idf)), "terms")
+        terms = Terms(described["terms"])
+    elif source is not None:
+        terms = source.parts[k].terms
     else:
-        terms = (
-            known.parts[k].terms
-            if known
-            else Terms.unpack(arrays[f"terms{k}"].tobytes(), grams.spaced)
-        )
-    _check(len(terms) == len(idf), "terms")
-    return TermFeatures(grams, terms=terms, idf=idf)
+        terms = Terms.unpack(arrays[f"terms{k}"].tobytes(), settings.spaced)
+    _check(terms is not None and len(terms) == len(idf), "terms")
+    return TermFeatures(settings, terms=terms, idf=idf)

@@ -9,9 +9,8 @@ import numpy as np
 
 from dfsdca import _moved
 from dfsdca._features.svmlight import SvmlightFeatures
-from dfsdca._features.text import TextFeatures
 from dfsdca._model import container
-from dfsdca._model.contents import build_model
+from dfsdca._model.contents import Features, build_predictor
 from dfsdca._model.predictor import Predictor
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.atomic import replacing
@@ -35,10 +34,12 @@ def open_predictor(path: str | os.PathLike[str]) -> Predictor:
 
 
 def read_predictor(stream: IO[bytes]) -> Predictor:
-    return build_model(*container.read(stream))
+    """Reads a model from a seekable stream. Raises ValueError if it is damaged or invalid."""
+    return build_predictor(*container.read(stream))
 
 
 def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
+    """Writes a model with its weights in their present form. Raises ValueError if it is invalid."""
     arrays = _weight_arrays(model.weights) | {"intercepts": model.intercepts}
     if model.thresholds is not None:
         arrays["thresholds"] = model.thresholds
@@ -47,17 +48,17 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         "task": model.task,
         "loss": asdict(model.loss),
         "classes": None if model.classes is None else model.classes.tolist(),
-        "flat": model.flat,
+        "flat": bool(model.flat),
         "params": model.params,
         "objective": model.objective,
         "gap": None if math.isnan(model.gap) else model.gap,
         "epochs": model.epochs,
-        "calibration": model.calibration and astuple(model.calibration),
-        "at_least_one": model.at_least_one,
+        "calibration": None if model.calibration is None else list(astuple(model.calibration)),
+        "at_least_one": bool(model.at_least_one),
         "feature_names": None if names is None else names.tolist(),
-        "features": _describe(model.features, arrays),
+        "features": _describe_features(model.features, arrays),
     }
-    build_model(header, arrays, model.features)  # Never write what could not be read back.
+    build_predictor(header, arrays, model.features)  # Never write what could not be read back.
     container.write(stream, header, arrays)
 
 
@@ -81,29 +82,28 @@ def _weight_arrays(weights: Floats | SparseWeights) -> dict[str, Array]:
     }
 
 
-def _describe(
-    recipe: SvmlightFeatures | TextFeatures | None, arrays: dict[str, Array]
-) -> dict[str, Any]:
-    """Adds the recipe's arrays to ``arrays``."""
-    if recipe is None:
+def _describe_features(features: Features, arrays: dict[str, Array]) -> dict[str, Any]:
+    """Returns the header's entry for the features, and adds their arrays to ``arrays``."""
+    if features is None:
         return {"kind": "matrix"}
-    if isinstance(recipe, SvmlightFeatures):
-        if recipe.used is not None:
-            arrays["used"] = recipe.used
-        return {"kind": "svmlight", "first_index": recipe.first}
-    arrays |= recipe.alphabet.tables() if recipe.alphabet else {}
-    for k, part in enumerate(recipe.parts):
+    if isinstance(features, SvmlightFeatures):
+        if features.used is not None:
+            arrays["used"] = features.used
+        return {"kind": "svmlight", "first_index": features.first}
+    if features.alphabet is not None:
+        arrays.update(features.alphabet.tables())
+    for k, part in enumerate(features.parts):
         arrays[f"idf{k}"] = part.idf
         if part.terms is None:
             arrays[f"used{k}"] = np.asarray(part.used)
         else:
-            arrays[f"terms{k}"] = np.frombuffer(part.terms.packed(part.grams.spaced), np.uint8)
+            arrays[f"terms{k}"] = np.frombuffer(part.terms.packed(part.settings.spaced), np.uint8)
     return {
         "kind": "text",
-        "compose": recipe.compose,
-        "columns": [recipe.text_column, recipe.label_column],
-        "layout": recipe.layout,
-        "parts": [{"grams": asdict(part.grams), "bits": part.bits} for part in recipe.parts],
+        "compose": features.compose,
+        "columns": [features.text_column, features.label_column],
+        "layout": features.layout,
+        "parts": [{"grams": asdict(part.settings), "bits": part.bits} for part in features.parts],
     }
 
 

@@ -1,4 +1,4 @@
-"""Scores from weights in either form, by the engine."""
+"""Computes scores in the text engine, from dense or sparse weights."""
 
 import numpy as np
 
@@ -6,23 +6,28 @@ from dfsdca import _text
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Csr, Floats, plain
 
+# The most scores in one batch, which then takes 8 MB however many labels there are.
 SCORES_AT_ONCE = 2**20
 
 
 def scorer_of(weights: Floats | SparseWeights, intercepts: Floats) -> _text.Scorer:
-    """Dense weights, of features x outputs, and the intercepts are used in place."""
+    """Returns a scorer for weights of shape (features, outputs).
+
+    It copies sparse weights, but only views dense float64 ones and the intercepts.
+    """
     if isinstance(weights, SparseWeights):
         return _text.Scorer(weights.offsets, weights.outputs, weights.values, plain(intercepts))
     return _text.Scorer(plain(weights), plain(intercepts))
 
 
 def score_rows(scorer: _text.Scorer, X: Csr, rows: slice | Array = slice(None)) -> Floats:
-    """Entries with a column of -1 are skipped."""
-    starts, ends = (plain(ends[rows], np.int64) for ends in (X.indptr[:-1], X.indptr[1:]))
+    """Returns the scores of the chosen rows of X. Entries in column -1 are skipped."""
+    starts = plain(X.indptr[:-1][rows], np.int64)
+    ends = plain(X.indptr[1:][rows], np.int64)
     return scorer.rows(X.data, plain(X.indices, np.int32), starts, ends)
 
 
 def batches(rows: int, outputs: int) -> list[slice]:
-    """Of rows whose scores take little memory, however many labels there are."""
+    """Divides the rows into slices that each have at most SCORES_AT_ONCE scores, or one row."""
     size = max(1, SCORES_AT_ONCE // outputs)
     return [slice(first, first + size) for first in range(0, rows, size)]

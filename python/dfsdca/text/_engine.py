@@ -1,91 +1,100 @@
-"""What the vectorisers share: the choice of an analyzer for their settings, and their input."""
+"""What the three vectorisers share: reading their documents, and noticing a subclass's methods."""
 
-from numbers import Integral
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn import get_config
-from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.feature_extraction import text as sk
 
-from dfsdca._features.analyzers import (
-    Analyzer,
-    NativeAnalyzer,
-    PythonAnalyzer,
-    all_strings,
-    as_tuple,
-    preprocessor,
-    shortest_word,
-)
+from dfsdca._features.analyzers import Analyzer, NativeAnalyzer, choose_analyzer
+from dfsdca._features.inputs import all_strings, as_tuple
 from dfsdca._solver.options import thread_count
 from dfsdca._support.types import Matrix
 
-TOKEN_PATTERN = r"(?u)\b\w\w+\b"
-_CUTTING = ("build_analyzer", "build_tokenizer", "_word_ngrams", "_char_ngrams", "_char_wb_ngrams")
+# The members through which scikit-learn turns a preprocessed text into terms. The engine uses none
+# of them, so a vectoriser that overrides one has its terms found in Python.
+_TERM_HOOKS = (
+    "build_analyzer",
+    "build_tokenizer",
+    "_word_ngrams",
+    "_char_ngrams",
+    "_char_wb_ngrams",
+    "_white_spaces",
+)
 
 
-class OnTheEngine:
-    """Stands before one of scikit-learn's vectorisers, which supplies the rest."""
+def overrides(vectorizer: Any, *names: str, base: type = sk.CountVectorizer) -> bool:
+    """Returns whether the object or its class has its own version of any of base's members."""
+    return any(
+        name in vars(vectorizer)
+        or getattr(type(vectorizer), name, None) is not getattr(base, name, None)
+        for name in names
+    )
 
-    n_jobs: int | None = None
 
-    def _set_parameters(self, arguments: dict[str, Any]) -> None:
-        self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+def is_bound_version_of(method: Any, function: Callable[..., Any]) -> bool:
+    """Returns whether calling the bound ``method`` would run ``function``, and not an override."""
+    return getattr(method, "__func__", None) is function
 
-    def _read(self: Any, documents: Any) -> tuple[Analyzer, tuple[Any, ...], int]:
-        """An analyzer, the documents as it takes them, and the number of threads."""
-        if isinstance(documents, str):
-            raise ValueError("Iterable over raw text documents expected, string object received.")
-        if hasattr(documents, "columns") and len(getattr(documents, "shape", ())) == 2:
-            raise ValueError("the texts must be one column, not a table: write table[name]")
-        threads, analyzer = thread_count(self.n_jobs), self._analyzer()
-        texts = as_tuple(documents)
-        plain = self.input == "content" and not self._overrides("decode")
-        if isinstance(analyzer, NativeAnalyzer) and not (plain and all_strings(texts)):
-            texts = tuple(map(self.decode, texts))
-        return analyzer, texts, threads
 
-    def _overrides(self, *methods: str) -> bool:
-        """Whether a subclass or the object itself has its own version of any."""
-        return any(
-            name in vars(self) or getattr(type(self), name) is not getattr(CountVectorizer, name)
-            for name in methods
-        )
+def read_documents(vectorizer: Any, documents: Any) -> tuple[Analyzer, tuple[Any, ...], int]:
+    """Returns the vectoriser's analyzer, the documents as that takes them, and the threads."""
+    if isinstance(documents, str):
+        raise ValueError("Iterable over raw text documents expected, string object received.")
+    if hasattr(documents, "columns") and len(getattr(documents, "shape", ())) == 2:
+        raise ValueError("the texts must be one column, not a table: write table[name]")
+    threads = thread_count(vectorizer.n_jobs)
+    analyzer = _analyzer_of(vectorizer)
+    texts = as_tuple(documents, allow_missing=_gives_raw_documents_to_user_code(vectorizer))
+    if isinstance(analyzer, NativeAnalyzer):  # scikit-learn's analyzer calls ``decode`` itself.
+        may_skip_decode = vectorizer.input == "content" and not overrides(vectorizer, "decode")
+        if not (may_skip_decode and all_strings(texts)):
+            texts = tuple(map(vectorizer.decode, texts))
+    return analyzer, texts, threads
 
-    def _analyzer(self: Any) -> Analyzer:
-        analyze = self.build_analyzer()  # This also checks the settings.
-        if callable(self.analyzer) or self._overrides(*_CUTTING):
-            return PythonAnalyzer(analyze)
-        words, (low, high) = self.analyzer == "word", self.ngram_range
-        shortest = shortest_word(None if self.tokenizer else self.token_pattern) if words else 1
-        ordinary = (
-            isinstance(low, Integral) and isinstance(high, Integral) and 1 <= int(low) <= int(high)
-        )
-        if shortest is None or not ordinary:
-            return PythonAnalyzer(analyze)
-        preprocess = None
-        if (
-            self.preprocessor
-            or callable(self.strip_accents)
-            or self._overrides("build_preprocessor")
-        ):
-            preprocess = self.build_preprocessor()
-        elif self.strip_accents:
-            preprocess = preprocessor(self.lowercase, self.strip_accents)
-        return NativeAnalyzer(
-            self.analyzer,
-            self.ngram_range,
-            lowercase=self.lowercase,
-            shortest=shortest,
-            stop_words=self.get_stop_words() if words else None,
-            preprocess=preprocess,
-        )
+
+def _analyzer_of(vectorizer: Any) -> Analyzer:
+    """Describes the vectoriser's settings and overrides to ``choose_analyzer``."""
+    find_terms = vectorizer.build_analyzer()  # This also checks the settings.
+    has_own_terms = callable(vectorizer.analyzer) or overrides(vectorizer, *_TERM_HOOKS)
+    kind = None if has_own_terms else vectorizer.analyzer
+    has_own_preprocessor = not has_own_terms and (
+        vectorizer.preprocessor is not None
+        or callable(vectorizer.strip_accents)
+        or overrides(vectorizer, "build_preprocessor")
+    )
+    return choose_analyzer(
+        kind,
+        vectorizer.ngram_range,
+        lowercase=vectorizer.lowercase,
+        strip_accents=vectorizer.strip_accents,
+        token_pattern=vectorizer.token_pattern if vectorizer.tokenizer is None else None,
+        stop_words=vectorizer.get_stop_words() if kind == "word" else None,
+        preprocess=vectorizer.build_preprocessor() if has_own_preprocessor else None,
+        find_terms=find_terms,
+    )
+
+
+def _gives_raw_documents_to_user_code(vectorizer: Any) -> bool:
+    """Returns whether a user's function is the first to see a document, and so may accept None."""
+    if callable(vectorizer.analyzer) or vectorizer.preprocessor is not None:
+        return True
+    if overrides(vectorizer, "decode", "build_analyzer", "build_preprocessor"):
+        return True
+    if vectorizer.lowercase:
+        return False
+    if vectorizer.strip_accents:
+        return callable(vectorizer.strip_accents)
+    return vectorizer.tokenizer is not None or overrides(vectorizer, *_TERM_HOOKS)
 
 
 def is_float(dtype: Any) -> bool:
+    """Returns whether the engine can write weighted values in this type."""
     return np.dtype(dtype) in (np.float32, np.float64)
 
 
 def as_configured(X: Matrix) -> Matrix:
-    """A sparse array or a sparse matrix, as scikit-learn's configuration asks."""
+    """Returns X as a sparse array or a sparse matrix, as scikit-learn's configuration asks."""
     return sp.csr_array(X) if get_config().get("sparse_interface") == "sparray" else X

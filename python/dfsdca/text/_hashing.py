@@ -1,4 +1,4 @@
-"""``HashingVectorizer``."""
+"""``HashingVectorizer``, which needs no vocabulary."""
 
 from numbers import Integral
 from typing import Any, ClassVar
@@ -7,21 +7,56 @@ import numpy as np
 from sklearn.feature_extraction import text as sk
 from sklearn.preprocessing import normalize
 
+from dfsdca._features.analyzers import DEFAULT_TOKEN_PATTERN
 from dfsdca._features.counting import WeightedCounts, assemble, buckets
 from dfsdca._support import checks
 from dfsdca._support.types import Matrix
-from dfsdca.text._engine import TOKEN_PATTERN, OnTheEngine, as_configured, is_float
+from dfsdca.text._engine import as_configured, is_float, overrides, read_documents
 
 
-class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys=None):  # type: ignore[misc,call-arg]
-    """scikit-learn's ``HashingVectorizer``, with its parameters, buckets and signs.
+class HashingVectorizer(sk.HashingVectorizer, auto_wrap_output_keys=None):  # type: ignore[misc,call-arg]
+    """A faster ``HashingVectorizer``, with scikit-learn's parameters, buckets and signs.
 
     Parameters
     ----------
+    input : {"content", "filename", "file"}, default "content"
+        Whether each document is a text, the path of a file, or an open file.
+    encoding : str, default "utf-8"
+        How documents that are bytes or files are decoded.
+    decode_error : {"strict", "ignore", "replace"}, default "strict"
+        What becomes of bytes that are not valid in that encoding.
+    strip_accents : {"ascii", "unicode"} or callable, optional
+        Removes accents. "ascii" also removes whatever else is not ASCII.
+    lowercase : bool, default True
+        Whether texts are put in lower case.
+    preprocessor : callable, optional
+        A function from a text to a text, in place of ``lowercase`` and ``strip_accents``.
+    tokenizer : callable, optional
+        A function from a text to its words, in place of ``token_pattern``.
+    stop_words : "english" or list of str, optional
+        Words to leave out.
+    token_pattern : str, optional
+        A regular expression for a word. The default finds two or more word characters.
+    ngram_range : (int, int), default (1, 1)
+        The fewest and the most words or characters in a term.
+    analyzer : {"word", "char", "char_wb"} or callable, default "word"
+        Whether terms are made of words, of characters, or of characters within a word. A function
+        takes a document and returns its terms.
+    n_features : int, default 2**20
+        The number of buckets, which are the columns.
+    binary : bool, default False
+        Whether every count becomes 1.
+    norm : {"l2", "l1"} or None, default "l2"
+        The norm that each row is scaled to have as one.
+    alternate_sign : bool, default True
+        Whether the hash also gives each term a sign, so that collisions tend to cancel.
+    dtype : type, default numpy.float64
+        The type of the matrix.
     n_jobs : int, optional
-        Threads; -1 means one for each core. The result does not depend on their number.
+        The number of threads, where -1 means one for each core. The result does not depend on it.
     """
 
+    n_jobs: int | None = None  # For a subclass whose own __init__ does not set it.
     _parameter_constraints: ClassVar = sk.HashingVectorizer._parameter_constraints | {
         "n_jobs": [Integral, None]
     }
@@ -37,7 +72,7 @@ class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys
         preprocessor: Any = None,
         tokenizer: Any = None,
         stop_words: Any = None,
-        token_pattern: str | None = TOKEN_PATTERN,
+        token_pattern: str | None = DEFAULT_TOKEN_PATTERN,
         ngram_range: tuple[int, int] = (1, 1),
         analyzer: Any = "word",
         n_features: int = 2**20,
@@ -47,21 +82,64 @@ class HashingVectorizer(OnTheEngine, sk.HashingVectorizer, auto_wrap_output_keys
         dtype: Any = np.float64,
         n_jobs: int | None = None,
     ) -> None:
-        self._set_parameters(locals())
+        super().__init__(
+            input=input,
+            encoding=encoding,
+            decode_error=decode_error,
+            strip_accents=strip_accents,
+            lowercase=lowercase,
+            preprocessor=preprocessor,
+            tokenizer=tokenizer,
+            stop_words=stop_words,
+            token_pattern=token_pattern,
+            ngram_range=ngram_range,
+            analyzer=analyzer,
+            n_features=n_features,
+            binary=binary,
+            norm=norm,
+            alternate_sign=alternate_sign,
+            dtype=dtype,
+        )
+        self.n_jobs = n_jobs
 
     def transform(self, X: Any) -> Matrix:
-        """The documents' matrix, with sorted indices. No fit is needed."""
+        """Hash the terms of each document. No fit is needed.
+
+        Parameters
+        ----------
+        X : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+
+        Returns
+        -------
+        sparse matrix of shape (documents, n_features)
+            It is in CSR form, with sorted indices.
+
+        Raises
+        ------
+        ValueError
+            If there are no documents, or one is missing or is not text.
+        """
+        if overrides(self, "_get_hasher", base=sk.HashingVectorizer):
+            return super().transform(X)
         self._validate_ngram_range()
-        analyzer, texts, threads = self._read(X)
+        analyzer, texts, threads = read_documents(self, X)
         if not texts:
             raise ValueError("Cannot vectorize empty sequence.")
-        terms, counts = analyzer.learn(texts, threads, sort=False)  # Each is then hashed once.
-        hashes, width = terms.hashes(), checks.integer("n_features", self.n_features)
-        signs = np.where(hashes < 0, np.int8(-1), np.int8(1)) if self.alternate_sign else None
-        part = WeightedCounts(
-            counts, width, buckets(hashes, width), signs, bool(self.binary), last_use=True
+        # Finding the distinct terms first means that each is hashed only once.
+        terms, counts = analyzer.learn(texts, threads, sort=False)
+        hashes = terms.hashes()
+        width = checks.integer("n_features", self.n_features)
+        weighted = WeightedCounts(
+            counts,
+            width,
+            columns=buckets(hashes, width),
+            signs=np.where(hashes < 0, np.int8(-1), np.int8(1)) if self.alternate_sign else None,
+            binary=bool(self.binary),
+            norm=self.norm if is_float(self.dtype) else None,
+            last_use=True,
         )
-        if is_float(self.dtype):
-            part.norm = self.norm
-        found = assemble([part], self.dtype, sort=True).to_scipy(self.dtype)
-        return as_configured(found if part.norm == self.norm else normalize(found, self.norm))
+        matrix = assemble([weighted], self.dtype, sort=True).to_scipy(self.dtype)
+        if weighted.norm != self.norm:  # As in scikit-learn, the counts first take the type.
+            matrix = normalize(matrix, self.norm)
+        return as_configured(matrix)

@@ -1,6 +1,9 @@
-"""``CountVectorizer`` and ``TfidfVectorizer``."""
+"""``CountVectorizer`` and ``TfidfVectorizer``.
 
-import warnings
+Each public method must do to a subclass what scikit-learn's does. So it takes the engine's short
+cut only if the methods that scikit-learn would have called on the way are not overridden.
+"""
+
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -8,21 +11,74 @@ import numpy as np
 from sklearn.feature_extraction import text as sk
 from sklearn.utils.validation import check_is_fitted
 
-from dfsdca._features.counting import WeightedCounts, assemble, inverse_frequencies, kept_columns
-from dfsdca._support.types import Array, Matrix, plain
-from dfsdca.text._engine import TOKEN_PATTERN, OnTheEngine, as_configured, is_float
-from dfsdca.text._vocabulary import HasVocabulary
+from dfsdca._features.analyzers import DEFAULT_TOKEN_PATTERN
+from dfsdca._support.types import Array, Matrix
+from dfsdca.text._counting import (
+    count_known_terms,
+    fitted_transformer,
+    learn_vocabulary,
+    new_transformer,
+    tfidf_matrix,
+    to_matrix,
+)
+from dfsdca.text._engine import is_bound_version_of, overrides
+from dfsdca.text._vocabulary import HasVocabulary, terms_of
+
+# The methods through which scikit-learn counts and prunes terms. The engine calls none of them.
+_COUNTING_HOOKS = ("_count_vocab", "_sort_features", "_limit_features")
 
 
-class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: ignore[misc]
-    """scikit-learn's ``CountVectorizer``, with its parameters, attributes and results.
+class CountVectorizer(HasVocabulary, sk.CountVectorizer):  # type: ignore[misc]
+    """A faster ``CountVectorizer``, with scikit-learn's parameters, attributes and results.
 
     Parameters
     ----------
+    input : {"content", "filename", "file"}, default "content"
+        Whether each document is a text, the path of a file, or an open file.
+    encoding : str, default "utf-8"
+        How documents that are bytes or files are decoded.
+    decode_error : {"strict", "ignore", "replace"}, default "strict"
+        What becomes of bytes that are not valid in that encoding.
+    strip_accents : {"ascii", "unicode"} or callable, optional
+        Removes accents. "ascii" also removes whatever else is not ASCII.
+    lowercase : bool, default True
+        Whether texts are put in lower case.
+    preprocessor : callable, optional
+        A function from a text to a text, in place of ``lowercase`` and ``strip_accents``.
+    tokenizer : callable, optional
+        A function from a text to its words, in place of ``token_pattern``.
+    stop_words : "english" or list of str, optional
+        Words to leave out.
+    token_pattern : str, optional
+        A regular expression for a word. The default finds two or more word characters.
+    ngram_range : (int, int), default (1, 1)
+        The fewest and the most words or characters in a term.
+    analyzer : {"word", "char", "char_wb"} or callable, default "word"
+        Whether terms are made of words, of characters, or of characters within a word. A function
+        takes a document and returns its terms.
+    max_df, min_df : int or float, default 1.0 and 1
+        A term is kept if the number of documents that have it is within these limits. A float is a
+        fraction of all the documents.
+    max_features : int, optional
+        Keeps only this many terms, those that occur most often.
+    vocabulary : mapping or iterable, optional
+        The terms to count, in place of learning them.
+    binary : bool, default False
+        Whether every count becomes 1.
+    dtype : type, default numpy.int64
+        The type of the matrix.
     n_jobs : int, optional
-        Threads; -1 means one for each core. The result does not depend on their number.
+        The number of threads, where -1 means one for each core. The result does not depend on it.
+
+    Attributes
+    ----------
+    vocabulary_ : dict
+        Each term's column.
+    fixed_vocabulary_ : bool
+        Whether the vocabulary was given and not learnt.
     """
 
+    n_jobs: int | None = None  # For a subclass whose own __init__ does not set it.
     _parameter_constraints: ClassVar = sk.CountVectorizer._parameter_constraints | {
         "n_jobs": [Integral, None]
     }
@@ -38,7 +94,7 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
         preprocessor: Any = None,
         tokenizer: Any = None,
         stop_words: Any = None,
-        token_pattern: str | None = TOKEN_PATTERN,
+        token_pattern: str | None = DEFAULT_TOKEN_PATTERN,
         ngram_range: tuple[int, int] = (1, 1),
         analyzer: Any = "word",
         max_df: float = 1.0,
@@ -49,95 +105,182 @@ class CountVectorizer(OnTheEngine, HasVocabulary, sk.CountVectorizer):  # type: 
         dtype: Any = np.int64,
         n_jobs: int | None = None,
     ) -> None:
-        self._set_parameters(locals())
+        super().__init__(
+            input=input,
+            encoding=encoding,
+            decode_error=decode_error,
+            strip_accents=strip_accents,
+            lowercase=lowercase,
+            preprocessor=preprocessor,
+            tokenizer=tokenizer,
+            stop_words=stop_words,
+            token_pattern=token_pattern,
+            ngram_range=ngram_range,
+            analyzer=analyzer,
+            max_df=max_df,
+            min_df=min_df,
+            max_features=max_features,
+            vocabulary=vocabulary,
+            binary=binary,
+            dtype=dtype,
+        )
+        self.n_jobs = n_jobs
 
     def fit(self, raw_documents: Any, y: Any = None) -> Any:
-        """Learn the vocabulary."""
-        self._learn(raw_documents)
+        """Learn the vocabulary.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a setting or a document is invalid, or no term is left.
+        """
+        if _fits_on_the_engine(self, self.fit_transform):
+            learn_vocabulary(self, raw_documents)
+        else:
+            self.fit_transform(raw_documents)
         return self
 
     def fit_transform(self, raw_documents: Any, y: Any = None) -> Matrix:
-        """Learn the vocabulary, and return the documents' matrix."""
-        return self._matrix(self._learn(raw_documents)[0])
+        """Learn the vocabulary, and count its terms in each document.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+        y : ignored
+
+        Returns
+        -------
+        sparse matrix of shape (documents, terms)
+
+        Raises
+        ------
+        ValueError
+            If a setting or a document is invalid, or no term is left.
+        """
+        if overrides(self, *_COUNTING_HOOKS):
+            # For a TfidfVectorizer, super() would be scikit-learn's, which weighs the counts.
+            return sk.CountVectorizer.fit_transform(self, raw_documents)
+        return to_matrix(self, learn_vocabulary(self, raw_documents).counts)
 
     def transform(self, raw_documents: Any) -> Matrix:
-        """The documents' matrix, with sorted indices."""
-        analyzer, texts, threads = self._read(raw_documents)
-        self._check_vocabulary()
-        terms = self._terms()
-        return self._matrix(WeightedCounts(analyzer.count(texts, terms, threads), len(terms)))
+        """Count the vocabulary's terms in each document.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+
+        Returns
+        -------
+        sparse matrix of shape (documents, terms)
+            It is in CSR form, with sorted indices.
+
+        Raises
+        ------
+        NotFittedError
+            If there is no vocabulary yet.
+        ValueError
+            If a document is missing or is not text.
+        """
+        if overrides(self, "_count_vocab"):
+            return sk.CountVectorizer.transform(self, raw_documents)
+        return to_matrix(self, count_known_terms(self, raw_documents))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """The term of each column."""
+        """Get the term of each column.
+
+        Parameters
+        ----------
+        input_features : ignored
+
+        Returns
+        -------
+        array of objects, of shape (terms,)
+
+        Raises
+        ------
+        NotFittedError
+            If there is no vocabulary yet.
+        """
         self._check_vocabulary()
-        return np.asarray(self._terms().names(), object)
+        return np.asarray(terms_of(self).names(), object)
 
     def _check_vocabulary(self) -> None:
-        if not getattr(self, "_vocabulary", None):  # scikit-learn's check would make the dict.
+        # scikit-learn's check reads vocabulary_, which would make the dict for nothing.
+        if not getattr(self, "_vocabulary", None):
             super()._check_vocabulary()
 
-    def _matrix(self, part: WeightedCounts) -> Matrix:
-        part.binary, part.last_use = bool(self.binary), True
-        return as_configured(assemble([part], self.dtype).to_scipy(self.dtype))
 
-    def _learn(self, documents: Any) -> tuple[WeightedCounts, Array, int]:
-        """The counts, each column's document frequency, and the number of documents."""
-        self._validate_params()
-        self._validate_ngram_range()
-        self._warn_for_unused_params()
-        self._validate_vocabulary()
-        analyzer, texts, threads = self._read(documents)
-        if self.fixed_vocabulary_:
-            terms = self._terms()
-            if self.lowercase and any(any(map(str.isupper, term)) for term in terms.names()):
-                warnings.warn(
-                    "Upper case characters found in vocabulary while 'lowercase' is True. "
-                    "These entries will not be matched with any documents",
-                    stacklevel=3,
-                )
-            counts = analyzer.count(texts, terms, threads)
-            return WeightedCounts(counts, len(terms)), counts.document_frequencies(), len(texts)
-        terms, counts = analyzer.learn(texts, threads)
-        if len(terms) == 0:
-            raise ValueError("empty vocabulary; perhaps the documents only contain stop words")
-        frequencies = counts.document_frequencies()
-        keep = self._within_limits(counts, frequencies, len(texts))
-        self._vocabulary = terms.select(keep)
-        if keep.all():
-            return WeightedCounts(counts, len(terms)), frequencies, len(texts)
-        return (
-            WeightedCounts(counts, len(self._vocabulary), kept_columns(keep)),
-            frequencies[keep],
-            len(texts),
-        )
-
-    def _within_limits(self, counts: Any, frequencies: Array, rows: int) -> Array:
-        low, high = (
-            df if isinstance(df, Integral) else df * rows for df in (self.min_df, self.max_df)
-        )
-        if high < low:
-            raise ValueError("max_df corresponds to < documents than min_df")
-        keep: Array = (frequencies >= low) & (frequencies <= high)
-        if not keep.any():
-            raise ValueError(
-                "After pruning, no terms remain. Try a lower min_df or a higher max_df."
-            )
-        if self.max_features is not None and keep.sum() > self.max_features:
-            once = self.binary or np.dtype(self.dtype) == bool
-            totals = frequencies if once else counts.term_frequencies()
-            # The same sort on the same type breaks ties as scikit-learn does.
-            totals = totals[keep].astype(np.zeros(1, self.dtype).sum().dtype)
-            keep[np.flatnonzero(keep)[(-totals).argsort()[self.max_features :]]] = False
-        return keep
-
-
+# The order of the bases makes super(TfidfVectorizer, self) a CountVectorizer, as in scikit-learn.
 class TfidfVectorizer(CountVectorizer, sk.TfidfVectorizer):  # type: ignore[misc]
-    """scikit-learn's ``TfidfVectorizer``, with its parameters, attributes and results.
+    """A faster ``TfidfVectorizer``, with scikit-learn's parameters, attributes and results.
 
     Parameters
     ----------
+    input : {"content", "filename", "file"}, default "content"
+        Whether each document is a text, the path of a file, or an open file.
+    encoding : str, default "utf-8"
+        How documents that are bytes or files are decoded.
+    decode_error : {"strict", "ignore", "replace"}, default "strict"
+        What becomes of bytes that are not valid in that encoding.
+    strip_accents : {"ascii", "unicode"} or callable, optional
+        Removes accents. "ascii" also removes whatever else is not ASCII.
+    lowercase : bool, default True
+        Whether texts are put in lower case.
+    preprocessor : callable, optional
+        A function from a text to a text, in place of ``lowercase`` and ``strip_accents``.
+    tokenizer : callable, optional
+        A function from a text to its words, in place of ``token_pattern``.
+    stop_words : "english" or list of str, optional
+        Words to leave out.
+    token_pattern : str, optional
+        A regular expression for a word. The default finds two or more word characters.
+    ngram_range : (int, int), default (1, 1)
+        The fewest and the most words or characters in a term.
+    analyzer : {"word", "char", "char_wb"} or callable, default "word"
+        Whether terms are made of words, of characters, or of characters within a word. A function
+        takes a document and returns its terms.
+    max_df, min_df : int or float, default 1.0 and 1
+        A term is kept if the number of documents that have it is within these limits. A float is a
+        fraction of all the documents.
+    max_features : int, optional
+        Keeps only this many terms, those that occur most often.
+    vocabulary : mapping or iterable, optional
+        The terms to count, in place of learning them.
+    binary : bool, default False
+        Whether every count becomes 1.
+    dtype : type, default numpy.float64
+        The type of the matrix.
+    norm : {"l2", "l1"} or None, default "l2"
+        The norm that each row is scaled to have as one.
+    use_idf : bool, default True
+        Whether each count is multiplied by its term's inverse document frequency.
+    smooth_idf : bool, default True
+        Whether the idf is computed as if one more document held every term.
+    sublinear_tf : bool, default False
+        Whether a count c becomes 1 + log(c).
     n_jobs : int, optional
-        Threads; -1 means one for each core. The result does not depend on their number.
+        The number of threads, where -1 means one for each core. The result does not depend on it.
+
+    Attributes
+    ----------
+    vocabulary_ : dict
+        Each term's column.
+    fixed_vocabulary_ : bool
+        Whether the vocabulary was given and not learnt.
+    idf_ : array of shape (terms,)
+        The inverse document frequencies, if ``use_idf`` is true.
     """
 
     _parameter_constraints: ClassVar = (
@@ -155,7 +298,7 @@ class TfidfVectorizer(CountVectorizer, sk.TfidfVectorizer):  # type: ignore[misc
         preprocessor: Any = None,
         tokenizer: Any = None,
         stop_words: Any = None,
-        token_pattern: str | None = TOKEN_PATTERN,
+        token_pattern: str | None = DEFAULT_TOKEN_PATTERN,
         ngram_range: tuple[int, int] = (1, 1),
         analyzer: Any = "word",
         max_df: float = 1.0,
@@ -170,28 +313,113 @@ class TfidfVectorizer(CountVectorizer, sk.TfidfVectorizer):  # type: ignore[misc
         sublinear_tf: bool = False,
         n_jobs: int | None = None,
     ) -> None:
-        self._set_parameters(locals())
+        super().__init__(
+            input=input,
+            encoding=encoding,
+            decode_error=decode_error,
+            strip_accents=strip_accents,
+            lowercase=lowercase,
+            preprocessor=preprocessor,
+            tokenizer=tokenizer,
+            stop_words=stop_words,
+            token_pattern=token_pattern,
+            ngram_range=ngram_range,
+            analyzer=analyzer,
+            max_df=max_df,
+            min_df=min_df,
+            max_features=max_features,
+            vocabulary=vocabulary,
+            binary=binary,
+            dtype=dtype,
+            n_jobs=n_jobs,
+        )
+        self.norm = norm
+        self.use_idf = use_idf
+        self.smooth_idf = smooth_idf
+        self.sublinear_tf = sublinear_tf
+
+    def fit(self, raw_documents: Any, y: Any = None) -> Any:
+        """Learn the vocabulary and the idf.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a setting or a document is invalid, or no term is left.
+        """
+        self._check_params()
+        if _fits_on_the_engine(self, super().fit_transform):
+            self._tfidf = fitted_transformer(self, learn_vocabulary(self, raw_documents))
+        else:
+            self._tfidf = new_transformer(self).fit(super().fit_transform(raw_documents))
+        return self
+
+    def fit_transform(self, raw_documents: Any, y: Any = None) -> Matrix:
+        """Learn the vocabulary and the idf, and compute each document's TF-IDF values.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+        y : ignored
+
+        Returns
+        -------
+        sparse matrix of shape (documents, terms)
+
+        Raises
+        ------
+        ValueError
+            If a setting or a document is invalid, or no term is left.
+        """
+        self._check_params()
+        if _fits_on_the_engine(self, super().fit_transform):
+            training = learn_vocabulary(self, raw_documents)
+            self._tfidf = fitted_transformer(self, training)
+            return tfidf_matrix(self, training.counts)
+        counts = super().fit_transform(raw_documents)
+        self._tfidf = new_transformer(self).fit(counts)
+        return self._tfidf.transform(counts, copy=False)
 
     def transform(self, raw_documents: Any) -> Matrix:
-        """The documents' matrix, with sorted indices."""
+        """Compute each document's TF-IDF values.
+
+        Parameters
+        ----------
+        raw_documents : iterable
+            The documents: strings, bytes, paths or files, as ``input`` says.
+
+        Returns
+        -------
+        sparse matrix of shape (documents, terms)
+            It is in CSR form, with sorted indices.
+
+        Raises
+        ------
+        NotFittedError
+            If the vectoriser is not fitted.
+        ValueError
+            If a document is missing or is not text.
+        """
         check_is_fitted(self, msg="The TF-IDF vectorizer is not fitted")
-        return super().transform(raw_documents)
+        count = super().transform
+        if overrides(self, "_count_vocab") or not is_bound_version_of(
+            count, CountVectorizer.transform
+        ):
+            return self._tfidf.transform(count(raw_documents), copy=False)
+        return tfidf_matrix(self, count_known_terms(self, raw_documents))
 
-    def _learn(self, documents: Any) -> tuple[WeightedCounts, Array, int]:
-        self._check_params()
-        part, frequencies, rows = super()._learn(documents)
-        names = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
-        self._tfidf = sk.TfidfTransformer(**{name: getattr(self, name) for name in names})
-        self._tfidf.n_features_in_ = part.width
-        if self.use_idf:
-            dtype = self.dtype if is_float(self.dtype) else float
-            self._tfidf.idf_ = inverse_frequencies(frequencies, rows, bool(self.smooth_idf), dtype)
-        return part, frequencies, rows
 
-    def _matrix(self, part: WeightedCounts) -> Matrix:
-        weighting = self._tfidf
-        if not is_float(self.dtype):  # The counts then pass through that type.
-            return weighting.transform(super()._matrix(part), copy=False)
-        part.sublinear, part.norm = bool(weighting.sublinear_tf), weighting.norm
-        part.idf = plain(weighting.idf_) if hasattr(weighting, "idf_") else None
-        return super()._matrix(part)
+def _fits_on_the_engine(vectorizer: CountVectorizer, fit_transform: Any) -> bool:
+    """Returns whether the bound method ``fit_transform`` would only run ``learn_vocabulary``."""
+    is_ours = is_bound_version_of(fit_transform, CountVectorizer.fit_transform)
+    return is_ours and not overrides(vectorizer, *_COUNTING_HOOKS)

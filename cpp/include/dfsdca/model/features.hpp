@@ -1,4 +1,4 @@
-// The features of one text, as a trained model defines them.
+// Computes the features of one text, as a trained model defines them.
 #pragma once
 
 #include <algorithm>
@@ -15,98 +15,136 @@
 
 namespace dfsdca {
 
-/// One kind of term. Its columns are the vocabulary's or, without one, the hash buckets in `used`.
-struct TermKind {
+/// One part of a model's features, for one kind of term. Its columns are the terms of `vocabulary`.
+/// If that is null, terms are hashed into `buckets` buckets, and the columns are `used_buckets`.
+struct TermFeatures {
   text::Analyzer analyzer;
   std::shared_ptr<const text::Vocabulary> vocabulary;
   Index buckets = 0;
-  std::vector<std::int64_t> used;  ///< In ascending order.
+  std::vector<std::int64_t> used_buckets;  ///< The buckets that had a term in training, ascending.
   std::vector<double> idf;
-  text::Weighting weighting;  ///< But for its idf.
+  text::Weighting weighting;  ///< `weighting.idf` is unset here; the field above holds it.
 };
 
-/// Once made it is only read, from any number of threads.
+/// The buffers in which the features of a text are computed.
+struct FeatureWorkspace {
+  Index last_text_size = 0;
+  text::Extractor extract;
+  std::vector<text::Entry> entries;
+  std::vector<text::Entry> scratch;
+  std::vector<double> values;
+  std::vector<Feature> row;
+};
+
+/// Gives its owner the sole use of a workspace. Each thread keeps one between calls, so that
+/// scoring a text allocates nothing. A call that starts while that one is borrowed, as from a
+/// Python signal handler that runs during an interrupt's check, gets a new one.
+class BorrowedWorkspace {
+ public:
+  BorrowedWorkspace() : workspace_(std::move(spare())) {
+    if (!workspace_) workspace_ = std::make_unique<FeatureWorkspace>();
+  }
+  BorrowedWorkspace(const BorrowedWorkspace&) = delete;
+  BorrowedWorkspace& operator=(const BorrowedWorkspace&) = delete;
+  ~BorrowedWorkspace() { spare() = std::move(workspace_); }
+
+  FeatureWorkspace& operator*() const { return *workspace_; }
+
+ private:
+  static std::unique_ptr<FeatureWorkspace>& spare() {
+    thread_local std::unique_ptr<FeatureWorkspace> workspace;
+    return workspace;
+  }
+
+  std::unique_ptr<FeatureWorkspace> workspace_;
+};
+
+/// All the features of a model of text: the columns of each part in turn. It is never changed, so
+/// threads may share it.
 class TextFeatures {
  public:
-  explicit TextFeatures(std::vector<TermKind> kinds) : kinds_(std::move(kinds)) {
-    for (const TermKind& kind : kinds_) {
-      kind.analyzer.check();
-      require(kind.vocabulary ? kind.vocabulary->size() == std::ssize(kind.idf)
-                              : kind.buckets > 0 && kind.used.size() == kind.idf.size() &&
-                                    std::ranges::is_sorted(kind.used),
+  /// Throws std::invalid_argument unless each part has one idf for each of its columns.
+  explicit TextFeatures(std::vector<TermFeatures> parts) : parts_(std::move(parts)) {
+    for (const TermFeatures& part : parts_) {
+      part.analyzer.check();
+      require(part.vocabulary ? part.vocabulary->size() == std::ssize(part.idf)
+                              : part.buckets > 0 && part.used_buckets.size() == part.idf.size() &&
+                                    std::ranges::is_sorted(part.used_buckets),
               "the terms do not match their idf");
-      size_ += std::ssize(kind.idf);
+      size_ += std::ssize(part.idf);
     }
   }
 
+  /// Returns the number of columns.
   Index size() const { return size_; }
 
-  /// The values are rounded to floats, as they were in training. They last until this thread's next
-  /// call.
-  std::span<const Feature> operator()(const text::Text& text,
+  /// Returns the text's features in the order of their columns. The values are rounded to floats,
+  /// as they were in training. The result is valid until the workspace is used again.
+  std::span<const Feature> operator()(const text::Text& text, FeatureWorkspace& workspace,
                                       Interrupt* interrupt = nullptr) const {
-    thread_local Workspace space;
-    if (space.length > 1 << 20) space = {};  // One long text must not keep its buffers for good.
-    space.length = text.size;
-    space.row.clear();
-    Index first = 0;
-    for (const TermKind& kind : kinds_) {
-      space.entries.clear();
-      kind.vocabulary ? look_up(text, kind, space, interrupt) : hash(text, kind, space);
-      space.entries.resize(text::sort_and_merge(space.entries, space.scratch));
-      space.values.resize(space.entries.size());
-      text::Weighting weighting = kind.weighting;
-      weighting.idf = kind.idf;
-      const double length = weighting(space.entries, space.values.data());
-      const std::size_t before = space.row.size();
-      space.row.resize(before + space.entries.size());
-      for (std::size_t k = 0; k < space.entries.size(); ++k) {
-        space.row[before + k] = {static_cast<std::uint32_t>(first + space.entries[k].id),
-                                 static_cast<float>(space.values[k] / length)};
+    if (workspace.last_text_size > longest_text_to_keep_buffers) workspace = {};
+    workspace.last_text_size = text.size;
+    workspace.row.clear();
+    Index first_column = 0;
+    for (const TermFeatures& part : parts_) {
+      workspace.entries.clear();
+      if (part.vocabulary) {
+        count_terms(text, part, workspace, interrupt);
+      } else {
+        count_buckets(text, part, workspace);
       }
-      first += std::ssize(kind.idf);
+      workspace.entries.resize(text::sort_and_merge(workspace.entries, workspace.scratch));
+      workspace.values.resize(workspace.entries.size());
+      text::Weighting weighting = part.weighting;
+      weighting.idf = part.idf;
+      const double length = weighting(workspace.entries, workspace.values.data());
+      const std::size_t before = workspace.row.size();
+      workspace.row.resize(before + workspace.entries.size());
+      for (std::size_t k = 0; k < workspace.entries.size(); ++k) {
+        workspace.row[before + k] = {
+            static_cast<std::uint32_t>(first_column + workspace.entries[k].id),
+            static_cast<float>(workspace.values[k] / length)};
+      }
+      first_column += std::ssize(part.idf);
     }
-    return space.row;
+    return workspace.row;
   }
 
  private:
-  struct Workspace {
-    Index length = 0;
-    text::Extractor extract;
-    std::vector<text::Entry> entries;
-    std::vector<text::Entry> scratch;
-    std::vector<double> values;
-    std::vector<Feature> row;
-  };
+  /// After a text longer than this, the buffers are freed so that they do not stay large for good.
+  static constexpr Index longest_text_to_keep_buffers = 1 << 20;
 
-  static void look_up(const text::Text& text, const TermKind& kind, Workspace& space,
-                      Interrupt* interrupt) {
-    const auto nodes = space.extract(text, kind.analyzer, kind.vocabulary->trie(), interrupt);
-    space.entries.resize(nodes.size());
+  /// Fills workspace.entries with a count of one for each occurrence of a known term.
+  static void count_terms(const text::Text& text, const TermFeatures& part,
+                          FeatureWorkspace& workspace, Interrupt* interrupt) {
+    const auto nodes = workspace.extract(text, part.analyzer, part.vocabulary->trie(), interrupt);
+    workspace.entries.resize(nodes.size());
     std::size_t size = 0;
     for (const text::Id node : nodes) {
-      space.entries[size] = {kind.vocabulary->term(node), 1};
-      size += std::size_t{space.entries[size].id != text::absent};
+      workspace.entries[size] = {part.vocabulary->term(node), 1};
+      size += std::size_t{workspace.entries[size].id != text::absent};
     }
-    space.entries.resize(size);
+    workspace.entries.resize(size);
   }
 
-  static void hash(const text::Text& text, const TermKind& kind, Workspace& space) {
-    const auto [vocabulary, counts] = text::learn({&text, 1}, kind.analyzer, {}, false);
+  /// Fills workspace.entries with the count of each distinct term whose bucket is a column.
+  static void count_buckets(const text::Text& text, const TermFeatures& part,
+                            FeatureWorkspace& workspace) {
+    const auto [vocabulary, counts] = text::learn({&text, 1}, part.analyzer, {}, false);
     const auto frequencies = counts.term_frequencies();
     auto count = frequencies.begin();
     vocabulary.spell([&](std::string_view term) {
-      const std::int64_t bucket = std::abs(std::int64_t{text::murmur_hash(term)}) % kind.buckets;
-      const auto found = std::ranges::lower_bound(kind.used, bucket);
-      if (found != kind.used.end() && *found == bucket) {
-        space.entries.push_back(
-            {static_cast<text::Id>(found - kind.used.begin()), static_cast<std::int32_t>(*count)});
+      const std::int64_t bucket = std::abs(std::int64_t{text::murmur_hash(term)}) % part.buckets;
+      const auto found = std::ranges::lower_bound(part.used_buckets, bucket);
+      if (found != part.used_buckets.end() && *found == bucket) {
+        workspace.entries.push_back({static_cast<text::Id>(found - part.used_buckets.begin()),
+                                     static_cast<std::int32_t>(*count)});
       }
       ++count;
     });
   }
 
-  std::vector<TermKind> kinds_;
+  std::vector<TermFeatures> parts_;
   Index size_ = 0;
 };
 

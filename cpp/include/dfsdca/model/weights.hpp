@@ -1,4 +1,4 @@
-// A model's weights by feature, for scoring one row at a time.
+// `Weights`, which stores a model's weights feature by feature, for scoring one row at a time.
 #pragma once
 
 #include <algorithm>
@@ -16,17 +16,18 @@ struct Feature {
   double value;
 };
 
-/// Once made it is only read, from any number of threads.
+/// A weight for each feature and output. It is never changed, so threads may share it.
 class Weights {
  public:
-  /// A view of a dense table of features x outputs, which must outlive it.
+  /// Views a dense, row-major table of features x outputs, which must outlive this object.
   Weights(std::span<const double> table, Index outputs) : outputs_(outputs), table_(table) {
     require(outputs > 0 && std::ssize(table) % outputs == 0,
             "the weights do not match the outputs");
     features_ = std::ssize(table) / outputs;
   }
 
-  /// A copy of sparse weights. Feature j has the entries from offsets[j] to offsets[j + 1].
+  /// Copies sparse weights. Feature j has the entries of `outputs` and `values` from offsets[j] to
+  /// offsets[j + 1]. Throws std::invalid_argument if they are malformed.
   template <class Value>
   Weights(std::span<const std::int64_t> offsets, std::span<const std::int32_t> outputs,
           std::span<const Value> values, Index output_count)
@@ -36,85 +37,101 @@ class Weights {
                 outputs.size() == values.size() &&
                 std::ranges::all_of(outputs, [&](Index k) { return k >= 0 && k < output_count; }),
             "the sparse weights are malformed");
-    auto& kept = [&]() -> auto& {
+    auto& stored = [&]() -> auto& {
       if constexpr (sizeof(Value) == 4) {
-        return narrow_;
+        return floats_;
       } else {
-        return wide_;
+        return doubles_;
       }
     }();
-    // A feature with many weights gets a whole line, which is added without reading any index.
-    const auto is_full = [&](Index j) { return 6 * (offsets[j + 1] - offsets[j]) >= outputs_; };
+    // A feature with weights for at least a sixth of the outputs is stored with its zeros, because
+    // adding them all in SIMD registers is then quicker than following indices.
+    const auto is_stored_densely = [&](Index j) {
+      return 6 * (offsets[j + 1] - offsets[j]) >= outputs_;
+    };
     Index size = 0;
     for (Index j = 0; j < features_; ++j)
-      size += is_full(j) ? outputs_ : offsets[j + 1] - offsets[j];
+      size += is_stored_densely(j) ? outputs_ : offsets[j + 1] - offsets[j];
     require(size < Index{1} << 32, "there are more than 2^32 sparse weights");
-    kept.resize(size);
-    lines_.reserve(features_ + 1);
-    lines_.push_back({0, 0});
+    stored.resize(size);
+    starts_.reserve(features_ + 1);
+    starts_.push_back({0, 0});
     for (Index j = 0; j < features_; ++j) {
-      std::uint32_t at = lines_.back().value;
+      std::uint32_t at = starts_.back().value;
       for (Index from = offsets[j]; from < offsets[j + 1]; ++from) {
-        if (is_full(j)) {
-          kept[at + outputs[from]] += values[from];
+        if (is_stored_densely(j)) {
+          stored[at + outputs[from]] += values[from];
         } else {
-          kept[at++] = values[from];
+          stored[at++] = values[from];
           indices_.push_back(outputs[from]);
         }
       }
-      lines_.push_back({at + static_cast<std::uint32_t>(is_full(j) ? outputs_ : 0),
-                        static_cast<std::uint32_t>(indices_.size())});
+      starts_.push_back({at + static_cast<std::uint32_t>(is_stored_densely(j) ? outputs_ : 0),
+                         static_cast<std::uint32_t>(indices_.size())});
     }
   }
 
   Index features() const { return features_; }
   Index outputs() const { return outputs_; }
 
-  /// Adds row . w to each output's score. Every column must be below features().
+  /// Adds the dot product of the row and each output's weights to that output's score. Every column
+  /// of the row must be below features().
   void add(std::span<const Feature> row, double* scores) const {
-    if (lines_.empty()) {
-      for (const Feature& x : row) add_line(x.value, table_.data() + x.column * outputs_, scores);
-    } else if (!wide_.empty() || outputs_ < 8 || !std::ranges::all_of(row, is_moderate)) {
-      wide_.empty() ? add_sparse(row, narrow_.data(), scores)
-                    : add_sparse(row, wide_.data(), scores);
-    } else {  // Floats fill a register with twice as many, and the weights have fewer digits still.
+    if (starts_.empty()) {
+      for (const Feature& x : row) add_dense(x.value, table_.data() + x.column * outputs_, scores);
+    } else if (!doubles_.empty()) {
+      add_sparse(row, doubles_.data(), scores);
+    } else if (outputs_ < least_outputs_for_floats || !std::ranges::all_of(row, is_within_one)) {
+      add_sparse(row, floats_.data(), scores);
+    } else {
+      // A register holds twice as many floats as doubles. Summing in floats loses little, because
+      // these weights were rounded more coarsely than that. Nothing here calls back to the caller,
+      // so no second call on this thread can disturb the sums.
       thread_local std::vector<float> sums;
       sums.assign(outputs_, 0);
-      add_sparse(row, narrow_.data(), sums.data());
+      add_sparse(row, floats_.data(), sums.data());
       for (Index k = 0; k < outputs_; ++k) scores[k] += sums[k];
     }
   }
 
  private:
-  /// Where a feature's values and indices start. A whole line has no indices.
-  struct Line {
+  /// With fewer outputs than fill a register, summing in floats gains nothing.
+  static constexpr Index least_outputs_for_floats = 8;
+  /// The most weights of one feature that are prefetched. The processor fetches the rest unasked.
+  static constexpr Index most_prefetched_weights = 160;
+
+  /// Where a feature's values and their outputs' indices start. A feature that is stored densely
+  /// has no indices.
+  struct Start {
     std::uint32_t value;
     std::uint32_t index;
   };
 
-  static bool is_moderate(const Feature& x) { return x.value >= -1 && x.value <= 1; }
+  static bool is_within_one(const Feature& x) { return x.value >= -1 && x.value <= 1; }
 
   template <class Value, class Sum>
-  DFSDCA_INLINE void add_line(Sum x, const Value* __restrict line, Sum* __restrict sums) const {
-    for (Index k = 0; k < outputs_; ++k) sums[k] += x * line[k];
+  DFSDCA_INLINE void add_dense(Sum x, const Value* __restrict weights, Sum* __restrict sums) const {
+    for (Index k = 0; k < outputs_; ++k) sums[k] += x * weights[k];
   }
 
+  /// Adds the row's products to `sums`. The first two loops only prefetch what the third reads.
   template <class Value, class Sum>
   void add_sparse(std::span<const Feature> row, const Value* values, Sum* sums) const {
-    for (const Feature& x : row) prefetch(&lines_[x.column]);
+    for (const Feature& x : row) prefetch(&starts_[x.column]);
     for (const Feature& x : row) {
-      const Line* line = &lines_[x.column];
-      prefetch(values + line->value, std::min<Index>(line[1].value - line->value, 160));
-      prefetch(indices_.data() + line->index);
+      const Start* start = &starts_[x.column];
+      prefetch(values + start->value,
+               std::min<Index>(start[1].value - start->value, most_prefetched_weights));
+      prefetch(indices_.data() + start->index);
     }
     for (const Feature& x : row) {
-      const Line* line = &lines_[x.column];
-      const Value* weights = values + line->value;
-      const std::int32_t* indices = indices_.data() + line->index;
-      const Index count = line[1].value - line->value;
+      const Start* start = &starts_[x.column];
+      const Value* weights = values + start->value;
+      const std::int32_t* indices = indices_.data() + start->index;
+      const Index count = start[1].value - start->value;
       const auto factor = static_cast<Sum>(x.value);
       if (count == outputs_) {
-        add_line(factor, weights, sums);
+        add_dense(factor, weights, sums);
       } else {
         for (Index at = 0; at < count; ++at) sums[indices[at]] += factor * weights[at];
       }
@@ -123,10 +140,10 @@ class Weights {
 
   Index outputs_;
   Index features_ = 0;
-  std::span<const double> table_;
-  LargeVector<Line> lines_;
-  LargeVector<float> narrow_;
-  LargeVector<double> wide_;
+  std::span<const double> table_;  ///< The dense weights. The members below hold sparse ones.
+  LargeVector<Start> starts_;
+  LargeVector<float> floats_;  ///< The values are either here or in doubles_.
+  LargeVector<double> doubles_;
   LargeVector<std::int32_t> indices_;
 };
 

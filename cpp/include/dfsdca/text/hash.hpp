@@ -1,4 +1,5 @@
-// Two hash functions: a secret one for tables, and the public one that defines hashed features.
+// Two hash functions. KeyedHash places keys in the hash tables, and differs in each process.
+// murmur_hash defines hashed features, and never changes.
 #pragma once
 
 #include <algorithm>
@@ -16,8 +17,8 @@
 
 namespace dfsdca::text {
 
-/// Keyed anew in each process, so that no text can be written to make its words collide. No result
-/// depends on the key.
+/// A hash with a random key for each process, so that nobody can write a text whose words collide
+/// and slow the tables down. No result depends on the key.
 class KeyedHash {
  public:
   KeyedHash() {
@@ -30,27 +31,32 @@ class KeyedHash {
     second_ = random.bits();
   }
 
-  /// The high bits are the best.
+  /// Hashes two numbers. The high bits of the result are the best mixed, so the tables use those.
   DFSDCA_INLINE std::uint64_t operator()(std::uint64_t a, std::uint64_t b) const {
-    return folded_product(a ^ first_, b ^ second_) * 0x9E3779B97F4A7C15U;
+    return folded_product(a ^ first_, b ^ second_) * golden_ratio;
   }
 
-  /// Of eight or more bytes.
+  /// Hashes a string, which must have at least eight bytes.
   std::uint64_t operator()(std::string_view bytes) const {
-    const auto eight = [&](std::size_t at) {
+    // A read that would pass the end takes the last eight bytes instead.
+    const auto eight_bytes_at = [&](std::size_t at) {
       std::uint64_t found = 0;
       std::memcpy(&found, bytes.data() + std::min(at, bytes.size() - 8), 8);
       return found;
     };
     std::uint64_t state = bytes.size() * first_;
     for (std::size_t at = 0; at < bytes.size(); at += 32) {
-      state = (*this)(eight(at) ^ state, eight(at + 8));
-      state = (*this)(eight(at + 16) ^ state, eight(at + 24));
+      state = (*this)(eight_bytes_at(at) ^ state, eight_bytes_at(at + 8));
+      state = (*this)(eight_bytes_at(at + 16) ^ state, eight_bytes_at(at + 24));
     }
     return state;
   }
 
  private:
+  /// 2^64 over the golden ratio, the multiplier of Fibonacci hashing.
+  static constexpr std::uint64_t golden_ratio = 0x9E3779B97F4A7C15U;
+
+  /// Returns the exclusive or of the two halves of the 128-bit product.
   DFSDCA_INLINE static std::uint64_t folded_product(std::uint64_t a, std::uint64_t b) {
 #ifdef __SIZEOF_INT128__
     const __uint128_t product = static_cast<__uint128_t>(a) * b;

@@ -1,4 +1,5 @@
-// From counts to a CSR matrix of features, with several kinds of term side by side.
+// Turns counts into a CSR matrix of features. Several kinds of term, such as n-grams of words and
+// of characters, can stand side by side, and each is then called a part of the matrix.
 #pragma once
 
 #include <algorithm>
@@ -11,56 +12,64 @@
 
 namespace dfsdca::text {
 
-/// One kind of term, which is weighted and normalised on its own.
-struct Part {
+/// The counts of one kind of term, and how they become columns. Each kind is normalised on its own.
+struct WeightedCounts {
   const Counts* counts = nullptr;
-  Index width = 0;
-  /// If not empty, each term's column, or -1 to drop it. Terms may share one if rows are sorted.
+  Index width = 0;  ///< The number of columns.
+  /// Each term's column, or -1 to drop the term. If it is empty, term k is column k. Terms may have
+  /// the same column only if the matrix is built with sorted rows.
   std::span<const std::int32_t> columns;
-  std::span<const std::int8_t> signs;  ///< If not empty, a factor for each term's count.
+  std::span<const std::int8_t> signs;  ///< A factor for each term's count. It may be empty.
   Weighting weighting;
-  /// The counts again, if this is their last use. They are then freed as the matrix grows.
-  Counts* expendable = nullptr;
+  /// Set this to `counts` if they are not needed again. They are then freed as the matrix is
+  /// written.
+  Counts* counts_to_free = nullptr;
 };
 
-/// The parts must have counted the same texts on the same number of threads.
-class Assembly {
+/// Builds the matrix in two steps. The constructor finds its size, the caller allocates the arrays,
+/// and write() fills them.
+class MatrixBuilder {
  public:
-  /// Rows that were tallied stay in the order of first appearance, unless they are to be `sorted`.
-  Assembly(std::span<const Part> parts, bool sorted, std::function<void()> poll = {})
+  /// The parts must have counted the same texts on the same number of threads, and must outlive the
+  /// builder. Rows that were counted unsorted stay so unless `sorted` is true. Throws
+  /// std::invalid_argument if the parts do not fit together.
+  MatrixBuilder(std::span<const WeightedCounts> parts, bool sorted, std::function<void()> poll = {})
       : parts_(parts),
         sorted_(sorted),
         interrupt_(std::move(poll)),
-        team_(checked_shares(parts), interrupt_) {
-    const Index shares = team_.size();
-    columns_.resize(shares);
-    starts_.resize(shares + 1);
-    team_.run(shares, [&](Index t) {
-      for (const Part& part : parts) {
-        starts_[t + 1] += map_ids(part, part.counts->shares[t], columns_[t].emplace_back());
-        if (part.expendable != nullptr) part.expendable->shares[t].forget_ids();
+        team_(check_and_count_threads(parts), interrupt_) {
+    const Index threads = team_.size();
+    columns_.resize(threads);
+    first_entries_.resize(threads + 1);
+    team_.run(threads, [&](Index t) {
+      for (const WeightedCounts& part : parts) {
+        first_entries_[t + 1] +=
+            map_ids(part, part.counts->by_thread[t], columns_[t].emplace_back());
+        if (part.counts_to_free != nullptr) part.counts_to_free->by_thread[t].free_ids();
       }
     });
-    for (Index t = 0; t < shares; ++t) {
-      starts_[t + 1] += starts_[t];
-      first_rows_.push_back(first_rows_[t] + std::ssize(parts[0].counts->shares[t].rows));
+    for (Index t = 0; t < threads; ++t) {
+      first_entries_[t + 1] += first_entries_[t];
+      first_rows_.push_back(first_rows_[t] + std::ssize(parts[0].counts->by_thread[t].rows));
     }
   }
 
   Index rows() const { return first_rows_.back(); }
-  Index capacity() const { return starts_.back(); }  ///< At least the number of entries.
+  /// Returns an upper bound on the number of entries.
+  Index capacity() const { return first_entries_.back(); }
 
-  /// `values` and `indices` have capacity() items, and `offsets` has rows() + 1.
+  /// Writes the matrix. `values` and `indices` must have room for capacity() items, and `offsets`
+  /// for rows() + 1. The number of entries is then offsets[rows()].
   template <class Value>
   void write(Value* values, std::int32_t* indices, std::int64_t* offsets) {
     offsets[0] = 0;
     team_.run(team_.size(), [&](Index t) {
-      Row row;
-      for (Index i = first_rows_[t], at = starts_[t]; i < first_rows_[t + 1]; offsets[++i] = at) {
-        if (i % 64 == 0) interrupt_.check();
+      RowBuffers row;
+      Index at = first_entries_[t];
+      for (Index i = first_rows_[t]; i < first_rows_[t + 1]; ++i) {
+        if (i % rows_between_checks == 0) interrupt_.check();
         Id first_column = 0;
-        for (std::size_t p = 0; p < parts_.size();
-             first_column += static_cast<Id>(parts_[p++].width)) {
+        for (std::size_t p = 0; p < parts_.size(); ++p) {
           const auto [entries, length] =
               weigh(parts_[p], t, i - first_rows_[t], columns_[t][p], row);
           const double* weights = row.values.data();
@@ -69,23 +78,32 @@ class Assembly {
           for (Index k = 0; k < std::ssize(entries); ++k)
             values[at + k] = static_cast<Value>(weights[k] / length);
           at += std::ssize(entries);
-          if (parts_[p].expendable != nullptr)
-            parts_[p].expendable->shares[t].forget_rows_before(i - first_rows_[t]);
+          if (parts_[p].counts_to_free != nullptr)
+            parts_[p].counts_to_free->by_thread[t].free_rows_before(i - first_rows_[t]);
+          first_column += static_cast<Id>(parts_[p].width);
         }
+        offsets[i + 1] = at;
       }
     });
-    for (Index t = 1; t < team_.size(); ++t) {  // Closes any gaps between the shares.
-      const Index gap = starts_[t] - offsets[first_rows_[t]];
+    // A thread may have written fewer entries than it had room for, so close the gaps between
+    // threads.
+    for (Index t = 1; t < team_.size(); ++t) {
+      const Index gap = first_entries_[t] - offsets[first_rows_[t]];
       if (gap == 0 || first_rows_[t] == first_rows_[t + 1]) continue;
       const Index end = offsets[first_rows_[t + 1]];
-      std::copy(values + starts_[t], values + end, values + starts_[t] - gap);
-      std::copy(indices + starts_[t], indices + end, indices + starts_[t] - gap);
+      std::copy(values + first_entries_[t], values + end, values + first_entries_[t] - gap);
+      std::copy(indices + first_entries_[t], indices + end, indices + first_entries_[t] - gap);
       for (Index i = first_rows_[t]; i < first_rows_[t + 1]; ++i) offsets[i + 1] -= gap;
     }
   }
 
  private:
-  /// All that is needed of an id, in one place, as each look-up may miss the cache.
+  static constexpr Index rows_between_checks = 64;
+  /// A table of more ids than this does not fit in the cache, so its entries are prefetched.
+  static constexpr std::size_t most_cached_ids = 1 << 15;
+
+  /// Everything that weigh() needs to know about an id. It is kept together so that an entry costs
+  /// at most one cache miss.
   struct Column {
     Id column = absent;
     std::int32_t sign = 1;
@@ -93,21 +111,21 @@ class Assembly {
   };
   using Columns = LargeVector<Column>;
 
-  struct Row {
+  struct RowBuffers {
     std::vector<Entry> entries;
     std::vector<Entry> scratch;
     std::vector<double> values;
   };
 
-  static Index checked_shares(std::span<const Part> parts) {
+  static Index check_and_count_threads(std::span<const WeightedCounts> parts) {
     require(!parts.empty(), "there must be at least one kind of term");
-    const auto rows_of = [](const Share& share) { return share.rows.size(); };
+    const auto rows_of = [](const ThreadRows& thread_rows) { return thread_rows.rows.size(); };
     Index width = 0;
-    for (const Part& part : parts) {
+    for (const WeightedCounts& part : parts) {
       const Index terms = part.counts->terms;
-      require(
-          std::ranges::equal(part.counts->shares, parts[0].counts->shares, {}, rows_of, rows_of),
-          "the parts have not counted the same texts");
+      require(std::ranges::equal(part.counts->by_thread, parts[0].counts->by_thread, {}, rows_of,
+                                 rows_of),
+              "the parts have not counted the same texts");
       require(part.columns.empty() ? terms <= part.width
                                    : std::ssize(part.columns) == terms &&
                                          std::ranges::max(part.columns) < part.width,
@@ -118,41 +136,45 @@ class Assembly {
               "there must be an idf for each column");
       require((width += part.width) < Index{1} << 31, "there are more than 2^31 columns");
     }
-    return std::ssize(parts[0].counts->shares);
+    return std::ssize(parts[0].counts->by_thread);
   }
 
-  /// Fills `by_id`, unless the ids are the columns already. Returns a bound on the entries kept.
-  static Index map_ids(const Part& part, const Share& share, Columns& by_id) {
-    const bool tallied = !share.terms.empty();
-    if (!tallied && part.columns.empty() && part.signs.empty()) return share.entries;
-    by_id.resize(tallied ? std::ssize(share.terms) : part.counts->terms);
+  /// Fills `by_id` with the Column of each of a thread's ids, or leaves it empty if the ids are
+  /// already the columns. Returns an upper bound on the entries that the thread will write.
+  static Index map_ids(const WeightedCounts& part, const ThreadRows& thread_rows, Columns& by_id) {
+    const bool unsorted = !thread_rows.terms.empty();
+    if (!unsorted && part.columns.empty() && part.signs.empty()) return thread_rows.entries;
+    by_id.resize(unsorted ? std::ssize(thread_rows.terms) : part.counts->terms);
     Index kept = 0;
     for (Id id = 0; id < by_id.size(); ++id) {
-      if (tallied && part.columns.empty() && id + 32 < by_id.size() &&
-          share.terms[id + 32] < part.weighting.idf.size())
-        prefetch(&part.weighting.idf[share.terms[id + 32]]);
-      const Id term = tallied ? share.terms[id] : id;
+      if (unsorted && part.columns.empty() && id + 32 < by_id.size() &&
+          thread_rows.terms[id + 32] < part.weighting.idf.size())
+        prefetch(&part.weighting.idf[thread_rows.terms[id + 32]]);
+      const Id term = unsorted ? thread_rows.terms[id] : id;
       if (term == absent || (!part.columns.empty() && part.columns[term] < 0)) continue;
       const Id column = part.columns.empty() ? term : static_cast<Id>(part.columns[term]);
       by_id[id] = {column, part.signs.empty() ? 1 : part.signs[term],
                    part.weighting.idf.empty() ? 1 : part.weighting.idf[column]};
-      if (tallied) kept += share.frequency(id);
+      if (unsorted) kept += thread_rows.document_frequency(id);
     }
-    return tallied ? kept : share.entries;
+    return unsorted ? kept : thread_rows.entries;
   }
 
-  /// Row i of share t by column, with its values in `row`, and their length.
-  std::pair<std::span<const Entry>, double> weigh(const Part& part, Index t, Index i,
-                                                  const Columns& by_id, Row& row) const {
-    const auto& rows = part.counts->shares[t].rows;
+  /// Weighs row i of thread t. Returns its entries, with columns for ids, and the norm to divide
+  /// their values by. The values are left in row.values.
+  std::pair<std::span<const Entry>, double> weigh(const WeightedCounts& part, Index t, Index i,
+                                                  const Columns& by_id, RowBuffers& row) const {
+    const auto& rows = part.counts->by_thread[t].rows;
     const std::span<const Entry> counted = rows[i];
     const Weighting weighting = part.weighting;
-    if (row.values.size() < counted.size())
-      row.values.resize(counted.size()), row.entries.resize(counted.size());
+    if (row.values.size() < counted.size()) {
+      row.values.resize(counted.size());
+      row.entries.resize(counted.size());
+    }
     double* values = row.values.data();
     if (by_id.empty()) return {counted, weighting(counted, values)};
     const Column* columns = by_id.data();
-    if (by_id.size() > 1 << 15 && i + 1 < std::ssize(rows)) {
+    if (by_id.size() > most_cached_ids && i + 1 < std::ssize(rows)) {
       for (const Entry& entry : rows[i + 1]) prefetch(columns + entry.id);
     }
     Entry* entries = row.entries.data();
@@ -168,13 +190,13 @@ class Assembly {
     return {merged, weighting(merged, values)};
   }
 
-  std::span<const Part> parts_;
+  std::span<const WeightedCounts> parts_;
   bool sorted_;
   Interrupt interrupt_;
   Team team_;
-  std::vector<std::vector<Columns>> columns_;  ///< By share and part.
-  std::vector<Index> starts_;
-  std::vector<Index> first_rows_{0};
+  std::vector<std::vector<Columns>> columns_;  ///< For each thread and part, what map_ids gave.
+  std::vector<Index> first_entries_;  ///< Where each thread starts to write, and then the capacity.
+  std::vector<Index> first_rows_{0};  ///< Each thread's first row, and then the number of rows.
 };
 
 }  // namespace dfsdca::text

@@ -1,4 +1,5 @@
-// The hash table under both the words and the n-grams: open addressing, with the key in the slot.
+// The hash table that numbers both words and n-grams. It uses linear probing, and keeps each key in
+// its slot, so that a look-up usually reads one cache line.
 #pragma once
 
 #include <algorithm>
@@ -13,14 +14,15 @@
 
 namespace dfsdca::text {
 
-/// The number of a word, a node or a term.
+/// The number of a word, of a node of a trie, or of a term.
 using Id = std::uint32_t;
+/// Stands for the id of something that was not found.
 inline constexpr Id absent = ~Id{0};
 
-/// The table makes room for this many keys at a time.
+/// Keys are looked up in batches of at most this many, whose hashes fit on the stack.
 inline constexpr Index batch_size = 512;
 
-/// `Key` has == and hash(KeyedHash).
+/// A map from keys to ids. `Key` must have == and a method hash(KeyedHash).
 template <class Key>
 class IdTable {
  public:
@@ -28,12 +30,9 @@ class IdTable {
 
   const KeyedHash& hash() const { return hash_; }
 
-  /// Makes room for `count` keys in all. Any earlier home() is then void.
+  /// Makes room for `count` keys in all. That invalidates every earlier result of home().
   void reserve(Index count) {
-    // A small table is kept sparse, as probes then cost more than its memory does.
-    const Index wanted = count < 1 << 16   ? 3 * count
-                         : count < 1 << 20 ? 2 * count
-                                           : count + count / 3;
+    const Index wanted = slots_for(count);
     if (wanted <= slots_.rows()) return;
     require(count < Index{1} << 31, "there are more than 2^31 distinct terms");
     const auto capacity = std::bit_ceil(static_cast<std::uint64_t>(wanted));
@@ -41,23 +40,29 @@ class IdTable {
     shift_ = 64 - std::countr_zero(capacity);
     for (Index at = 0; at < old.rows(); ++at) {
       const Slot& slot = *old[at];
-      if (slot.id_plus_one != 0) *probe(slot.key, home(slot.key), [](Id) { return false; }) = slot;
+      if (slot.id_plus_one == 0) continue;
+      // The keys are distinct, so none is a match and each probe ends at an empty slot.
+      *probe(slot.key, home(slot.key), [](Id) { return false; }) = slot;
     }
   }
 
-  /// Where the search for a key starts.
+  /// Returns the key's home, which is the slot where the search for it starts, and prefetches it.
   DFSDCA_INLINE Index home(const Key& key) const {
     const auto at = static_cast<Index>(key.hash(hash_) >> shift_);
     prefetch(slots_.data() + at);
     return at;
   }
 
-  /// Calls visit(k, key, home) for each key_of(k) of a batch, whose slot is prefetched `Lead`
-  /// keys before. A short lead overlaps the waits for memory with the visits, but costs registers.
-  template <Index Lead, class KeyOf, class Visit>
+  /// Calls visit(k, key_of(k), home) for each k in [first, last), a range of at most batch_size.
+  ///
+  /// Each slot is prefetched `Lookahead` keys before its visit. With batch_size, all are prefetched
+  /// before the first visit. With less, the waits for memory overlap the visits, but the loop needs
+  /// more registers.
+  template <Index Lookahead, class KeyOf, class Visit>
   DFSDCA_INLINE void for_each_home(Index first, Index last, const KeyOf& key_of,
                                    const Visit& visit) const {
-    const KeyedHash hash = hash_;  // Copies, which the visits' stores cannot alias.
+    // The visits cannot write to these local copies, so the compiler keeps them in registers.
+    const KeyedHash hash = hash_;
     const int shift = shift_;
     const Slot* slots = slots_.data();
     std::array<Key, batch_size> keys;
@@ -66,23 +71,26 @@ class IdTable {
       const Key key = keys[k] = key_of(first + k);
       homes[k] = static_cast<Index>(key.hash(hash) >> shift);
       prefetch(slots + homes[k]);
+      // A slot whose size does not divide a cache line may straddle two.
       if (cache_line % sizeof(Slot) != 0) prefetch(slots + homes[k] + 1);
     };
     const Index count = last - first;
-    for (Index k = 0; k < std::min(Lead, count); ++k) prepare(k);
+    for (Index k = 0; k < std::min(Lookahead, count); ++k) prepare(k);
     for (Index k = 0; k < count; ++k) {
       visit(first + k, keys[k], homes[k]);
-      if (Lead < batch_size && k + Lead < count) prepare(k + Lead);
+      if (Lookahead < batch_size && k + Lookahead < count) prepare(k + Lookahead);
     }
   }
 
-  /// `same(id)` confirms a match, for keys that do not say all.
+  /// Returns the key's id, or `absent`. `at` is the key's home. A key may be only a hash of what it
+  /// stands for, so same(id) is asked to confirm each match.
   template <class Same>
   DFSDCA_INLINE Id find(const Key& key, Index at, const Same& same) const {
     return probe(key, at, same)->id_plus_one - 1;
   }
 
-  /// `create()` gives the id of a key that is new. There must be room for it.
+  /// As find(), but adds a key that is missing, with the id create(). reserve() must have made room
+  /// for it.
   template <class Same, class Create>
   DFSDCA_INLINE Id find_or_add(const Key& key, Index at, const Same& same, const Create& create) {
     Slot* slot = probe(key, at, same);
@@ -93,9 +101,19 @@ class IdTable {
  private:
   struct Slot {
     Key key;
-    Id id_plus_one;  ///< Zero in an empty slot.
+    /// This is zero in an empty slot, so subtracting one gives `absent` there.
+    Id id_plus_one;
   };
 
+  /// Returns the least number of slots for `count` keys. A small table is kept sparse, because its
+  /// probes cost more than its memory. A large one may be three quarters full.
+  static Index slots_for(Index count) {
+    if (count < 1 << 16) return 3 * count;
+    if (count < 1 << 20) return 2 * count;
+    return count + count / 3;
+  }
+
+  /// Returns the slot that holds the key, or else the empty slot where it belongs.
   template <class Same>
   DFSDCA_INLINE Slot* probe(const Key& key, Index at, const Same& same) const {
     Slot* slots = const_cast<Slot*>(slots_.data());
@@ -106,6 +124,7 @@ class IdTable {
   }
 
   KeyedHash hash_;
+  /// A hash shifted right by this many bits is a slot's number. A new table has 64 slots.
   int shift_ = 58;
   Table<Slot> slots_;
 };

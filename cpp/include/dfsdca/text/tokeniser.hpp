@@ -1,5 +1,6 @@
-// From a text to its tokens, in two passes. The first writes lower-cased UTF-8 with a trait for
-// each byte, and takes ASCII a register at a time. The second finds the tokens' edges in bit masks.
+// Splits a text into tokens, in two passes. The first pass folds the text: it writes it as UTF-8,
+// in lower case if that is wanted, with the traits of each byte beside it. The second turns the
+// traits into bit masks, and finds where the tokens start and end 64 bytes at a time.
 #pragma once
 
 #include <algorithm>
@@ -14,85 +15,106 @@
 #include "dfsdca/support/memory.hpp"
 #include "dfsdca/text/alphabet.hpp"
 
-#ifdef __SSE2__
+// MSVC never defines __SSE2__, although every x86-64 processor has SSE2. It defines _M_X64 there,
+// and also for ARM64EC, which only emulates those instructions.
+#if defined(__SSE2__) || (defined(_M_X64) && !defined(_M_ARM64EC)) || \
+    (defined(_M_IX86_FP) && _M_IX86_FP >= 2)
+#define DFSDCA_HAS_SSE2
 #include <emmintrin.h>
 #endif
 
 namespace dfsdca::text {
 
-/// Bytes of a buffer that may be read up to `padding` bytes beyond its end.
+/// The position of a token in a buffer of bytes.
 struct Token {
   std::uint32_t first;
   std::uint32_t size;
 };
 
+/// A buffer of tokens has this many readable bytes after its end, so loops can read whole blocks.
 inline constexpr Index padding = 128;
 
-enum class Cut : std::uint8_t {
+/// What counts as a token. Python's TOKEN_KINDS holds these numbers.
+enum class TokenKind : std::uint8_t {
   words,       ///< Runs of word characters, as the regular expression \w+ finds them.
-  rich,        ///< Those with their marks and apostrophes, and every other visible character.
+  rich,        ///< Words with their inner apostrophes, and each other visible character.
   chunks,      ///< Runs of anything but white space.
   characters,  ///< Every character, with a run of two or more white spaces as one blank.
 };
 
-/// Keeps its buffers from one text to the next, so each thread needs its own.
+/// A tokeniser reuses its buffers from one text to the next, so each thread needs its own.
 class Tokeniser {
  public:
-  /// The tokens refer to bytes(), and both last until the next call. With Cut::words, those of
-  /// fewer than `shortest` characters are left out.
-  std::span<Token> operator()(const Text& text, const Alphabet& alphabet, Cut cut, bool lowercase,
-                              Index shortest = 1) {
+  /// Returns the tokens of a text, as positions in bytes(). Both are valid until the next call.
+  /// With TokenKind::words, tokens of fewer than `shortest` characters are left out. Throws
+  /// std::invalid_argument if the text is too long for 32-bit positions.
+  std::span<Token> operator()(const Text& text, const Alphabet& alphabet, TokenKind kind,
+                              bool lowercase, Index shortest = 1) {
     require(text.size < Index{1} << 29, "a text is longer than the limit of 2^29 characters");
-    const auto write = [&](const Text& from, bool settled) {
+    const auto fold_text = [&](const Text& from, bool resolved) {
       grow(bytes_, 4 * from.size + padding);
       grow(traits_, 4 * from.size + padding);
       return with_cursor(from,
-                         [&](auto cursor) { return fold(cursor, alphabet, lowercase, settled); });
+                         [&](auto cursor) { return fold(cursor, alphabet, lowercase, resolved); });
     };
     ascii_ = true;
-    if (!write(text, false)) {
-      const std::u32string settled = alphabet.settle(text, lowercase);
-      write({settled.data(), std::ssize(settled), Encoding::ucs4}, true);
+    // Most texts have no contextual character. One that has is resolved and folded again.
+    if (!fold_text(text, false)) {
+      const std::u32string resolved = alphabet.resolve_context(text, lowercase);
+      fold_text({resolved.data(), std::ssize(resolved), Encoding::ucs4}, true);
     }
     std::fill_n(traits_.data() + size_, padding, trait::space);
     grow(tokens_, size_ + 2);
-    const Index count = cut == Cut::words    ? find_edges<Cut::words>(shortest > 1)
-                        : cut == Cut::rich   ? find_edges<Cut::rich>()
-                        : cut == Cut::chunks ? find_edges<Cut::chunks>()
-                                             : split_characters();
-    const bool sifted = cut != Cut::words || shortest == 1 || (shortest == 2 && ascii_);
-    return std::span(tokens_).first(sifted ? count : drop_short(count, shortest));
+    Index count = 0;
+    if (kind == TokenKind::words) {
+      count = find_edges<TokenKind::words>(shortest > 1);
+      // find_edges drops the words of one byte. In ASCII, those are all the words of one character.
+      const bool all_long_enough = shortest == 1 || (shortest == 2 && ascii_);
+      if (!all_long_enough) count = drop_short(count, shortest);
+    } else if (kind == TokenKind::rich) {
+      count = find_edges<TokenKind::rich>();
+    } else if (kind == TokenKind::chunks) {
+      count = find_edges<TokenKind::chunks>();
+    } else {
+      count = split_characters();
+    }
+    return std::span(tokens_).first(count);
   }
 
+  /// Returns the folded text of the latest call, in UTF-8.
   const std::uint8_t* bytes() const { return bytes_.data(); }
 
  private:
+  /// fold() tests this many units at a time for being all ASCII, as they fill one SSE2 register.
   static constexpr Index block = 16;
+  /// fold() prefetches the input this many units ahead.
+  static constexpr Index prefetch_distance = 512;
 
   template <class T>
   static void grow(std::vector<T>& buffer, Index size) {
     if (std::ssize(buffer) < size) buffer.resize(size);
   }
 
-  /// Folds `Size` units a register at a time. False if they are not all ASCII.
+  /// Folds `Size` units without branches, and returns true. If any unit is not ASCII, it writes
+  /// nothing and returns false.
   template <Index Size, class Unit>
   DFSDCA_INLINE static bool fold_ascii(const Unit* __restrict units, std::uint8_t case_bit,
                                        std::uint8_t* __restrict bytes,
                                        std::uint8_t* __restrict traits) {
-    const auto eight = [](const void* from, Index k) {
+    const auto eight_bytes = [](const void* from, Index k) {
       std::uint64_t found = 0;
       std::memcpy(&found, static_cast<const char*>(from) + 8 * k, 8);
       return found;
     };
-    constexpr std::uint64_t ones = ~std::uint64_t{0} / static_cast<Unit>(~Unit{0});
-    std::uint64_t any = 0;
-    for (Index k = 0; k < Size * Index{sizeof(Unit)} / 8; ++k) any |= eight(units, k);
-    if ((any & ~(ones * 0x7F)) != 0) return false;
+    constexpr std::uint64_t each_unit = ~std::uint64_t{0} / static_cast<Unit>(~Unit{0});
+    std::uint64_t all_bits = 0;
+    for (Index k = 0; k < Size * Index{sizeof(Unit)} / 8; ++k) all_bits |= eight_bytes(units, k);
+    if ((all_bits & ~(each_unit * 0x7F)) != 0) return false;
     std::array<std::uint8_t, Size> narrow;
     for (Index k = 0; k < Size; ++k) narrow[k] = static_cast<std::uint8_t>(units[k]);
 #pragma GCC unroll 1
     for (Index k = 0; k < Size / 8; ++k) {
-      const std::uint64_t c = eight(narrow.data(), k);
+      const std::uint64_t c = eight_bytes(narrow.data(), k);
       const std::array found{ascii_fold(c, each_byte<std::uint64_t> * case_bit), ascii_traits(c)};
       std::memcpy(bytes + 8 * k, &found[0], 8);
       std::memcpy(traits + 8 * k, &found[1], 8);
@@ -100,24 +122,27 @@ class Tokeniser {
     return true;
   }
 
-  /// Fills bytes_ and traits_. False if it meets a contextual character that is not yet `settled`.
+  /// The first pass, which fills bytes_ and traits_. It gives up and returns false at a contextual
+  /// character, unless the text has been `resolved` by Alphabet::resolve_context.
   template <class Unit, bool Utf8>
-  bool fold(Cursor<Unit, Utf8> in, const Alphabet& alphabet, bool lowercase, bool settled) {
+  bool fold(Cursor<Unit, Utf8> in, const Alphabet& alphabet, bool lowercase, bool resolved) {
     std::uint8_t* __restrict bytes = bytes_.data();
     std::uint8_t* __restrict traits = traits_.data();
-    const std::uint8_t case_bit = lowercase ? 32 : 0;
-    const Spelling* spellings = alphabet.spellings(lowercase);
+    const std::uint8_t case_bit = lowercase ? ascii_case_bit : 0;
+    const FoldedCharacter* fold_table = alphabet.fold_table(lowercase);
     Index size = 0;
     while (!in.done()) {
+      // Long stretches of ASCII go 64 bytes at a time.
       if constexpr (sizeof(Unit) == 1) {
         for (; in.end - in.at >= 64 && fold_ascii<64>(in.at, case_bit, bytes + size, traits + size);
              size += 64) {
           in.at += 64;
-          prefetch(in.at + std::min<Index>(512, in.end - in.at));
+          prefetch(in.at + std::min<Index>(prefetch_distance, in.end - in.at));
         }
       }
+      // Otherwise take one block, padded with zeros at the end of the text.
       const Index count = std::min<Index>(block, in.end - in.at);
-      prefetch(in.at + std::min<Index>(512, in.end - in.at));
+      prefetch(in.at + std::min<Index>(prefetch_distance, in.end - in.at));
       std::array<Unit, block> units{};
       if (count == block) {
         std::memcpy(units.data(), in.at, sizeof units);
@@ -129,19 +154,21 @@ class Tokeniser {
         size += count;
         continue;
       }
+      // The block is not all ASCII, so it goes one character at a time.
       ascii_ = false;
       for (const Unit* stop = in.at + count; in.at < stop;) {
         const char32_t c = in.next();
-        if (c < Alphabet::tabulated && spellings[c].size != 0) [[likely]] {
-          const Spelling& found = spellings[c];
+        if (c < Alphabet::tabulated && fold_table[c].size != 0) [[likely]] {
+          const FoldedCharacter& found = fold_table[c];
           const Index length = found.size;
           std::memcpy(bytes + size, found.bytes.data(), 4);
           std::memcpy(traits + size, found.traits.data(), 3);
           size += length;
           continue;
         }
-        if (!settled && alphabet.contextual(c)) return false;
-        Spelling found = alphabet.spell(c, lowercase);
+        if (!resolved && alphabet.contextual(c)) return false;
+        FoldedCharacter found = alphabet.fold(c, lowercase);
+        // A mark continues a `single` character before it. Anywhere else it is part of a word.
         const bool after_single =
             size > 0 && (traits[size - 1] & (trait::single | trait::mark)) != 0;
         if (found.traits[0] == trait::mark && !after_single) found.traits.fill(trait::word);
@@ -155,74 +182,105 @@ class Tokeniser {
     return true;
   }
 
-  /// Bit k says whether byte first + k has the trait.
+  /// Returns a mask whose bit k says whether byte first + k has the trait.
   template <std::uint8_t Trait>
-  DFSDCA_INLINE std::uint64_t mask(Index first) const {
+  DFSDCA_INLINE std::uint64_t trait_mask(Index first) const {
     std::uint64_t bits = 0;
-#ifdef __SSE2__
+#ifdef DFSDCA_HAS_SSE2
     for (Index k = 0; k < 64; k += 16) {
       const __m128i traits =
           _mm_loadu_si128(reinterpret_cast<const __m128i*>(traits_.data() + first + k));
+      // The shift moves the trait to the top bit of each byte, and movemask gathers those bits.
       const int found = _mm_movemask_epi8(_mm_slli_epi16(traits, 7 - std::countr_zero(Trait)));
       bits |= static_cast<std::uint64_t>(found) << k;
     }
 #else
     for (Index k = 0; k < 64; k += 8) {
-      std::uint64_t eight = 0;
-      std::memcpy(&eight, traits_.data() + first + k, 8);
-      bits |= (eight / Trait & 0x0101010101010101U) * 0x0102040810204080U >> 56U << k;
+      std::uint64_t eight_bytes = 0;
+      std::memcpy(&eight_bytes, traits_.data() + first + k, 8);
+      // The division moves the trait to the lowest bit of each byte, and the multiplication gathers
+      // those eight bits in the top byte.
+      bits |= (eight_bytes / Trait & 0x0101010101010101U) * 0x0102040810204080U >> 56U << k;
     }
 #endif
     return bits;
   }
 
-  template <Cut Kind>
+  /// The second pass, which fills tokens_ and returns their number. If `drop_lone_bytes` is true,
+  /// words of one byte are left out.
+  ///
+  /// Bit k of each mask describes byte first + k. These are the masks for the rich tokens of "it's
+  /// ok!", with bit 0 on the left, so that `<< 1` moves a row to the right:
+  ///
+  ///     byte         0 1 2 3 4 5 6 7 8
+  ///     text         i t ' s   o k !
+  ///     run          1 1 . 1 . 1 1 . .   at first, the word characters
+  ///     after_word   . 1 1 . 1 . 1 1 .   the byte before is a word character
+  ///     before_word  1 . 1 . 1 1 . . .   the byte after is a word character
+  ///     apostrophes  . . 1 . . . . . .
+  ///     run          1 1 1 1 . 1 1 . .   now with each apostrophe between word characters
+  ///     after_run    . 1 1 1 1 . 1 1 .   the byte before is in a run
+  ///     singles      . . . . . . . 1 .   the first byte of a token that is not a run
+  ///     starts       1 . . . . 1 . 1 .   singles, and run & ~after_run
+  ///     ends         . . . . 1 . . 1 1   after a single and its marks, or after_run & ~run
+  ///
+  /// The nth start pairs with the nth end, which gives the bytes [0, 4), [5, 7) and [7, 8). The
+  /// padding after the text is white space, so the last token always ends.
+  template <TokenKind Kind>
   Index find_edges(bool drop_lone_bytes = false) {
-    Token* opened = tokens_.data();
-    Token* closed = tokens_.data();
+    Token* next_start = tokens_.data();
+    Token* next_end = tokens_.data();
+    // These carry the last bit of a mask over to the first bit of the next 64 bytes.
     std::uint64_t carried_run = 0;
     std::uint64_t carried_single = 0;
     for (Index first = 0; first <= size_; first += 64) {
-      std::uint64_t run =
-          Kind == Cut::chunks ? ~mask<trait::space>(first) : mask<trait::word>(first);
+      std::uint64_t run = Kind == TokenKind::chunks ? ~trait_mask<trait::space>(first)
+                                                    : trait_mask<trait::word>(first);
       const std::uint64_t after_word =
           run << 1U | (first > 0 ? traits_[first - 1] & trait::word : 0U);
-      const std::uint64_t before_word = run >> 1U | std::uint64_t{traits_[first + 64]} / trait::word
-                                                        << 63U;
+      static_assert(trait::word == 1, "the shift below keeps only the lowest trait");
+      const std::uint64_t next_traits = traits_[first + 64];
+      const std::uint64_t before_word = run >> 1U | next_traits << 63U;
       if (drop_lone_bytes) run &= after_word | before_word;
       std::uint64_t starts = 0;
       std::uint64_t ends = 0;
-      if constexpr (Kind == Cut::rich) {
-        const std::uint64_t apostrophes = mask<trait::apostrophe>(first);
-        const std::uint64_t marks = mask<trait::mark>(first);
+      if constexpr (Kind == TokenKind::rich) {
+        const std::uint64_t apostrophes = trait_mask<trait::apostrophe>(first);
+        const std::uint64_t marks = trait_mask<trait::mark>(first);
         run |= apostrophes & after_word & before_word;
-        starts = mask<trait::single>(first) | (apostrophes & ~run);
-        ends = ((starts | marks) << 1U | carried_single) & ~marks;
-        carried_single = (starts | marks) >> 63U;
+        const std::uint64_t singles = trait_mask<trait::single>(first) | (apostrophes & ~run);
+        starts = singles;
+        ends = ((singles | marks) << 1U | carried_single) & ~marks;
+        carried_single = (singles | marks) >> 63U;
       }
       const std::uint64_t after_run = run << 1U | carried_run;
       carried_run = run >> 63U;
-      const auto at = [&](std::uint64_t bits) {
+      const auto position_of_lowest = [&](std::uint64_t bits) {
         return static_cast<std::uint32_t>(first + std::countr_zero(bits));
       };
       starts |= run & ~after_run;
       ends |= after_run & ~run;
-      // Four at a time, as the end of each loop is a mispredicted branch. Extras are overwritten.
+      // Stores the position of each set bit in `field` of successive tokens. It takes four bits in
+      // a turn, because the loop's exit is a branch that the processor often mispredicts. Once the
+      // bits run out, `to` stays put, and what is stored there is overwritten later.
       const auto write = [&](std::uint64_t bits, Token*& to, std::uint32_t Token::* field) {
         while (bits != 0) {
           for (int k = 0; k < 4; ++k, bits &= bits - 1) {
-            to->*field = at(bits | std::uint64_t{1} << 63U);
+            to->*field = position_of_lowest(bits | std::uint64_t{1} << 63U);
             to += Index{bits != 0};
           }
         }
       };
-      write(starts, opened, &Token::first);
-      write(ends, closed, &Token::size);
+      write(starts, next_start, &Token::first);
+      write(ends, next_end, &Token::size);
     }
-    for (Token& token : std::span(tokens_.data(), closed)) token.size -= token.first;
-    return closed - tokens_.data();
+    // Until now, each `size` has held the token's end.
+    for (Token& token : std::span(tokens_.data(), next_end)) token.size -= token.first;
+    return next_end - tokens_.data();
   }
 
+  /// Removes the tokens of fewer than `shortest` characters, which must be at least 2, and returns
+  /// how many are left. A token stays if it has bytes beyond its first shortest - 1 characters.
   Index drop_short(Index count, Index shortest) {
     Index kept = 0;
     for (const Token token : std::span(tokens_).first(count)) {
@@ -235,6 +293,7 @@ class Tokeniser {
     return kept;
   }
 
+  /// The second pass for TokenKind::characters. It fills tokens_ and returns their number.
   Index split_characters() {
     Index count = 0;
     for (Index at = 0; at < size_;) {
@@ -254,8 +313,8 @@ class Tokeniser {
   std::vector<std::uint8_t> bytes_;
   std::vector<std::uint8_t> traits_;
   std::vector<Token> tokens_;
-  Index size_ = 0;
-  bool ascii_ = true;
+  Index size_ = 0;     ///< The number of bytes in the folded text.
+  bool ascii_ = true;  ///< Whether the text was all ASCII.
 };
 
 }  // namespace dfsdca::text

@@ -1,5 +1,6 @@
-// N-grams as a trie. An n-gram is never a string: it is the node of its first n - 1 symbols and one
-// more symbol. A symbol is a word or, for n-grams of characters, a character.
+// N-grams stored as a trie. A symbol is a word or, for n-grams of characters, a character. An
+// n-gram is never built as a string: it is a node, which holds the node of its first n - 1 symbols
+// and its last symbol. So "new york city" is the pair (node of "new york", symbol "city").
 #pragma once
 
 #include <algorithm>
@@ -15,13 +16,14 @@
 namespace dfsdca::text {
 
 struct Node {
-  Id parent;  ///< An earlier node, or `absent` for an n-gram of one symbol.
+  Id parent;  ///< A node with a lower id. It is `absent` for a root, which has one symbol.
   Id symbol;
 
   bool operator==(const Node&) const = default;
   DFSDCA_INLINE std::uint64_t hash(const KeyedHash& of) const { return of(parent, symbol); }
 };
 
+/// Numbers n-grams in the order in which they are added.
 class Trie {
  public:
   Words symbols;
@@ -34,21 +36,22 @@ class Trie {
     children_.reserve(count);
   }
 
-  /// Makes room for `factor` times the nodes so far, which spares moving them as they grow.
+  /// Makes room for `factor` times the present nodes, so that they need not move as more are added.
   void expect(Index factor) {
     nodes_.reserve(2 * factor * size());
     children_.reserve(factor * child_count_);
   }
 
-  /// The id of the node, which is added if it is new.
+  /// Returns the node's id, and first adds the node if it is new.
   Id add(const Node& node) {
     if (node.parent == absent) return add_root(node.symbol);
     children_.reserve(child_count_ + 1);
     return add_child(node, children_.home(node));
   }
 
-  /// Writes the node of each symbol alone. A trie that is const gives `absent` where another adds
-  /// the node, and so it does for a symbol or a parent that is `absent`.
+  /// Writes the node of each symbol's 1-gram to `nodes`. A new node is added, unless `self` is
+  /// const. A const trie gives `absent` for a node that it lacks, and for a symbol that is
+  /// `absent`.
   template <class Self>
   static void start(Self& self, std::span<const Id> symbols, Id* nodes) {
     if constexpr (std::is_const_v<Self>) {
@@ -62,20 +65,23 @@ class Trie {
     }
   }
 
-  /// Adds a node for each new symbol alone, if every node then has its symbol's number.
+  /// A short cut for counting single words. If every node is a root with the same id as its symbol,
+  /// this adds such a root for each new symbol and returns true. The caller can then use ids of
+  /// symbols as ids of nodes.
   bool number_nodes_as_symbols() {
-    if (!as_symbols_ || child_count_ > 0) return false;
+    if (!roots_match_symbols_ || child_count_ > 0) return false;
     while (size() < symbols.size()) add_root(static_cast<Id>(size()));
     return true;
   }
 
-  /// Writes the node of each parent followed by its symbol. `nodes` may be `parents`.
+  /// Writes to nodes[k] the node of the n-gram parents[k] followed by symbols[k]. New nodes are
+  /// treated as in start(). `nodes` and `parents` may be the same array.
   template <class Self>
   static void extend(Self& self, const Id* parents, std::span<const Id> symbols, Id* nodes) {
     const auto key_of = [&](Index k) { return Node{parents[k], symbols[k]}; };
     const auto visit = [&](Index k, const Node& node, Index home) {
       if constexpr (std::is_const_v<Self>) {
-        nodes[k] = self.children_.find(node, home, always);
+        nodes[k] = self.children_.find(node, home, any_match);
       } else {
         nodes[k] = self.add_child(node, home);
       }
@@ -84,34 +90,38 @@ class Trie {
       const Index last = std::min<Index>(first + batch_size, std::ssize(symbols));
       if constexpr (!std::is_const_v<Self>)
         self.children_.reserve(self.child_count_ + last - first);
-      self.children_.template for_each_home<24>(first, last, key_of, visit);
+      self.children_.template for_each_home<lookahead>(first, last, key_of, visit);
     }
   }
 
-  /// Adds another trie's nodes, and returns their ids here.
+  /// Adds the nodes of another trie, and returns the id that each has in this one.
   LargeVector<Id> merge(const Trie& other) {
-    const LargeVector<Id> own_symbols = symbols.merge(other.symbols);
+    const LargeVector<Id> symbol_ids = symbols.merge(other.symbols);
     LargeVector<Id> ids(other.size(), absent);
-    const auto own = [&](std::size_t id) {
+    const auto translated = [&](std::size_t id) {
       const Node& node = other.nodes_[id];
-      return Node{node.parent == absent ? absent : ids[node.parent], own_symbols[node.symbol]};
+      return Node{node.parent == absent ? absent : ids[node.parent], symbol_ids[node.symbol]};
     };
     for (std::size_t id = 0; id < ids.size(); ++id) {
-      children_.home(own(std::min(id + 16, ids.size() - 1)));  // Prefetches.
-      ids[id] = add(own(id));
+      // This call only prefetches the slot of a later node.
+      children_.home(translated(std::min(id + 16, ids.size() - 1)));
+      ids[id] = add(translated(id));
     }
     return ids;
   }
 
-  /// Each node's place in the order of their spellings. That is the order of a depth-first walk,
-  /// provided that any separator sorts below every character of a symbol.
+  /// Returns each node's position in the alphabetical order of the n-grams' spellings. That is the
+  /// order of a depth-first walk which takes siblings in the order of their symbols, as long as the
+  /// blank between symbols sorts below every character of a symbol.
   LargeVector<Id> ranks() const {
     const LargeVector<Id> symbol_ranks = symbols.ranks();
-    LargeVector<Id> next(symbol_ranks.size() + 1, 0);  // A counting sort by the last symbol.
-    LargeVector<Id> sizes(nodes_.size(), 1);           // Of each subtree.
+    // First find the size of each subtree, and sort the nodes by their last symbol. This is a
+    // counting sort, in which next[r] is the next free place for the symbol of rank r.
+    LargeVector<Id> next(symbol_ranks.size() + 1, 0);
+    LargeVector<Id> subtree_sizes(nodes_.size(), 1);
     for (std::size_t id = nodes_.size(); id-- > 0;) {
       ++next[symbol_ranks[nodes_[id].symbol] + 1];
-      if (nodes_[id].parent != absent) sizes[nodes_[id].parent] += sizes[id];
+      if (nodes_[id].parent != absent) subtree_sizes[nodes_[id].parent] += subtree_sizes[id];
     }
     std::partial_sum(next.begin(), next.end(), next.begin());
     struct Subtree {
@@ -120,20 +130,22 @@ class Trie {
     Table<Subtree> sorted(size(), 1);
     for (Id id = 0; id < nodes_.size(); ++id) {
       if (id + 16 < nodes_.size()) prefetch(sorted[next[symbol_ranks[nodes_[id + 16].symbol]]]);
-      *sorted[next[symbol_ranks[nodes_[id].symbol]]++] = {id, nodes_[id].parent, sizes[id]};
+      *sorted[next[symbol_ranks[nodes_[id].symbol]]++] = {id, nodes_[id].parent, subtree_sizes[id]};
     }
-    // A node comes after its parent, and after the subtrees of its lesser siblings.
+    // Then rank each node relative to its parent: it comes after the parent itself and after the
+    // subtrees of its earlier siblings. The sizes are no longer needed, so their memory is reused.
     LargeVector<Id> ranks(nodes_.size());
-    LargeVector<Id>& used = sizes;
-    std::ranges::fill(used, 1);
-    Id used_by_roots = 0;
+    LargeVector<Id>& places_used = subtree_sizes;
+    std::ranges::fill(places_used, 1);
+    Id places_used_by_roots = 0;
     for (Index k = 0; k < size(); ++k) {
       const Subtree& tree = *sorted[k];
       prefetch(&ranks[sorted[std::min(k + 32, size() - 1)]->id]);
-      Id& before = tree.parent == absent ? used_by_roots : used[tree.parent];
+      Id& before = tree.parent == absent ? places_used_by_roots : places_used[tree.parent];
       ranks[tree.id] = before;
       before += tree.size;
     }
+    // Last, add each parent's rank. A parent has the lower id, so its own rank is already final.
     for (Id id = 0; id < nodes_.size(); ++id) {
       if (nodes_[id].parent != absent) ranks[id] += ranks[nodes_[id].parent];
     }
@@ -141,7 +153,10 @@ class Trie {
   }
 
  private:
-  static constexpr auto always = [](Id) { return true; };
+  /// extend() prefetches the slot of a node this many nodes before it looks there.
+  static constexpr Index lookahead = 24;
+  /// A node is its own key, so a match of keys needs no confirming.
+  static constexpr auto any_match = [](Id) { return true; };
 
   Id push(const Node& node) {
     nodes_.push_back(node);
@@ -151,19 +166,22 @@ class Trie {
   Id add_root(Id symbol) {
     if (symbol >= roots_.size()) roots_.resize(symbols.size(), absent);
     if (roots_[symbol] == absent) roots_[symbol] = push({absent, symbol});
-    as_symbols_ = as_symbols_ && roots_[symbol] == symbol;
+    roots_match_symbols_ = roots_match_symbols_ && roots_[symbol] == symbol;
     return roots_[symbol];
   }
 
   DFSDCA_INLINE Id add_child(const Node& node, Index home) {
-    return children_.find_or_add(node, home, always, [&] { return ++child_count_, push(node); });
+    return children_.find_or_add(node, home, any_match, [&] {
+      ++child_count_;
+      return push(node);
+    });
   }
 
   LargeVector<Node> nodes_;
-  LargeVector<Id> roots_;  ///< By symbol.
-  IdTable<Node> children_;
+  LargeVector<Id> roots_;   ///< Each symbol's root, or `absent`.
+  IdTable<Node> children_;  ///< The ids of the nodes that are not roots.
   Index child_count_ = 0;
-  bool as_symbols_ = true;  ///< Each root has its symbol's number.
+  bool roots_match_symbols_ = true;  ///< Whether every root has the same id as its symbol.
 };
 
 }  // namespace dfsdca::text

@@ -1,4 +1,4 @@
-// A set of words, numbered in the order of their first appearance.
+// `Words`, a set of byte strings that are numbered in the order of their first appearance.
 #pragma once
 
 #include <algorithm>
@@ -23,11 +23,14 @@ class Words {
  public:
   Index size() const { return std::ssize(ends_) - 1; }
 
+  /// Returns the word with this id. The view is valid until a word is added.
   std::string_view operator[](Id id) const {
-    return {letters_.data() + ends_[id], ends_[id + 1] - ends_[id]};
+    return {bytes_.data() + ends_[id], ends_[id + 1] - ends_[id]};
   }
 
+  /// Returns the word's id, and first adds the word if it is new.
   Id add(std::string_view word) {
+    // key_of() reads beyond the end of a short word, so it gets a padded copy.
     std::array<std::uint8_t, 16> padded{};
     std::copy_n(word.begin(), std::min(word.size(), padded.size()), padded.data());
     const Key key =
@@ -36,7 +39,8 @@ class Words {
     return find_or_add(key, table_.home(key), word);
   }
 
-  /// Writes each token's id. A set that is const gives `absent` where another adds the word.
+  /// Writes the id of each token to `ids`. A new word is added to the set, unless `self` is const,
+  /// in which case its id is `absent`. `bytes` must be followed by `padding` readable bytes.
   template <class Self>
   static void look_up(Self& self, const std::uint8_t* bytes, std::span<const Token> tokens,
                       Id* ids) {
@@ -59,33 +63,36 @@ class Words {
     }
   }
 
-  /// Adds another set's words, and returns their ids here.
+  /// Adds the words of another set, and returns the id that each has in this one.
   LargeVector<Id> merge(const Words& other) {
-    const std::string letters = other.letters_ + std::string(padding, ' ');
+    const std::string padded_bytes = other.bytes_ + std::string(padding, ' ');
     LargeVector<Id> ids(other.size());
     std::vector<Token> batch;
     for (std::size_t first = 0; first < ids.size(); first += batch.size()) {
       const std::size_t start = other.ends_[first];
       batch.clear();
-      for (std::size_t id = first; id < ids.size() && other.ends_[id] - start < 1 << 14; ++id) {
+      for (std::size_t id = first; id < ids.size() && other.ends_[id] - start < merge_batch_bytes;
+           ++id) {
         batch.push_back({static_cast<std::uint32_t>(other.ends_[id] - start),
                          static_cast<std::uint32_t>(other.ends_[id + 1] - other.ends_[id])});
       }
-      look_up(*this, as_bytes(letters) + start, batch, &ids[first]);
+      look_up(*this, as_bytes(padded_bytes) + start, batch, &ids[first]);
     }
     return ids;
   }
 
-  /// Each word's place in the order of their code points.
+  /// Returns each word's position in alphabetical order, which is the order of code points. It
+  /// sorts by the first seven bytes, then sorts each run of ties by the next seven, and so on.
   LargeVector<Id> ranks() const {
     struct Item {
-      std::uint64_t key;  ///< Seven bytes, and then how many are left, up to eight.
+      /// The word's next seven bytes, and in the lowest byte how many it has left, up to eight.
+      std::uint64_t key;
       Id id;
     };
     LargeVector<Item> order(size());
     LargeVector<Item> scratch(size());
     for (Id id = 0; id < order.size(); ++id) order[id].id = id;
-    // Each run of words that agree so far is sorted by its next bytes.
+    // Each run holds words that agree in their first `depth` bytes, and is yet to be sorted.
     std::vector<std::pair<std::span<Item>, std::size_t>> runs{{order, 0}};
     while (!runs.empty()) {
       const auto [run, depth] = runs.back();
@@ -109,9 +116,14 @@ class Words {
   }
 
  private:
+  /// A word of up to this many bytes is stored whole in its key.
   static constexpr std::size_t longest_inline = 11;
+  /// merge() looks up about this many bytes of words at a time, which keeps them in the cache.
+  static constexpr std::size_t merge_batch_bytes = 1 << 14;
 
-  /// A short word's bytes and length, or else a hash of the word. With its id it fills 16 bytes.
+  /// For a short word, the key is its bytes, padded with zeros, and then its length in the last
+  /// byte. For a long word, `head` is a hash and `tail` is all ones. A key and its id take 16
+  /// bytes.
 #pragma pack(push, 4)
   struct Key {
     std::uint64_t head;
@@ -128,10 +140,11 @@ class Words {
     return reinterpret_cast<const std::uint8_t*>(word.data());
   }
 
-  /// Reads twelve bytes, however short the word.
+  /// Returns a word's key. It reads twelve bytes from `word`, however short the word is.
   DFSDCA_INLINE Key key_of(const std::uint8_t* word, std::size_t size) const {
-    static constexpr std::array<std::uint8_t, 24> kept{255, 255, 255, 255, 255, 255,
-                                                       255, 255, 255, 255, 255};
+    // Read from longest_inline - size, this table masks off all but the first `size` bytes.
+    static constexpr std::array<std::uint8_t, 24> ones_then_zeros{255, 255, 255, 255, 255, 255,
+                                                                  255, 255, 255, 255, 255};
     if (size > longest_inline) [[unlikely]]
       return {table_.hash()({reinterpret_cast<const char*>(word), size}), ~0U};
     std::uint64_t head = 0;
@@ -139,7 +152,7 @@ class Words {
     const auto masked = [&]<class T>(T& into, std::size_t at) {
       T mask = 0;
       std::memcpy(&into, word + at, sizeof(T));
-      std::memcpy(&mask, kept.data() + longest_inline - size + at, sizeof(T));
+      std::memcpy(&mask, ones_then_zeros.data() + longest_inline - size + at, sizeof(T));
       into &= mask;
     };
     masked(head, 0);
@@ -147,6 +160,7 @@ class Words {
     return {head, tail | static_cast<std::uint32_t>(size) << 24U};
   }
 
+  /// Confirms that an id with the right key is this word's. Only long words can share a key.
   struct SameWord {
     const Words& words;
     std::string_view word;
@@ -162,13 +176,14 @@ class Words {
   }
 
   DFSDCA_COLD Id append(std::string_view word) {
-    letters_ += word;
-    ends_.push_back(letters_.size());
+    bytes_ += word;
+    ends_.push_back(bytes_.size());
     return static_cast<Id>(size() - 1);
   }
 
   IdTable<Key> table_;
-  std::string letters_;
+  /// All the words, end to end. Word k has the bytes from ends_[k] to ends_[k + 1].
+  std::string bytes_;
   std::vector<std::size_t> ends_{0};
 };
 
