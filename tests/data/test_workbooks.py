@@ -37,10 +37,13 @@ def cell(text, attributes=""):
 
 
 def test_open_document_keeps_tabs_and_line_breaks_merges_and_tells_of_errors(caplog):
-    """python-calamine before 0.10 drops the tab and the line break."""
+    """Before 0.10, python-calamine itself drops the tab and the line break."""
     book = open_document(
         [cell("text"), cell("label")],
-        [cell("a<text:tab/>b<text:line-break/>c"), cell("x", 'table:number-rows-spanned="2"')],
+        [
+            cell("a<text:tab/><text:span>b</text:span><text:line-break/>c"),
+            cell("x", 'table:number-rows-spanned="2"'),
+        ],
         [cell("d e"), "<table:covered-table-cell/>"],
         [cell("f g"), cell("#N/A", 'office:string-value="" calcext:value-type="error"')],
         [cell("h i"), cell("y")],

@@ -16,6 +16,7 @@ _WORDS_IN_SENTENCES = 3.0  # At least this many: it holds sentences.
 # Beside this many columns of other features, single words and names are not taken for a text.
 _FEATURES_OF_A_TABLE = 3
 _NEARLY_ALL = 0.9
+_MOST_LENGTHS_OF_CODES = 4  # Words with a number, such as passwords, vary more in length.
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T][\d:.]+ ?[-+:\w]*)?")
 _HEXADECIMAL = re.compile(r"(?=.*\d)[\da-fA-F-]{16,}")
@@ -115,7 +116,9 @@ def _are_codes(cells: list[str]) -> bool:
         return True
     patterns = Counter(re.sub(r"[A-Za-z]+", "a", re.sub(r"\d+", "9", cell)) for cell in cells)
     ((pattern, count),) = patterns.most_common(1)
-    return count >= least and "9" in pattern and " " not in pattern and pattern.isascii()
+    if count < least or len(set(map(len, cells))) > _MOST_LENGTHS_OF_CODES:
+        return False
+    return "9" in pattern and " " not in pattern and pattern.isascii()
 
 
 def _nested_text(table: TableProfile, words_to_beat: float) -> str | None:

@@ -7,6 +7,7 @@ marks, or as one cell of scores.
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from typing import Any
 
 from dfsdca._data.columns import scores
@@ -18,7 +19,7 @@ from dfsdca._data.columns.separators import NO_SEPARATOR, guess_separator, split
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source
-from dfsdca._data.table import ABSENT
+from dfsdca._data.table import ABSENT, TypedCell
 
 Row = list[Any]
 
@@ -63,12 +64,15 @@ class NamedLabels(LabelParser):
         self._item: Callable[[str], list[str]] = cache(self._list_item)
 
     def labels(self, row: Row, line: int) -> list[str]:
-        if self._only_column is not None:
+        if self._only_column is not None:  # These are shortcuts for the commonest cells.
             cell = row[self._only_column]
             if isinstance(cell, str) and (labels := self._split(cell)) is not None:
                 return labels
-            if type(cell) is list and len(cell) == 1 and isinstance(cell[0], str):
-                return self._item(cell[0])
+            if type(cell) is list:
+                if len(cell) == 1 and isinstance(cell[0], str):
+                    return self._item(cell[0])
+                if set(map(type, cell)) <= {str, TypedCell}:
+                    return list(dict.fromkeys(chain.from_iterable(map(self._item, cell))))
         found: list[str] = []
         for column, name in self._columns.items():
             found += self._labels_in(row[column], name, line)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from dfsdca._data.formats.workbook_xml import CellRange, Position, errors_and_merges
+from dfsdca._data.formats.workbook_xml import CellRange, Position, sheet_extras
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.table import BYTES_PER_CELL
 
@@ -92,8 +92,11 @@ def _read_sheet(request: SheetRequest) -> Sheet | Message | None:
         return None
     rows = sheet.to_python()
     top, left = sheet.start or (0, 0)
-    errors, merges = errors_and_merges(request.content, sheet.name)
-    merged_cells = _fill_merged_cells(rows, [*merges, *(sheet.merged_cell_ranges or [])], top, left)
+    extras = sheet_extras(request.content, sheet.name, top + len(rows))
+    for (row, column), text in _within(rows, extras.texts, top, left).items():
+        rows[row][column] = text
+    merges = extras.merges + (sheet.merged_cell_ranges or [])
+    merged_cells = _fill_merged_cells(rows, merges, top, left)
     size += sum(len(cell) for row in rows for cell in row if type(cell) is str)
     if size > request.expansion_limit:
         return None
@@ -102,13 +105,20 @@ def _read_sheet(request: SheetRequest) -> Sheet | Message | None:
         other_names=[name for name in visible if name != sheet.name],
         first_line=top + 1,
         rows=rows,
-        errors={
-            (row - top, column - left): error
-            for (row, column), error in errors.items()
-            if 0 <= row - top < len(rows) and 0 <= column - left < len(rows[0])
-        },
+        errors=_within(rows, extras.errors, top, left),
         merged_cells=merged_cells,
     )
+
+
+def _within(
+    rows: list[list[Any]], cells: dict[Position, str], top: int, left: int
+) -> dict[Position, str]:
+    """Moves positions in the sheet to positions in ``rows``, which start at ``top``, ``left``."""
+    return {
+        (row - top, column - left): text
+        for (row, column), text in cells.items()
+        if 0 <= row - top < len(rows) and 0 <= column - left < len(rows[0])
+    }
 
 
 def _fill_merged_cells(rows: list[list[Any]], merges: list[CellRange], top: int, left: int) -> int:

@@ -1,7 +1,8 @@
 """Finds in a workbook's XML what python-calamine leaves out.
 
 It gives a cell with an error, such as #N/A, as an empty cell, and it does not report the merged
-cells of OpenDocument. Rows and columns count from 0 here.
+cells of OpenDocument. Before version 0.10, which Python 3.10 cannot install, it also drops the tabs
+and line breaks in the cells of OpenDocument. Rows and columns count from 0 here.
 """
 
 import io
@@ -9,25 +10,36 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 Position = tuple[int, int]  # A row and a column.
 CellRange = tuple[Position, Position]  # The first cell and the last.
 
+_SPACE_ELEMENTS = {"tab": "\t", "line-break": "\n"}
 _MOST_REPEATS = 2**14  # OpenDocument can claim that a cell repeats any number of times.
 
 
-def errors_and_merges(content: bytes, sheet: str) -> tuple[dict[Position, str], list[CellRange]]:
-    """Returns a sheet's errors, and its merged ranges if the workbook is OpenDocument."""
+@dataclass
+class SheetExtras:
+    """What the XML says about one sheet."""
+
+    errors: dict[Position, str] = field(default_factory=dict)
+    merges: list[CellRange] = field(default_factory=list)  # Only for OpenDocument.
+    texts: dict[Position, str] = field(default_factory=dict)  # Cells with tabs or line breaks.
+
+
+def sheet_extras(content: bytes, sheet: str, height: int) -> SheetExtras:
+    """Searches the XML of a sheet whose cells are all within its first ``height`` rows."""
     if content.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = set(archive.namelist())
         if "content.xml" in members:
-            return _scan_open_document(archive.read("content.xml"), sheet)
+            return _scan_open_document(archive.read("content.xml"), sheet, height)
         if (path := _excel_sheet_path(archive, sheet)) in members:
-            return _excel_errors(archive.read(str(path))), []
-    return {}, []  # The binary formats, .xls and .xlsb, have no XML.
+            return SheetExtras(errors=_excel_errors(archive.read(str(path))))
+    return SheetExtras()  # The binary formats, .xls and .xlsb, have no XML.
 
 
 def _local_name(name: str) -> str:
@@ -81,28 +93,46 @@ def _column_of(letters: str) -> int:
     return number - 1
 
 
-def _scan_open_document(xml: bytes, sheet: str) -> tuple[dict[Position, str], list[CellRange]]:
-    errors: dict[Position, str] = {}
-    merges: list[CellRange] = []
-    if b"rows-spanned" not in xml and b'value-type="error"' not in xml:
-        return errors, merges
-    for row, element in _open_document_rows(xml, sheet):
+def _scan_open_document(xml: bytes, sheet: str, height: int) -> SheetExtras:
+    extras = SheetExtras()
+    signs = (b"rows-spanned", b'value-type="error"', b":tab/", b":tab ", b":tab>", b":line-break")
+    if not any(sign in xml for sign in signs):
+        return extras
+    for rows, element in _open_document_rows(xml, sheet):
         column = 0
         for cell in element:
             attributes = _attributes(cell)
             repeats = int(attributes.get("number-columns-repeated", 1))
-            if (height := int(attributes.get("number-rows-spanned", 1))) > 1:
-                merges.append(((row, column), (row + height - 1, column)))
+            if (span := int(attributes.get("number-rows-spanned", 1))) > 1:
+                extras.merges.append(((rows.start, column), (rows.start + span - 1, column)))
+            columns = range(column, column + min(repeats, _MOST_REPEATS))
+            filled_rows = range(rows.start, min(rows.stop, height))
+            positions = ((row, each) for row in filled_rows for each in columns)
             # LibreOffice gives the type twice, and says "error" only in its own namespace.
             if any(k.endswith("value-type") and v == "error" for k, v in cell.attrib.items()):
-                for offset in range(min(repeats, _MOST_REPEATS)):
-                    errors[row, column + offset] = "".join(cell.itertext()).strip() or "#N/A"
+                extras.errors.update(dict.fromkeys(positions, _cell_text(cell) or "#N/A"))
+            elif any(_local_name(part.tag) in _SPACE_ELEMENTS for part in cell.iter()):
+                extras.texts.update(dict.fromkeys(positions, _cell_text(cell)))
             column += repeats
-    return errors, merges
+    return extras
 
 
-def _open_document_rows(xml: bytes, sheet: str) -> Iterator[tuple[int, Element]]:
-    """Yields the position and the element of each row of one sheet."""
+def _cell_text(cell: Element) -> str:
+    return "\n".join(map(_paragraph_text, cell.iterfind("{*}p")))
+
+
+def _paragraph_text(element: Element) -> str:
+    tag = _local_name(element.tag)
+    if tag == "s":  # A run of spaces.
+        return " " * int(_attributes(element).get("c", 1))
+    if tag in _SPACE_ELEMENTS:
+        return _SPACE_ELEMENTS[tag]
+    parts = (_paragraph_text(part) + (part.tail or "") for part in element)
+    return (element.text or "") + "".join(parts)
+
+
+def _open_document_rows(xml: bytes, sheet: str) -> Iterator[tuple[range, Element]]:
+    """Yields each element of one sheet that is a row, after the rows for which it stands."""
     is_in_sheet = False
     row = 0
     for event, element in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
@@ -111,6 +141,7 @@ def _open_document_rows(xml: bytes, sheet: str) -> Iterator[tuple[int, Element]]
             is_in_sheet = _attributes(element).get("name") == sheet
         elif event == "end" and tag == "table-row":
             if is_in_sheet:
-                yield row, element
-                row += int(_attributes(element).get("number-rows-repeated", 1))
+                repeats = int(_attributes(element).get("number-rows-repeated", 1))
+                yield range(row, row + repeats), element
+                row += repeats
             element.clear()

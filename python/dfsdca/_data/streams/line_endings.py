@@ -41,7 +41,8 @@ def with_line_feeds(lines: str, is_row: RowTest | None) -> str:
     takes each of the parts for a whole row.
     """
     converted, count = _text.line_feeds(lines)
-    if count == lines.count("\n"):  # Every CR was part of a CR LF.
+    pairs = len(lines) - len(converted)  # Each CR LF has lost a character.
+    if count == pairs or count == lines.count("\n"):  # No CR stood alone.
         return str(converted)
     lines = _RETURNS_BEFORE_LINE_FEED.sub("\n", lines)
     if is_row is None:

@@ -14,6 +14,8 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, NoReturn
 
+import numpy as np
+
 from dfsdca import _text
 from dfsdca._data.messages import DataError, EncodingError, Message, Setting
 from dfsdca._data.streams import encodings
@@ -136,11 +138,9 @@ class Source:
 
         Unless ``cut_at_returns``, a lone CR ends a line only in a file whose lines all end so.
         """
-        newline = None if cut_at_returns or self._lines_end_in_returns else "\n"
-        lines = list(io.StringIO(self._head_text, newline=newline))
-        if len(self._head) >= _PIECE_BYTES and len(lines) > 1:
-            lines.pop()  # The last line may be cut short.
-        return [line for line in lines if line.strip()]
+        if cut_at_returns or self._lines_end_in_returns:
+            return self._universal_preview
+        return self._head_lines(newline="\n")
 
     def blocks(self, is_row: RowTest | None = None) -> Iterator[str]:
         """Yields many whole lines at a time, each ending in LF.
@@ -201,7 +201,11 @@ class Source:
             if decoder.replaced and not first_replacement:
                 first_replacement = self._line + text.count(ending, 0, text.find("\ufffd"))
             yield text
-            self._line += text.count(ending)
+            if self.encoding.startswith(("utf-16", "utf-32")):
+                self._line += text.count(ending)
+            else:  # NumPy counts bytes many times as fast as Python counts characters.
+                piece_bytes = np.frombuffer(piece or b"", np.uint8)
+                self._line += int(np.count_nonzero(piece_bytes == ord(ending)))
         if decoder.replaced:
             self.note(
                 f"replaced {decoder.replaced:,} byte(s) that are not text in {self.encoding}, "
@@ -215,6 +219,16 @@ class Source:
         except Undecodable:  # The error is raised later, when the rows are read.
             text = self._head.decode(self.encoding, "replace")
         return text.lstrip(_BYTE_ORDER_MARK)
+
+    @cached_property
+    def _universal_preview(self) -> list[str]:
+        return self._head_lines(newline=None)
+
+    def _head_lines(self, newline: str | None) -> list[str]:
+        lines = list(io.StringIO(self._head_text, newline=newline))
+        if len(self._head) >= _PIECE_BYTES and len(lines) > 1:
+            lines.pop()  # The last line may be cut short.
+        return [line for line in lines if line.strip()]
 
     @cached_property
     def _lines_end_in_returns(self) -> bool:
