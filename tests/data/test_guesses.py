@@ -56,7 +56,16 @@ def test_other_files_are_refused_as_what_they_are(cli, name):
 
 
 @pytest.mark.parametrize(
-    "labels", [LABELS, CODES, [*"ABC"] * 20, [*"+-"] * 30, ["Good", "Bad"] * 30, ["it", "an"] * 30]
+    "labels",
+    [
+        LABELS,
+        CODES,
+        [*"ABC"] * 20,
+        [*"+-"] * 30,
+        ["*", "***"] * 30,
+        ["Good", "Bad"] * 30,
+        ["it", "an"] * 30,
+    ],
 )
 def test_labels_that_start_lines_are_still_read(labels):
     assert load("".join(f"{y} {x}\n" for x, y in zip(TEXTS, labels, strict=True))) == (

@@ -45,7 +45,7 @@ def could_start_with_labels(lines: list[str]) -> bool:
     if 2 * sum(1 for _, text in rows if text.strip()) <= len(rows):
         return False
     are_signs = {"+", "-"} <= counts.keys() <= _SIGNS
-    are_stars = len(counts) > 2 and all(set(word) == {"*"} for word in counts)
+    are_stars = len(counts) > 1 and all(set(word) == {"*"} for word in counts)
     markup = sum(count for word, count in counts.items() if _is_markup(word))
     if not (are_signs or are_stars) and markup > (1 - _LEAST_SHARE_LABELLED) * len(rows):
         return False
