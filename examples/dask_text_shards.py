@@ -1,4 +1,4 @@
-"""From a folder of text shards to a model, with the texts read and hashed on the workers.
+"""Trains a model on a folder of text files, which the workers of a cluster read and hash.
 
     python examples/dask_text_shards.py FOLDER [SCHEDULER_ADDRESS]
 
@@ -22,29 +22,31 @@ from dfsdca.text import HashingVectorizer
 
 
 def read_shard(path: Path, hasher: HashingVectorizer) -> tuple[Any, np.ndarray, int]:
+    """Returns one file's matrix of hashed texts, its labels and its number of rows."""
     with open(path, encoding="utf-8") as lines:
         rows = [line.split("\t", 1) for line in lines if line.strip()]
-    X = (
-        hasher.transform(text for _, text in rows)
-        if rows
-        else sp.csr_matrix((0, hasher.n_features))
-    )
-    return X, np.array([label for label, _ in rows], object), len(rows)
+    labels = np.array([label for label, _ in rows], object)
+    if not rows:  # The vectoriser refuses an empty list of texts.
+        return sp.csr_matrix((0, hasher.n_features)), labels, 0
+    return hasher.transform(text for _, text in rows), labels, len(rows)
 
 
 def train(folder: Path) -> Pipeline:
-    """Runs on the current client, and returns a pipeline that needs no cluster."""
+    """Trains on the current Dask client, and returns a pipeline that needs no cluster."""
     hasher = HashingVectorizer(n_features=2**18, alternate_sign=False)
     paths = sorted(folder.resolve().glob("*.tsv"))
     if not paths:
         raise SystemExit(f"{folder} holds no .tsv files")
     shards = dask.persist(*(dask.delayed(read_shard)(path, hasher) for path in paths))
-    sized = list(zip(shards, dask.compute(*(shard[2] for shard in shards)), strict=True))
-    no_rows = sp.csr_matrix((0, 0))
-    X = da.concatenate(
-        [da.from_delayed(s[0], (n, hasher.n_features), meta=no_rows) for s, n in sized]
-    )
-    y = da.concatenate([da.from_delayed(s[1], (n,), object) for s, n in sized])
+
+    # Dask needs each block's shape, so only the numbers of rows come back from the workers.
+    sizes = dask.compute(*(shard[2] for shard in shards))
+    empty_block = sp.csr_matrix((0, 0))  # It tells Dask that the blocks are sparse.
+    matrices, labels = [], []
+    for shard, n_rows in zip(shards, sizes, strict=True):
+        matrices.append(da.from_delayed(shard[0], (n_rows, hasher.n_features), meta=empty_block))
+        labels.append(da.from_delayed(shard[1], (n_rows,), dtype=object))
+    X, y = da.concatenate(matrices), da.concatenate(labels)
 
     model = DaskSDCAClassifier(C=10, random_state=0).fit(X, y)
     print(f"{X.shape[0]:,} rows, {model.n_rounds_} rounds, proven gap {model.gap_:.1e}")
@@ -55,5 +57,6 @@ def train(folder: Path) -> Pipeline:
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         raise SystemExit(__doc__)
-    with Client(sys.argv[2] if sys.argv[2:] else LocalCluster(n_workers=2, dashboard_address=None)):
+    address = sys.argv[2] if len(sys.argv) == 3 else None
+    with Client(address or LocalCluster(n_workers=2, dashboard_address=None)):
         train(Path(sys.argv[1]))

@@ -14,21 +14,32 @@ from dfsdca import FiniteSum, minimize
 def corrected_least_squares(
     Z: np.ndarray, y: np.ndarray, variance: float, lam: float
 ) -> OptimizeResult:
+    """Fits y to the rows of Z, whose entries have noise of this variance, with the penalty lam."""
+    n_rows, n_columns = Z.shape
+
+    def value(i: int, w: np.ndarray) -> float:
+        return ((Z[i] @ w - y[i]) ** 2 - variance * w @ w) / 2
+
+    def gradient(i: int, w: np.ndarray) -> np.ndarray:
+        return (Z[i] @ w - y[i]) * Z[i] - variance * w
+
+    # The Hessian of term i has the eigenvalues |z_i|^2 - variance and -variance.
+    smoothness = np.maximum((Z * Z).sum(axis=1) - variance, variance)
     terms = FiniteSum(
-        lambda i, w: (Z[i] @ w - y[i]) * Z[i] - variance * w,
-        *Z.shape,
-        value=lambda i, w: ((Z[i] @ w - y[i]) ** 2 - variance * w @ w) / 2,
-        smoothness=np.maximum((Z * Z).sum(axis=1) - variance, variance),
-        convexity="average",
+        gradient, n_rows, n_columns, value=value, smoothness=smoothness, convexity="average"
     )
     return minimize(terms, lam, tol=1e-10, random_state=0)
 
 
 def data(variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The noisy covariates, the responses and the true weights."""
+    """Returns simulated noisy covariates, the responses and the true weights."""
     rng = np.random.default_rng(0)
-    X, truth = rng.normal(size=(2000, 10)), rng.normal(size=10)
-    return X + rng.normal(0, variance**0.5, X.shape), X @ truth + rng.normal(0, 0.1, 2000), truth
+    n_rows, n_columns = 2000, 10
+    X = rng.normal(size=(n_rows, n_columns))
+    truth = rng.normal(size=n_columns)
+    Z = X + rng.normal(0, variance**0.5, X.shape)
+    y = X @ truth + rng.normal(0, 0.1, n_rows)
+    return Z, y, truth
 
 
 if __name__ == "__main__":

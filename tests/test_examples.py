@@ -31,14 +31,13 @@ def test_noisy_covariates():
 
 
 def test_neural_network():
-    net = neural_network.Network()
-    slope = approx_fprime(net.start, lambda w: net.value(3, w))
-    assert_allclose(net.grad(3, net.start), slope, atol=1e-6)
-    ours, sgd = (
-        net.measure(train(net)) for train in (neural_network.by_sdca, neural_network.by_sgd)
-    )
-    assert ours[0] < sgd[0]
-    assert ours[1] < sgd[1] / 10
+    network = neural_network.Network()
+    slope = approx_fprime(network.start, lambda w: network.value(3, w))
+    assert_allclose(network.gradient(3, network.start), slope, atol=1e-6)
+    ours = neural_network.train_by_sdca(network)
+    sgd = neural_network.train_by_sgd(network)
+    assert network.objective(ours) < network.objective(sgd)
+    assert network.gradient_norm(ours) < network.gradient_norm(sgd) / 10
 
 
 def test_conditional_logit():
@@ -49,7 +48,7 @@ def test_conditional_logit():
         z = X @ w
         return (np.logaddexp.reduce(z, axis=1) - z[range(4000), chosen]).mean() + 5e-4 * w @ w
 
-    bounds = [(None, high) for high in conditional_logit.UPPER]
+    bounds = [(None, high) for high in conditional_logit.UPPER_BOUNDS]
     best = scipy_minimize(objective, np.zeros(5), bounds=bounds, tol=1e-14)
     assert objective(found.x) / best.fun - 1 <= found.gap <= 1e-6
     assert found.x[2] == best.x[2] == 0
