@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(dfsdca VERSION 0.1.0 LANGUAGES CXX)
 
 option(DFSDCA_PYTHON "Build the Python extension modules" OFF)
+option(DFSDCA_AVX2 "On x86-64, build the solver's module for AVX2 as well as the baseline" ON)
 option(DFSDCA_TESTS "Build the C++ tests" OFF)
 option(DFSDCA_WERROR "Treat the compiler's warnings as errors" OFF)
 
@@ -26,6 +27,11 @@ target_compile_definitions(dfsdca INTERFACE $<$<PLATFORM_ID:Windows>:_DISABLE_CO
 
 if(DFSDCA_WERROR AND NOT MSVC)
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi -Werror)
+endif()
+
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC otherwise spends a fifth of the build collecting its own garbage.
+  add_compile_options(--param=ggc-min-heapsize=786432)
 endif()
 
 if(DFSDCA_PYTHON OR SKBUILD)

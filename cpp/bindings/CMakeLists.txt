@@ -18,10 +18,6 @@ function(add_module name)
     # Lets loops with square roots and comparisons vectorise. No result changes.
     target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math)
   endif()
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    # GCC otherwise spends a fifth of the build collecting its own garbage.
-    target_compile_options(${name} PRIVATE --param=ggc-min-heapsize=786432)
-  endif()
   install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
 endfunction()
 
@@ -46,9 +42,9 @@ check_cxx_source_compiles("
   #error
   #endif
   int main() {}" DFSDCA_X86_64)
-if(DFSDCA_X86_64 AND MSVC)
+if(DFSDCA_AVX2 AND DFSDCA_X86_64 AND MSVC)
   add_core(_core_avx2 /arch:AVX2)
-elseif(DFSDCA_X86_64)
+elseif(DFSDCA_AVX2 AND DFSDCA_X86_64)
   add_core(_core_avx2 -mavx2 -mfma)
   # Here the baseline's kernels serve only old processors, so a shorter install is worth more.
   target_compile_options(_core_baseline PRIVATE -O2 $<$<CXX_COMPILER_ID:GNU>:-fpeel-loops>)

@@ -4,8 +4,11 @@ if(DFSDCA_SANITIZE)
   add_link_options(-fsanitize=${DFSDCA_SANITIZE})
 endif()
 
-foreach(name exp_log linear number pack sum svmlight text threads)
-  add_executable(test_${name} test_${name}.cpp)
+# Each file test_NAME.cpp is a program, which CTest knows as NAME.
+file(GLOB tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.cpp)
+foreach(source ${tests})
+  string(REGEX REPLACE "^test_(.*)\\.cpp$" "\\1" name ${source})
+  add_executable(test_${name} ${source})
   target_link_libraries(test_${name} PRIVATE dfsdca::dfsdca)
   add_test(NAME ${name} COMMAND test_${name})
 endforeach()
