@@ -1,4 +1,4 @@
-// NumPy's arrays as spans, and back.
+// Conversions between NumPy's arrays and C++'s spans and vectors, none of which copies the data.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -15,12 +15,14 @@ namespace dfsdca::bindings {
 
 namespace py = pybind11;
 
+/// Whether the object is a C-contiguous array of T.
 template <class T>
 bool holds(const py::handle& object) {
   return py::isinstance<py::array_t<T, py::array::c_style>>(object);
 }
 
-/// The array's own memory, never a converted copy. None gives an empty span.
+/// Returns a span over the array's own memory, or an empty span for None. It never converts. Raises
+/// ValueError, which calls the array `name`, unless that is an aligned, C-contiguous array of T.
 template <class T>
 std::span<T> view(const py::handle& object, const std::string& name) {
   if (object.is_none()) return {};
@@ -40,7 +42,7 @@ std::span<T> view(const py::handle& object, const std::string& name) {
   }
 }
 
-/// An array that owns the vector's memory.
+/// Returns a one-dimensional array that takes over the vector's memory.
 template <class T, class Allocator>
 py::array adopt(std::vector<T, Allocator>&& from) {
   using Owned = std::vector<T, Allocator>;
@@ -50,7 +52,8 @@ py::array adopt(std::vector<T, Allocator>&& from) {
   return py::array_t<T>(std::ssize(*kept), kept->data(), owner);
 }
 
-/// As Python's own MemoryError has no message, callers can tell it from one that gives a size.
+/// Makes std::bad_alloc raise a MemoryError without a message, as Python's own is. Callers can then
+/// tell it from a MemoryError that already says how much was needed.
 inline void translate_memory_errors() {
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {

@@ -1,4 +1,5 @@
-// What the solver's binding files share: options and reports.
+// What the solver's binding files share: the conversions of options and reports, and the function
+// with which each file adds its names to the module.
 #pragma once
 
 #include "arrays.hpp"
@@ -10,6 +11,7 @@ namespace dfsdca::bindings {
 /// Reads a dfsdca._solver.options.Options, which must outlive the result.
 Options options_from(const py::handle& options);
 
+/// Returns the report as a dictionary with the keys "status", "records" and "used_newton".
 py::dict to_python(const Report& report);
 
 void bind_design(py::module_& module);

@@ -1,49 +1,56 @@
-// X as a checked view of NumPy's memory. Every row kernel is instantiated here.
+// The class Design: the matrix X as a checked view of NumPy's memory. Every row kernel is compiled
+// in this file.
 #include <memory>
 
 #include "common.hpp"
-#include "dfsdca/linear/centring.hpp"
+#include "dfsdca/linear/kernels/design_of.hpp"
+#include "dfsdca/linear/problem/centring.hpp"
 
 namespace dfsdca::bindings {
 
 namespace {
 
+/// Checks the rows without the GIL, and returns a Design over them.
 template <class Rows>
-std::unique_ptr<Design> checked(const Rows& rows, Index threads) {
+std::unique_ptr<Design> checked_design(const Rows& rows, Index threads) {
   const WithoutGil released;
   return std::make_unique<DesignOf<Rows>>(rows, threads, poll_signals);
 }
 
 template <class Value, class Int>
-std::unique_ptr<Design> sparse(const py::handle& data, const py::handle& indices,
-                               const py::handle& indptr, Index columns, Index threads) {
-  return checked(
+std::unique_ptr<Design> sparse_design(const py::handle& data, const py::handle& indices,
+                                      const py::handle& indptr, Index columns, Index threads) {
+  return checked_design(
       CsrRows<Value, Int>{view<const Value>(data, "data"), view<const Int>(indices, "indices"),
                           view<const Int>(indptr, "indptr"), columns},
       threads);
 }
 
 template <class Value>
-std::unique_ptr<Design> with_values(const py::handle& data, const py::handle& indices,
-                                    const py::handle& indptr, Index columns, Index threads) {
+std::unique_ptr<Design> design_with_values(const py::handle& data, const py::handle& indices,
+                                           const py::handle& indptr, Index columns, Index threads) {
   if (indices.is_none())
-    return checked(DenseRows<Value>{view<const Value>(data, "X"), columns}, threads);
+    return checked_design(DenseRows<Value>{view<const Value>(data, "X"), columns}, threads);
   return holds<std::int32_t>(indices)
-             ? sparse<Value, std::int32_t>(data, indices, indptr, columns, threads)
-             : sparse<Value, std::int64_t>(data, indices, indptr, columns, threads);
+             ? sparse_design<Value, std::int32_t>(data, indices, indptr, columns, threads)
+             : sparse_design<Value, std::int64_t>(data, indices, indptr, columns, threads);
 }
 
+/// Returns a view of a CSR matrix, or of a dense one if `indices` is None. The values must be
+/// float32 or float64, and the indices and offsets both int32 or both int64.
 std::unique_ptr<Design> make_design(const py::object& data, const py::object& indices,
                                     const py::object& indptr, Index columns, Index threads) {
-  return holds<float>(data) ? with_values<float>(data, indices, indptr, columns, threads)
-                            : with_values<double>(data, indices, indptr, columns, threads);
+  return holds<float>(data) ? design_with_values<float>(data, indices, indptr, columns, threads)
+                            : design_with_values<double>(data, indices, indptr, columns, threads);
 }
 
+/// Returns a view of x with shifts[j] subtracted from column j.
 std::unique_ptr<Design> centred(const Design& x, const py::object& shifts) {
   const auto given = view<const double>(shifts, "shifts");
   return std::make_unique<CentredDesign>(x, std::vector<double>(given.begin(), given.end()));
 }
 
+/// Returns X w as rows x outputs, for row-major weights of columns x outputs.
 py::array_t<double> predict(const Design& x, const py::object& weights) {
   const auto w = view<const double>(weights, "weights");
   const Index outputs = std::ssize(w) / x.columns();
@@ -53,9 +60,11 @@ py::array_t<double> predict(const Design& x, const py::object& weights) {
   {
     const WithoutGil released;
     Interrupt interrupt(poll_signals);
-    for (Index first = 0; first < x.rows(); first += 256) {
+    constexpr Index batch_rows = 256;  // Ctrl-C is checked between batches.
+    for (Index first = 0; first < x.rows(); first += batch_rows) {
       interrupt.check();
-      x.predict({first, std::min(first + 256, x.rows())}, w.data(), outputs, z + first * outputs);
+      x.predict({first, std::min(first + batch_rows, x.rows())}, w.data(), outputs,
+                z + first * outputs);
     }
   }
   return scores;

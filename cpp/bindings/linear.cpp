@@ -1,5 +1,6 @@
-// Fitting a linear model, whole or as one shard of many.
+// Fitting a linear model, either whole or as one shard of many.
 #include "common.hpp"
+#include "dfsdca/linear/fit.hpp"
 #include "dfsdca/linear/shard.hpp"
 
 namespace dfsdca::bindings {
@@ -24,23 +25,25 @@ LinearProblem problem_from(const py::handle& problem) {
           .intercept = problem.attr("intercept").cast<bool>()};
 }
 
-/// The offsets, outputs and values of the weights by feature, and then their objective and gap.
-/// Each output is freed as it is copied.
-py::tuple take(CompactWeights& compact, Index features) {
+/// Returns (offsets, outputs, values, objective, gap). The first three are the weights as a CSR
+/// matrix of features x outputs. The values are float32 if that holds them all exactly. Each output
+/// of `compact` is freed as it is copied, so that the weights are never held twice.
+py::tuple take_compact_weights(CompactWeights& compact, Index features) {
+  // This is a counting sort by feature, like transpose_rows() in problem/row_copies.hpp.
   std::vector<std::int64_t> offsets(features + 2, 0);
   double objective = 0;
   double gap = 0;
-  bool narrow = true;
+  bool fits_in_floats = true;
   for (const CompactOutput& output : compact.outputs) {
     for (const Index j : output.features) ++offsets[j + 2];
     for (const double w : output.weights)
-      narrow &= std::abs(w) < 1e38 && static_cast<float>(w) == w;
+      fits_in_floats &= std::abs(w) < 1e38 && static_cast<float>(w) == w;
     objective += output.objective;
     gap = worst(gap, output.gap);
   }
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
   std::vector<std::int32_t> outputs(offsets.back());
-  const auto transpose = [&]<class Value>(Value) {
+  const auto values_by_feature = [&]<class Value>(Value) {
     std::vector<Value> values(outputs.size());
     for (std::size_t k = 0; k < compact.outputs.size(); ++k) {
       const CompactOutput output = std::move(compact.outputs[k]);
@@ -52,13 +55,14 @@ py::tuple take(CompactWeights& compact, Index features) {
     }
     return adopt(std::move(values));
   };
-  const py::array values = narrow ? transpose(0.F) : transpose(0.0);
+  const py::array values = fits_in_floats ? values_by_feature(0.F) : values_by_feature(0.0);
   offsets.pop_back();
   return py::make_tuple(adopt(std::move(offsets)), adopt(std::move(outputs)), values, objective,
                         gap);
 }
 
-/// With a `gap_limit` that is not None, the result has compact weights too.
+/// Calls fit() on the given arrays, and returns its report. `start` is the number of a Start.
+/// Unless `gap_limit` is None, the report has the result of take_compact_weights() under "compact".
 py::dict fit_linear(const py::object& description, const py::object& weights,
                     const py::object& intercepts, const py::object& alpha, int start,
                     const py::object& settings, const py::object& gap_limit) {
@@ -75,10 +79,12 @@ py::dict fit_linear(const py::object& description, const py::object& weights,
     report = fit(problem, model, options);
   }
   py::dict result = to_python(report);
-  if (model.compact != nullptr) result["compact"] = take(compact, problem.x.columns());
+  if (model.compact != nullptr)
+    result["compact"] = take_compact_weights(compact, problem.x.columns());
   return result;
 }
 
+/// Calls rough_scores(), which writes to `scores`.
 void fill_rough_scores(const py::object& description, const py::object& rows,
                        const py::object& scores, const py::object& settings) {
   const LinearProblem problem = problem_from(description);
@@ -89,7 +95,8 @@ void fill_rough_scores(const py::object& description, const py::object& rows,
   rough_scores(problem, chosen, found, options);
 }
 
-/// The widest block, the blocks in progress at once, and the threads within each.
+/// Returns how a fit would be split: the outputs in its widest block, the number of blocks that are
+/// solved at once, and the number of threads in each.
 py::tuple plan(const Design& x, Index outputs, bool coupled, Index threads) {
   require(outputs >= 1 && threads >= 1, "outputs and threads must be positive");
   const Plan chosen = plan_for(x, outputs, coupled, threads);
@@ -107,6 +114,7 @@ struct OwnedShard {
         shard(problem, view<const double>(on, "on"), options_from(settings)) {}
 };
 
+/// Converts an argument of a Shard's method, which is a number or a span.
 template <class T>
 T argument(const py::object& object) {
   if constexpr (std::is_same_v<T, double>) {
@@ -116,10 +124,12 @@ T argument(const py::object& object) {
   }
 }
 
+/// Maps each type of a parameter pack to a Python object.
 template <class>
 using Object = const py::object&;
 
-/// A method that takes arrays for its spans and runs without the GIL.
+/// Wraps a method of Shard whose parameters have the types `Arguments`. The wrapper converts
+/// Python's arguments while it holds the GIL, and then releases it for the call.
 template <class... Arguments, class Method>
 auto without_gil(Method method) {
   return [method](OwnedShard& self, Object<Arguments>... objects) {
@@ -130,7 +140,7 @@ auto without_gil(Method method) {
   };
 }
 
-/// The objective, gap and gradient norm of each group of lanes.
+/// Returns three arrays: the objective, the gap and the gradient's norm of each group of lanes.
 py::tuple shard_bounds(const OwnedShard& self, const py::object& theta, const py::object& sums) {
   const Bounds found = self.shard.bounds(argument<Shard::In>(theta), argument<Shard::In>(sums));
   const auto array = [](const PerLane& x) { return py::array_t<double>(std::ssize(x), x.data()); };
@@ -154,7 +164,7 @@ void bind_linear(py::module_& module) {
       .def("flows", without_gil<In, Out>(&Shard::flows))
       .def("measure", without_gil<In, In, In, Out>(&Shard::measure))
       .def("bounds", &shard_bounds)
-      .attr("totals") = int{total_count};
+      .attr("totals") = int{row_total_count};
 }
 
 }  // namespace dfsdca::bindings

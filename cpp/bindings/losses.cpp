@@ -1,15 +1,17 @@
-// The list of losses, by name. Every loss is instantiated here.
+// The class Loss, and the list of losses by name. Every loss is compiled in this file.
 #include <algorithm>
 #include <memory>
 
 #include "common.hpp"
-#include "dfsdca/linear/softmax.hpp"
+#include "dfsdca/linear/kernels/loss_of.hpp"
+#include "dfsdca/linear/kernels/softmax.hpp"
 #include "dfsdca/loss/list.hpp"
 
 namespace dfsdca::bindings {
 
 namespace {
 
+/// Returns a dictionary from the name of each loss in the list to the facts that Python needs.
 py::dict catalogue() {
   py::dict losses;
   for_each_loss([&]<class L>(const L& loss) {
@@ -25,6 +27,7 @@ py::dict catalogue() {
   return losses;
 }
 
+/// Returns the loss of this name. A loss without a parameter ignores `parameter`.
 std::unique_ptr<AnyLoss> make_loss(const std::string& name, [[maybe_unused]] double parameter) {
   if (name == "softmax") return std::make_unique<Softmax>();
   std::unique_ptr<AnyLoss> found;
@@ -37,12 +40,13 @@ std::unique_ptr<AnyLoss> make_loss(const std::string& name, [[maybe_unused]] dou
   return found;
 }
 
-/// A function of a one-output loss at each (a, z, y), which are the lines of `inputs`.
+/// Evaluates the Quantity of this number at many points. `inputs` has three rows, which hold the
+/// points' pseudo-duals a, scores z and targets y.
 py::array_t<double> evaluate(const AnyLoss& loss, int quantity, const py::object& inputs) {
   const auto values = view<const double>(inputs, "inputs");
   const Index count = std::ssize(values) / 3;
   require(!loss.traits().coupled, "softmax has several outputs");
-  Table<double> lines(4, round_up(count, 16));
+  Table<double> lines(4, round_up(count, pack_padding));
   for (Index line = 0; line < 3; ++line)
     std::copy_n(values.data() + line * count, count, lines[line]);
   loss.evaluate(static_cast<Quantity>(quantity),

@@ -9,7 +9,8 @@ namespace dfsdca::bindings {
 
 namespace {
 
-/// The enumerator at the position of the attribute's value among `names`.
+/// Reads a string attribute of the options as an enumerator. `names` lists the strings in the order
+/// of the enumerators.
 template <class Enum>
 Enum choice(const py::handle& options, const char* attribute,
             std::initializer_list<std::string_view> names) {
@@ -60,7 +61,8 @@ Options options_from(const py::handle& from) {
   options.certify_every_epoch = from.attr("certify_every_epoch").cast<bool>();
   options.poll = poll_signals;
   if (!from.attr("on_epoch").is_none()) {
-    // A handle, since options are copied without the GIL.
+    // The callbacks capture a handle and not an object, because the options are copied without the
+    // GIL, when no reference count may change.
     options.on_epoch = [from](const Record& record) {
       const WithGil gil;
       return call(from.attr("on_epoch"), to_python(record)).cast<bool>();

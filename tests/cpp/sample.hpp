@@ -1,4 +1,5 @@
-// Seeded linear problems, and their residuals by Eigen's own dense algebra.
+// Seeded linear problems for the tests, and a check of their solutions that uses only Eigen's dense
+// algebra.
 #pragma once
 
 #include <Eigen/Core>
@@ -10,6 +11,8 @@
 using dfsdca::Index;
 using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+/// A classification problem of n rows and d columns, held both as a dense matrix and in CSR form.
+/// Column k carries a signal for class k.
 struct Sample {
   Matrix dense;
   std::vector<float> values;
@@ -23,7 +26,7 @@ struct Sample {
     dfsdca::Random random(1);
     for (Index i = 0; i < n; ++i) {
       labels.push_back(static_cast<std::int32_t>(i % classes));
-      const double density = random.unit();  // From empty rows to full ones.
+      const double density = random.unit();  // The rows range from empty to full.
       for (Index j = d - 1; j >= 0; --j) {
         if (random.unit() > density) continue;
         const double signal = j == i % classes ? 0.5 : 0;
@@ -48,6 +51,7 @@ struct Sample {
   }
 };
 
+/// The weights, the intercepts and the report of a fit from zero.
 struct Fitted {
   Matrix w;
   Matrix b;
@@ -59,7 +63,8 @@ struct Fitted {
         problem, {{w.data(), w.data() + w.size()}, {b.data(), b.data() + b.size()}, {}}, options);
   }
 
-  /// The largest entry of the shortest subgradient of a logistic or softmax objective, per row.
+  /// Returns the largest entry of the shortest subgradient of a logistic or softmax objective,
+  /// divided by the number of rows. It is zero at the optimum.
   double residual(const Sample& sample, const dfsdca::LinearProblem& problem) const {
     Matrix slopes = (sample.dense.lazyProduct(w).rowwise() + b.row(0)).array().exp();
     for (Index i = 0; i < slopes.rows(); ++i) {

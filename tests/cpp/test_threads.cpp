@@ -1,4 +1,4 @@
-// Threads over rows and over blocks of classes, and stopping them.
+// Tests of threads that share the rows or take blocks of classes, and of stopping them.
 #include <chrono>
 #include <stdexcept>
 #include <thread>
@@ -12,7 +12,8 @@ using namespace dfsdca;
 
 namespace {
 
-/// Jobs of every size, some after a pause in which the helpers fall asleep.
+/// Runs jobs of every size. Some come after a pause that is long enough for the team's threads to
+/// fall asleep.
 void a_team_runs_each_part_once() {
   Interrupt interrupt;
   Team team(4, interrupt);
@@ -27,7 +28,8 @@ void a_team_runs_each_part_once() {
   CHECK(runs == std::vector<Index>({400, 300, 200, 100}));
 }
 
-/// The cause lingers on its way out of an inner team, so the stopped part reports first.
+/// The first exception is delayed on its way out of an inner team, so the parts that it stopped
+/// report before it does. The caller must still get the first exception.
 void a_failure_stops_the_other_parts_and_keeps_its_cause() {
   Interrupt interrupt;
   const auto task = [&](Index part) {

@@ -1,5 +1,5 @@
-// The whole library: fit() for linear models, minimize() for any finite sum, an svmlight
-// parser, the text engine, and predictions from a model file.
+// The whole library: fit() for linear models, minimize() for any finite sum, an svmlight parser,
+// the text engine, and predictions from a model file. docs/cpp.md lists the names that are public.
 #pragma once
 
 #include "dfsdca/io/svmlight.hpp"

@@ -1,5 +1,5 @@
-// l = scale^2 / 2 * log(1 + ((z - y) / scale)^2). An outlier's pull fades with its distance, so
-// the loss is not convex.
+// The Cauchy loss, l = scale^2 / 2 * log(1 + ((z - y) / scale)^2). The derivative fades as the
+// residual grows, so outliers have little influence and the loss is not convex.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -28,7 +28,8 @@ struct Cauchy {
   template <class T>
   DFSDCA_INLINE T curvature(T /*a*/, T z, T y) const {
     const T r = (z - y) / parameter;
-    return 1 / (1 + r * r);  // The secant, which is at least |l''|.
+    // This is the secant slope l' / (z - y), which is positive and at least |l''|.
+    return 1 / (1 + r * r);
   }
 };
 

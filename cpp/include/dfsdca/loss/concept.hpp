@@ -35,8 +35,8 @@
 //
 //   l*(-a) = a^2 / (2 smoothness) + insensitivity |a| - y a.
 //
-// The hinge, Huber, quantile and epsilon-insensitive losses all do. Their kinks then lie at
-// z = y - insensitivity and z = y + insensitivity, and feasible() gives the slopes beyond them.
+// The hinge, Huber, quantile and epsilon-insensitive losses all do. Their kinks then lie at z = y -
+// insensitivity and z = y + insensitivity, and feasible() gives the slopes beyond them.
 #pragma once
 
 #include <concepts>
@@ -49,25 +49,29 @@ namespace dfsdca {
 
 enum class Task : std::uint8_t { classification, regression };
 
+/// The members that every loss has. smoothness() returns the largest |l''|, which may be infinite.
 template <class L>
 concept Loss = requires(const L loss, double x) {
   { L::name } -> std::convertible_to<std::string_view>;
   { L::task } -> std::convertible_to<Task>;
-  { loss.smoothness() } -> std::same_as<double>;  // The largest |l''|; may be infinite.
+  { loss.smoothness() } -> std::same_as<double>;
   { loss.value(x, x) } -> std::same_as<double>;
   { loss.derivative(x, x) } -> std::same_as<double>;
   { loss.curvature(x, x, x) } -> std::same_as<double>;
 };
 
+/// A loss that has a conjugate, and so a duality gap.
 template <class L>
 concept ConvexLoss = Loss<L> && requires(const L loss, double x) {
   { loss.feasible(x, x) } -> std::same_as<double>;
   { loss.conjugate(x, x) } -> std::same_as<double>;
 };
 
+/// A loss whose exact coordinate step has a closed form.
 template <class L>
 concept SolvableLoss = Loss<L> && requires(const L loss, double x) { loss.solve(x, x, x, x); };
 
+/// A loss with one number that users can set.
 template <class L>
 concept LossWithParameter = Loss<L> && requires(L loss) { loss.parameter = 1.0; };
 

@@ -1,4 +1,5 @@
-// l = max(0, 1 - y z). It is not smooth, so only the curvature step rule suits it.
+// The hinge loss, l = max(0, 1 - y z). It is not smooth, so the paper's step sizes do not apply to
+// it.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -23,7 +24,8 @@ struct Hinge {
 
   template <class T>
   DFSDCA_INLINE T curvature(T a, T z, T y) const {
-    // A stand-in for a spike at the kink.
+    // The true curvature is a spike at the kink. This substitute is 2 for a row whose pseudo-dual
+    // is strictly between its bounds, and otherwise fades with the distance from the kink.
     const T distance = 1 + 8 * abs(1 - y * z);
     return 2 * if_less(0, a * (y - a), 1, 1 / (distance * distance));
   }

@@ -1,4 +1,4 @@
-// With r = |z - y|, l = r^2 / 2 up to r = delta and delta (r - delta / 2) beyond.
+// Huber's loss. With r = |z - y|, l = r^2 / 2 up to r = delta, and delta (r - delta / 2) beyond.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -26,7 +26,8 @@ struct Huber {
 
   template <class T>
   DFSDCA_INLINE T curvature(T /*a*/, T z, T y) const {
-    return parameter / max(abs(z - y), parameter);  // On the straight part, the secant.
+    // On the straight parts l'' is zero, so the secant slope l' / (z - y) is used instead.
+    return parameter / max(abs(z - y), parameter);
   }
 
   template <class T>

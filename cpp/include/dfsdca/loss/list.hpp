@@ -18,7 +18,7 @@ namespace dfsdca {
 using Losses = std::tuple<Logistic, SquaredHinge, Hinge, SmoothedHinge, Sigmoid, Squared, Huber,
                           Poisson, Cauchy>;
 
-/// Calls visit(loss) on a default instance of each.
+/// Calls visit(loss) on a default instance of each loss in the list.
 template <class Visit>
 void for_each_loss(const Visit& visit) {
   std::apply([&](auto... loss) { (visit(loss), ...); }, Losses{});

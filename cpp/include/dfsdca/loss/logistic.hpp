@@ -1,4 +1,5 @@
-// l = log(1 + exp(-y z)). At the optimum, y a is the probability of the wrong label.
+// The logistic loss, l = log(1 + exp(-y z)). At the optimum, y a is the probability that the model
+// gives to the wrong label.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"

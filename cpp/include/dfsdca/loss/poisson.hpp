@@ -1,5 +1,5 @@
-// Half the Poisson deviance of the mean exp(z): l = exp(z) - y z + y log y - y, for y >= 0.
-// At the optimum, y - a is the predicted mean.
+// Half the Poisson deviance of the mean exp(z): l = exp(z) - y z + y log y - y, for y >= 0. At the
+// optimum, y - a is the predicted mean.
 #pragma once
 
 #include <array>
@@ -14,7 +14,8 @@ struct Poisson {
   static constexpr double lowest_target = 0;
   static double smoothness() { return infinity; }
 
-  /// Near its minimum the terms cancel, so there it is the series of y (exp(t) - 1 - t).
+  /// With t = z - log y, the loss is y (exp(t) - 1 - t). Those terms cancel near t = 0, so their
+  /// Taylor series is used there.
   template <class T>
   DFSDCA_INLINE T value(T z, T y) const {
     constexpr std::array<double, 8> series{1 / 2.,   1 / 6.,    1 / 24.,    1 / 120.,
@@ -34,8 +35,8 @@ struct Poisson {
     return max(y - a, 0);
   }
 
-  /// The logarithm s of the new mean solves s + q exp(s) = z + q (y - a). Newton's method falls
-  /// toward that root from an upper bound, so it cannot overflow however large z is.
+  /// The logarithm s of the new mean solves s + q exp(s) = z + q (y - a). Newton's method descends
+  /// to that root from an upper bound, so it cannot overflow however large z is.
   template <class T>
   T solve(T a, T z, T q, T y) const {
     const T target = z + q * (y - a);
@@ -56,7 +57,8 @@ struct Poisson {
     return min(a, y);
   }
 
-  /// For a small `a` the first form keeps its digits.
+  /// The two branches are the same function. The first avoids cancellation when a is small beside
+  /// y.
   template <class T>
   DFSDCA_INLINE T conjugate(T a, T y) const {
     const T share = clamp(a / max(y, 1e-300), -1, 1);

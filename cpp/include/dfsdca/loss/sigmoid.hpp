@@ -1,4 +1,5 @@
-// l = 1 / (1 + exp(y z)). It is bounded, so a wrong label costs at most 1, and it is not convex.
+// The sigmoid loss, l = 1 / (1 + exp(y z)). It is bounded, so a wrong label costs at most 1, and it
+// is not convex.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -23,7 +24,8 @@ struct Sigmoid {
 
   template <class T>
   DFSDCA_INLINE T curvature(T a, T /*z*/, T /*y*/) const {
-    return min(abs(a), smoothness());  // |l''| <= |l'|
+    // This is an upper bound, since |l''| <= |l'| everywhere and a tends to -l'.
+    return min(abs(a), smoothness());
   }
 };
 

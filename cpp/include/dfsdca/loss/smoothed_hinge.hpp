@@ -1,5 +1,5 @@
-// The hinge with its kink rounded off: with s = max(0, 1 - y z), l = s^2 / (2 gamma) up to
-// s = gamma and s - gamma / 2 beyond.
+// The hinge loss with its kink rounded off. With s = max(0, 1 - y z), l = s^2 / (2 gamma) up to s =
+// gamma, and s - gamma / 2 beyond.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -27,6 +27,7 @@ struct SmoothedHinge {
 
   template <class T>
   DFSDCA_INLINE T curvature(T a, T z, T y) const {
+    // As for the hinge, the substitute fades with the distance from the curved part.
     const T distance = 1 + 8 * abs(1 - y * z - parameter * y * a);
     return min(smoothness(), 2) * if_less(0, a * (y - a), 1, 1 / (distance * distance));
   }

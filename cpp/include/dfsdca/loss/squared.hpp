@@ -1,4 +1,4 @@
-// l = (z - y)^2 / 2.
+// The loss of least squares, l = (z - y)^2 / 2.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"

@@ -1,4 +1,4 @@
-// l = max(0, 1 - y z)^2, the default loss of LinearSVC.
+// The squared hinge loss, l = max(0, 1 - y z)^2. It is the default of scikit-learn's LinearSVC.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"
@@ -24,7 +24,8 @@ struct SquaredHinge {
 
   template <class T>
   DFSDCA_INLINE T curvature(T a, T z, T y) const {
-    // Fading out past the margin keeps the rows that may soon return to it in the sample.
+    // Past the margin l'' is zero. The substitute fades out gradually instead, so that adaptive
+    // sampling still visits the rows that may soon cross back.
     return if_less(0, y * a, 2, clamp(1 - 8 * (y * z - 1), 0, 2));
   }
 

@@ -1,5 +1,5 @@
-// The bookkeeping of a solve, which every solver's main loop shares: the order of the terms, when a
-// certificate is due, the history, and the end.
+// The bookkeeping that the main loops of all solvers share: the order of the terms, when a
+// certificate is due, the history, and when to stop.
 #pragma once
 
 #include <chrono>
@@ -16,25 +16,34 @@
 
 namespace dfsdca {
 
-/// What Progress asks of a solver when a callback wants its result.
+/// What Progress needs of a solver. certify() computes the certificate of the present iterate, and
+/// publish() writes that iterate to the caller's buffers.
 template <class S>
 concept Solver = requires(S solver) {
   { solver.certify() } -> std::same_as<Certificate>;
-  solver.publish();  // Writes the caller's buffers.
+  solver.publish();
 };
 
-/// An epoch is n steps, which adaptive sampling spreads over several sweeps.
+/// Tracks one solve. A main loop calls ends_at_start() once. For each sweep it then calls
+/// next_sweep(), certificate_due() and ends(), in that order.
+///
+/// An epoch is n steps. Adaptive sampling makes sweeps shorter than that, so an epoch may take
+/// several.
 class Progress {
  public:
+  /// The options must outlive this object.
   Progress(Index terms, const Options& options)
       : options_(options), sampler_(terms, options), stopping_(options) {}
 
   double epochs() const { return sampler_.epochs(); }
+  /// Whether all the steps that the options allow have been taken.
   bool exhausted() const { return sampler_.exhausted(); }
   const Report& report() const { return report_; }
+  /// Records in the report that Newton's method did some of the work.
   void note_newton() { report_.used_newton = true; }
 
-  /// Whether the solve ends before its first step, given any certificate of the starting point.
+  /// Returns true, and publishes the result, if the solve ends before its first step. `first` is
+  /// the certificate of the starting point, if the solver has one.
   template <Solver S>
   bool ends_at_start(S& solver, std::optional<Certificate> first) {
     if (!first && sampler_.exhausted()) first = solver.certify();
@@ -46,6 +55,7 @@ class Progress {
     return true;
   }
 
+  /// Returns the terms of the next sweep. Sampler::next describes `stiffness`.
   Order next_sweep(std::span<const float> stiffness) {
     const Order order = sampler_.next(stiffness);
     const auto epoch = static_cast<Index>(std::ceil(epochs()));
@@ -54,13 +64,15 @@ class Progress {
     return order;
   }
 
-  /// `estimate` is a cheap guess at Certificate::error.
+  /// Whether the solver should certify the last sweep. `estimate` is a cheap guess at
+  /// Certificate::error.
   bool certificate_due(double estimate) const {
     return sampler_.exhausted() || stopping_.due(epochs(), estimate) ||
            (new_epoch_ && options_.certify_every_epoch);
   }
 
-  /// Records the last sweep, with its certificate if one was due. True if that ends the solve.
+  /// Records the last sweep, with its certificate if one was due. Returns true, and publishes the
+  /// result, if that ends the solve.
   template <Solver S>
   bool ends(S& solver, double estimate, const std::optional<Certificate>& certificate) {
     Record& record = report_.history.back();
@@ -93,7 +105,8 @@ class Progress {
   Sampler sampler_;
   Stopping stopping_;
   Report report_;
-  bool new_epoch_ = false;  ///< The last sweep began one.
+  /// Whether the last sweep began a new epoch.
+  bool new_epoch_ = false;
 };
 
 }  // namespace dfsdca

@@ -1,4 +1,4 @@
-// What a solve says about itself.
+// The report of a solve: how it ended, and how good its result is.
 #pragma once
 
 #include <cmath>
@@ -11,13 +11,14 @@ namespace dfsdca {
 
 /// Facts about one iterate, from a full pass over the terms. NaN means unknown.
 struct Certificate {
-  double objective = not_a_number;  ///< P(w).
+  double objective = not_a_number;  ///< The objective P(w).
   double gap = not_a_number;        ///< A proven bound on (P(w) - P*) / |P(w)|.
   double error = not_a_number;      ///< What `tol` limits: the gap, or the relative gradient norm.
-  double moment = not_a_number;     ///< E |v|^2, the second moment of the next update.
+  /// E |v|^2, the second moment of the paper's next update v = grad phi_i(w) + alpha_i.
+  double moment = not_a_number;
 };
 
-/// One epoch. Its certificate is all NaN unless one was computed.
+/// The state after one epoch. Its certificate is all NaN unless one was computed.
 struct Record {
   Index epoch = 0;
   double seconds = 0;
@@ -25,7 +26,7 @@ struct Record {
   Certificate certificate;
 };
 
-/// From best to worst.
+/// How a solve ended, in order from best to worst. `stopped` means that on_epoch returned false.
 enum class Status : std::uint8_t { converged, out_of_epochs, stopped, diverged };
 
 struct Report {
@@ -37,12 +38,12 @@ struct Report {
   const Certificate& certificate() const { return history.back().certificate; }
 };
 
-/// bound / |objective|, where a bound of zero proves an objective of zero optimal.
+/// Returns bound / |objective|. A bound of zero gives zero even if the objective is zero too.
 inline double relative(double bound, double objective) {
   return bound <= 0 ? 0 : bound / std::abs(objective);
 }
 
-/// The larger of two errors, or NaN if either is.
+/// Returns the larger of two errors, or NaN if either is NaN.
 inline double worst(double a, double b) { return std::isnan(a) || a > b ? a : b; }
 
 }  // namespace dfsdca

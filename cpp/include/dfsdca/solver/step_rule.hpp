@@ -1,5 +1,8 @@
-// Step sizes, as the paper's beta = eta lambda n: the share of the way that alpha_i moves toward
-// -grad phi_i(w). A term's stiffness is s_i = L_i / (lambda n).
+// The paper's step sizes.
+//
+// They are expressed as beta = eta lambda n, which is the fraction of the way that alpha_i moves
+// toward -grad phi_i(w). Here the stiffness of a term is L_i / (lambda n), where L_i is its
+// smoothness constant.
 #pragma once
 
 #include <algorithm>
@@ -10,11 +13,13 @@
 
 namespace dfsdca {
 
+/// Gives beta for each term, as Options::step says.
 class StepRule {
  public:
   StepRule() = default;
 
-  /// For n terms whose stiffnesses have the given largest and mean value.
+  /// Makes the rule for n terms whose stiffnesses have the given `largest` and `mean` values.
+  /// Throws std::invalid_argument if a fixed step is too large to converge.
   StepRule(const Options& options, Index n, double lambda_n, double largest, double mean)
       : per_term_(!options.paper_step()),
         mean_(options.sampling == Sampling::importance ? mean : 0) {
@@ -38,18 +43,19 @@ class StepRule {
     }
   }
 
-  /// The step for a term of this stiffness.
+  /// Returns beta for a term of this stiffness.
   template <class T>
   DFSDCA_INLINE T beta(T stiffness) const {
     if (per_term_) return 1 / (1 + stiffness);
-    // Dividing by n p_i keeps the update an unbiased estimate of the gradient.
+    // Under importance sampling, dividing by n p_i keeps the update an unbiased estimate of the
+    // gradient.
     return mean_ > 0 ? beta_ * 2 * mean_ / (stiffness + mean_) : T(beta_);
   }
 
  private:
-  bool per_term_ = true;
-  double mean_ = 0;
-  double beta_ = 0;
+  bool per_term_ = true;  ///< Whether each term's own stiffness sizes its step.
+  double mean_ = 0;       ///< The mean stiffness under importance sampling, and otherwise zero.
+  double beta_ = 0;       ///< The step that all terms share, unless per_term_ is set.
 };
 
 }  // namespace dfsdca

@@ -1,4 +1,5 @@
-// When to pay for a certificate, and what it means. Only a certificate ends a solve.
+// When a certificate is worth computing, and whether it ends the solve. Nothing else can declare a
+// solve converged.
 #pragma once
 
 #include <algorithm>
@@ -15,18 +16,20 @@ class Stopping {
   explicit Stopping(const Options& options)
       : tol_(options.tol), correction_(options.estimate_factor) {}
 
-  /// A certificate costs about an epoch, so it waits until the running estimate promises success,
-  /// or until enough epochs have passed that a wrong estimate would cost more.
+  /// Whether a certificate should be computed now. One costs about an epoch, so it waits until the
+  /// running estimate is within the tolerance, or until so many epochs have passed that trusting a
+  /// wrong estimate would cost more.
   bool due(double epochs, double estimate) const {
     const double patience = tuning::certificate_wait + checked_at_ * tuning::certificate_wait_share;
     return !std::isfinite(estimate) || epochs - checked_at_ >= patience ||
            (tol_ > 0 && corrected(estimate) <= tol_);
   }
 
-  /// The estimate, times the factor by which it missed the last certificate.
+  /// Returns the estimate times the factor by which it missed the last certificate.
   double corrected(double estimate) const { return estimate * correction_; }
 
-  /// The status that this certificate ends the solve with, if any.
+  /// Takes note of a certificate. Returns the status with which it ends the solve, or nothing if
+  /// the solve goes on.
   std::optional<Status> verdict(double epochs, double estimate, const Certificate& certificate) {
     checked_at_ = epochs;
     if (estimate > 0 && std::isfinite(estimate)) correction_ = certificate.error / estimate;
@@ -37,8 +40,8 @@ class Stopping {
 
  private:
   double tol_;
-  double checked_at_ = 0;
-  double correction_;
+  double checked_at_ = 0;  ///< The epoch of the last certificate.
+  double correction_;      ///< The last certificate's error divided by its estimate.
 };
 
 }  // namespace dfsdca

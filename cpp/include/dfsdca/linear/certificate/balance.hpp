@@ -1,19 +1,21 @@
+// Balancing the pseudo-duals for a free intercept.
+//
 // With a free intercept, pseudo-duals give a lower bound only if sum_i c_i a_i = 0 in each lane.
-// Scaling rows toward zero makes that so and keeps them feasible, and for a smooth loss the bound
-// loses only the square of the imbalance.
+// Scaling some rows' pseudo-duals toward zero achieves that and keeps them feasible. For a smooth
+// loss, the bound then loses only the square of the imbalance.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "dfsdca/linear/block.hpp"
+#include "dfsdca/linear/problem/block.hpp"
 
 namespace dfsdca {
 
-/// Sums of c |a| over the rows of each kind. For separate outputs there are two kinds, a > 0 and
-/// a < 0. For softmax the kind is the label, so entry (k, l) is what class k's rows give to class
-/// l.
+/// Returns the flows, which are the sums of c |a| over the rows of each kind. For independent
+/// outputs, line 0 sums the rows with a > 0 and line 1 those with a < 0. For softmax, line k sums
+/// the rows whose label is k, so entry (k, l) is the probability that those rows give to class l.
 inline Table<double> flows_of(const Block& block, const MixedTable& alpha) {
   const Index width = block.width();
   const bool coupled = block.traits().coupled;
@@ -32,11 +34,14 @@ inline Table<double> flows_of(const Block& block, const MixedTable& alpha) {
   return block.scan({.alpha = &alpha, .totals = coupled ? width : 2}, body).totals;
 }
 
-/// The stationary distribution of a Markov chain with these rates, scaled to a largest entry of 1.
-/// This is the elimination of Grassmann, Taksar and Heyman, which never subtracts. All zeros, which
-/// also balance, if the chain falls apart.
-inline PerLane stationary(Table<double>& rates, const std::vector<Index>& states,
-                          Interrupt& interrupt) {
+/// Returns the stationary distribution of a Markov chain on `states` with these transition rates,
+/// scaled to a largest entry of 1. It overwrites `rates`. If the chain is reducible, the result may
+/// be all zeros, which balances the pseudo-duals too.
+///
+/// This is the elimination of Grassmann, Taksar and Heyman. It never subtracts, so it is accurate
+/// however small the rates are.
+inline PerLane stationary_distribution(Table<double>& rates, const std::vector<Index>& states,
+                                       Interrupt& interrupt) {
   const Index count = std::ssize(states);
   PerLane share(rates.width(), 0);
   for (Index last = count - 1; last > 0; --last) {
@@ -47,13 +52,15 @@ inline PerLane stationary(Table<double>& rates, const std::vector<Index>& states
     if (!(out > 0)) return share;
     for (Index s = 0; s < last; ++s) {
       double* from = rates[states[s]];
-      const double via = from[leaving] /= out;
+      from[leaving] /= out;
+      const double via = from[leaving];
       for (Index k = 0; k < leaving; ++k) from[k] += via * rates[leaving][k];
     }
   }
   double largest = 1;
   for (Index next = 0; next < count; ++next) {
-    double& own = share[states[next]] = next == 0 ? 1 : 0;
+    double& own = share[states[next]];
+    own = next == 0 ? 1 : 0;
     for (Index s = 0; s < next; ++s) own += share[states[s]] * rates[states[s]][states[next]];
     largest = std::max(largest, own);
   }
@@ -61,7 +68,10 @@ inline PerLane stationary(Table<double>& rates, const std::vector<Index>& states
   return share;
 }
 
-/// The factor for each kind of row: lines for a > 0 and a < 0, or for softmax one line by label.
+/// Returns the factors, each at most 1, that balance these flows. For independent outputs, line 0
+/// is for the rows with a > 0 and line 1 for those with a < 0. For softmax, line 0 has a factor for
+/// the rows of each label. As much probability must then flow into each class as out of it, so
+/// those factors are a stationary distribution.
 inline Table<double> balancing_factors(const Block& block, Table<double> flows) {
   Table<double> factors(2, block.width());
   if (block.traits().coupled) {
@@ -69,7 +79,7 @@ inline Table<double> balancing_factors(const Block& block, Table<double> flows) 
     for (Index k = 0; k < block.width(); ++k) {
       if (block.targets.is_on(k)) classes.push_back(k);
     }
-    std::ranges::copy(stationary(flows, classes, block.interrupt), factors[0]);
+    std::ranges::copy(stationary_distribution(flows, classes, block.interrupt), factors[0]);
     return factors;
   }
   for (Index k = 0; k < block.width(); ++k) {
@@ -79,6 +89,7 @@ inline Table<double> balancing_factors(const Block& block, Table<double> flows) 
   return factors;
 }
 
+/// Multiplies the buffer's pseudo-duals by their balancing factors.
 inline void rebalance(const Block& block, const Table<double>& factors, RowBuffer& buffer) {
   const Index width = block.width();
   double* a = buffer.a();

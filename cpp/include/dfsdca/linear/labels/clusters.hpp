@@ -1,23 +1,26 @@
-// Puts like labels in the same block, so that a block's labels have the same hard rows. Labels are
-// halved again and again by balanced spherical 2-means on the mean of their rows (as in Parabel,
-// Prabhu et al. 2018).
+// Puts similar labels in the same block, so that the same rows matter to all of a block's labels.
+//
+// Each label is represented by its centroid, the normalised mean of its rows. The labels are split
+// in two again and again by balanced spherical 2-means, as in Parabel (Prabhu et al. 2018).
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
 
-#include "dfsdca/linear/problem.hpp"
+#include "dfsdca/linear/problem/design.hpp"
+#include "dfsdca/linear/problem/targets.hpp"
 #include "dfsdca/solver/tuning.hpp"
 #include "dfsdca/support/random.hpp"
 
 namespace dfsdca {
 
-/// Each label's rows, in ascending order.
+/// Returns, for each label, its positive rows in ascending order.
 inline std::vector<std::vector<SampleIndex>> rows_by_label(const Targets& targets, Index n) {
   std::vector<std::vector<SampleIndex>> rows(targets.outputs);
   for (Index i = 0; i < n; ++i)
@@ -27,6 +30,7 @@ inline std::vector<std::vector<SampleIndex>> rows_by_label(const Targets& target
 
 class LabelClusters {
  public:
+  /// Computes the centroids. `rows` comes from rows_by_label(), and x must be sparse.
   LabelClusters(const Design& x, const std::vector<std::vector<SampleIndex>>& rows,
                 Interrupt& interrupt)
       : interrupt_(interrupt), dense_(x.columns(), 0), order_(rows.size()) {
@@ -42,15 +46,18 @@ class LabelClusters {
     }
   }
 
-  /// The labels in an order in which each of the blocks, which cover them in turn, is a cluster.
+  /// Returns the labels in an order in which each of the blocks is a cluster. The blocks must be
+  /// consecutive ranges that cover all the labels.
   std::vector<std::int32_t> order(std::span<const Range> blocks) {
     split(blocks);
     return order_;
   }
 
  private:
+  /// A sparse vector, as pairs of a column and a value.
   using Centroid = std::vector<std::pair<std::int32_t, float>>;
 
+  /// Returns the sum of the rows, scaled to unit length and then cut to its largest entries.
   Centroid unit_sum(const RowCopies& rows) {
     for (std::size_t at = 0; at < rows.values.size(); ++at)
       dense_[rows.indices[at]] += rows.values[at];
@@ -70,12 +77,14 @@ class LabelClusters {
     return {centroid.begin(), centroid.begin() + kept};
   }
 
+  /// Returns the dot product of a label's centroid with dense_.
   double dot(std::int32_t label) const {
     double sum = 0;
     for (const auto& [j, value] : centroids_[label]) sum += dense_[j] * value;
     return sum;
   }
 
+  /// Calls visit(dense_[j], value) for each entry (j, value) of the labels' centroids.
   template <class Visit>
   void for_each_entry(std::span<const std::int32_t> labels, const Visit& visit) {
     for (const std::int32_t label : labels) {
@@ -83,7 +92,8 @@ class LabelClusters {
     }
   }
 
-  /// Adds `sign` times each label's cosine with the mean of the `members`.
+  /// Adds to each label's score `sign` times the cosine between its centroid and the mean centroid
+  /// of the `members`.
   void add_cosines(std::span<const std::int32_t> members, double sign,
                    std::span<std::pair<double, std::int32_t>> scores) {
     for_each_entry(members, [](double& sum, float value) { sum += value; });
@@ -93,6 +103,8 @@ class LabelClusters {
     for_each_entry(members, [](double& sum, float) { sum = 0; });
   }
 
+  /// Reorders the labels of these blocks into two clusters, one for each half of the blocks, and
+  /// then splits each cluster likewise.
   void split(std::span<const Range> blocks) {
     if (blocks.size() < 2) return;
     interrupt_.check();
@@ -102,8 +114,13 @@ class LabelClusters {
     std::vector<std::pair<double, std::int32_t>> scores(labels.size());
     for (int round = 0; round < tuning::clustering_rounds; ++round) {
       for (std::size_t k = 0; k < labels.size(); ++k) scores[k] = {0, labels[k]};
-      add_cosines(round == 0 ? labels.subspan(random_.below(half), 1) : labels.first(half), -1,
-                  scores);
+      // In the first round, one random label from each half stands for its cluster.
+      const auto left = round == 0 ? labels.subspan(random_.below(half), 1) : labels.first(half);
+      const auto right = round == 0
+                             ? labels.subspan(half + random_.below(std::ssize(labels) - half), 1)
+                             : labels.subspan(half);
+      add_cosines(left, -1, scores);
+      add_cosines(right, 1, scores);
       add_cosines(round == 0 ? labels.subspan(half + random_.below(std::ssize(labels) - half), 1)
                              : labels.subspan(half),
                   1, scores);
@@ -116,34 +133,10 @@ class LabelClusters {
 
   Interrupt& interrupt_;
   std::vector<Centroid> centroids_;
-  std::vector<double> dense_;  ///< All zeros between uses.
+  /// A workspace with an entry for each column. It is all zeros between uses.
+  std::vector<double> dense_;
   std::vector<std::int32_t> order_;
   Random random_{0};
-};
-
-/// Targets with their labels renumbered, so that label k is the caller's order[k].
-class ReorderedTargets {
- public:
-  ReorderedTargets(const Targets& given, std::span<const std::int32_t> order) : targets_(given) {
-    std::vector<std::int32_t> place(order.size());
-    for (std::size_t k = 0; k < order.size(); ++k) {
-      place[order[k]] = static_cast<std::int32_t>(k);
-      if (given.class_weights.empty()) continue;
-      for (const Index side : {0, 1})
-        class_weights_.push_back(given.class_weights[2 * Index{order[k]} + side]);
-    }
-    auto& labels = given.labels.empty() ? targets_.label_lists : targets_.labels;
-    for (const std::int32_t label : labels) labels_.push_back(place[label]);
-    labels = labels_;
-    targets_.class_weights = class_weights_;
-  }
-
-  const Targets& get() const { return targets_; }
-
- private:
-  Targets targets_;
-  std::vector<std::int32_t> labels_;
-  std::vector<double> class_weights_;
 };
 
 }  // namespace dfsdca

@@ -1,4 +1,5 @@
-// A block of labels on a copy of some rows, with only the columns that those rows use.
+// The problem of one working set: a block of labels on a copy of some rows, with only the columns
+// that those rows use.
 #pragma once
 
 #include <cstdint>
@@ -7,17 +8,19 @@
 #include <utility>
 #include <vector>
 
-#include "dfsdca/linear/solver.hpp"
+#include "dfsdca/linear/problem/block.hpp"
 
 namespace dfsdca {
 
-/// Numbers columns as they are first used. Number 0 stands for all the rest, and has no weight.
+/// Numbers the columns in the order in which rows first use them, so a column keeps its number as
+/// the working set changes. The number 0 stands for every unused column, and its weights stay zero.
 struct ColumnMap {
-  std::vector<std::int32_t> numbers;  ///< By column of the whole problem.
-  std::vector<std::int32_t> columns{0};
+  std::vector<std::int32_t> numbers;     ///< The number of each column of the whole problem.
+  std::vector<std::int32_t> columns{0};  ///< The column that has each number.
 
   explicit ColumnMap(Index count) : numbers(count, 0) {}
 
+  /// Replaces each column in `indices` by its number, and gives new columns the next numbers.
   void renumber(std::span<std::int32_t> indices) {
     for (std::int32_t& j : indices) {
       if (numbers[j] == 0) {
@@ -29,10 +32,12 @@ struct ColumnMap {
   }
 };
 
-/// The `leading` rows must include every positive row of the labels. It cannot be moved, as its
-/// parts refer to each other.
+/// Owns the copied rows, their targets and the block over them. It cannot be copied or moved,
+/// because its members refer to each other.
 class Subproblem {
  public:
+  /// Copies the `chosen` rows of the whole problem. Only the first `leading` of them are searched
+  /// for labels, so every positive row of these labels must be among those.
   Subproblem(const LinearProblem& whole, Range labels, std::vector<SampleIndex> chosen,
              Index leading, ColumnMap& map, Interrupt& interrupt)
       : rows(std::move(chosen)),
@@ -44,6 +49,7 @@ class Subproblem {
   Subproblem& operator=(const Subproblem&) = delete;
   ~Subproblem() = default;
 
+  /// For each row here, its number in the whole problem.
   const std::vector<SampleIndex> rows;
 
  private:
@@ -78,6 +84,7 @@ class Subproblem {
   LinearProblem problem_;
 
  public:
+  /// It is declared last because it refers to the members above.
   Block block;
 };
 

@@ -1,55 +1,67 @@
-// An approximate inverse that factors the Hessian on the stiffest columns. The intercept is always
-// among them, which centres them by the curvature.
+// A preconditioner for Newton's system that factors the Hessian on the stiffest columns and keeps
+// only its diagonal on the others. Here a weight's stiffness is its curvature from the rows divided
+// by its curvature from the penalty.
+//
+// The intercept is always among the factored columns, which has the effect of centring them.
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <utility>
 #include <vector>
 
+#include "dfsdca/linear/newton/gram.hpp"
 #include "dfsdca/linear/newton/hessian.hpp"
 
 namespace dfsdca {
 
-class StiffColumns {
+class ColumnPreconditioner {
  public:
   FactoringCost cost;
-  bool together = false;  ///< The classes of softmax make one matrix, rather than one each.
+  /// Whether the classes of softmax are factored as one matrix. Otherwise each has its own.
+  bool together = false;
 
-  /// `diagonal` is that of the rows' part of the Hessian.
-  StiffColumns(const Block& block, const Hessian& hessian, const Lines& diagonal, double allowance)
+  /// Chooses as many columns as can be factored in `allowance` nanoseconds, but factors nothing
+  /// yet. `diagonal` is the diagonal of the rows' part of the Hessian.
+  ColumnPreconditioner(const Block& block, const Hessian& hessian, const LaneMatrix& diagonal,
+                       double allowance)
       : block_(block),
         hessian_(hessian),
         classes_(block.targets.range().size()),
         stiffness_(diagonal.cwiseQuotient(hessian.ridge).topLeftCorner(block.columns(), classes_)),
-        columns_(stiff_first(stiffness_.rowwise().maxCoeff())) {
+        columns_(stiffest_first(stiffness_.rowwise().maxCoeff())) {
     const auto k = static_cast<double>(classes_);
     const Index weights =
         (stiffness_.array() > tuning::least_factored_stiffness).count() + classes_;
-    joint_cost_ =
-        classes_ == 1 || weights > largest_side(1)
-            ? infinity
-            : k * (k + 1) / 2 * gram_cost(block, std::ssize(columns_) + 1) + cholesky_cost(weights);
+    if (classes_ > 1 && weights <= largest_side(1)) {
+      joint_cost_ =
+          k * (k + 1) / 2 * gram_cost(block, std::ssize(columns_) + 1) + cholesky_cost(weights);
+    }
     together = joint_cost_ <= allowance;
-    cost = afford(columns_, largest_side(together ? 1 : classes_), allowance, [&](Index count) {
-      return together ? joint_cost_ : k * (gram_cost(block, count + 1) + cholesky_cost(count + 1));
-    });
+    cost = keep_affordable(
+        columns_, largest_side(together ? 1 : classes_), allowance, [&](Index count) {
+          return together ? joint_cost_
+                          : k * (gram_cost(block, count + 1) + cholesky_cost(count + 1));
+        });
     columns_.push_back(block.columns());
   }
 
-  /// Whether a larger allowance would put the classes together.
+  /// Whether a larger allowance would factor the classes together.
   bool could_join() const { return !together && joint_cost_ < infinity; }
 
-  Inverse invert(const Lines& diagonal) const {
-    std::vector<Part> parts;
+  /// Factors the chosen columns. `diagonal` is as in the constructor.
+  ApproximateInverse invert(const LaneMatrix& diagonal) const {
+    std::vector<FactoredWeights> parts;
     double entries = 0;
     for (Index first = 0; first < classes_; first += together ? classes_ : 1) {
       parts.push_back(factor({first, together ? classes_ : first + 1}));
       entries += std::pow(static_cast<double>(parts.back().weights.size()), 2);
     }
-    auto apply = [total = Lines(diagonal + hessian_.ridge),
-                  parts = std::move(parts)](const Lines& residual) {
-      Lines found = residual.cwiseQuotient(total);
+    auto apply = [total = LaneMatrix(diagonal + hessian_.ridge),
+                  parts = std::move(parts)](const LaneMatrix& residual) {
+      LaneMatrix found = residual.cwiseQuotient(total);
       for (const auto& [weights, factors] : parts) {
         Eigen::VectorXd part(std::ssize(weights));
         for (Index at = 0; at < part.size(); ++at) part[at] = residual.data()[weights[at]];
@@ -62,19 +74,20 @@ class StiffColumns {
   }
 
  private:
-  struct Part {
-    std::vector<Index> weights;  ///< Their places in a table.
-    Factors factors;
+  /// The factors of the Hessian on some of the weights.
+  struct FactoredWeights {
+    std::vector<Index> weights;  ///< The positions of those weights in a LaneMatrix.
+    CholeskyFactors factors;
   };
 
-  /// The Hessian on the stiff weights of these classes.
-  Part factor(Range classes) const {
+  /// Factors the Hessian on the stiff weights of these classes.
+  FactoredWeights factor(Range classes) const {
     const Index size = std::ssize(columns_);
     std::vector<Index> place(block_.columns(), -1);
     for (Index at = 0; at + 1 < size; ++at) place[columns_[at]] = at;
     std::vector<Index> weights;
-    std::vector<Index> places;  // Of their columns.
-    std::vector<Index> starts{0};
+    std::vector<Index> places;     // The place of each weight's column in columns_.
+    std::vector<Index> starts{0};  // Where each class begins in `weights`.
     for (Index k = classes.first; k < classes.last; ++k) {
       for (Index at = 0; at < size; ++at) {
         if (at + 1 < size && !(stiffness_(columns_[at], k) > tuning::least_factored_stiffness))
@@ -87,35 +100,38 @@ class StiffColumns {
     Eigen::MatrixXd whole = Eigen::MatrixXd::Zero(starts.back(), starts.back());
     for (Index k = 0; k < classes.size(); ++k) {
       for (Index l = 0; l <= k; ++l) {
-        const Eigen::MatrixXd sums = between(classes.first + k, classes.first + l, place);
+        const Eigen::MatrixXd sums = hessian_block(classes.first + k, classes.first + l, place);
         for (Index s = starts[l]; s < starts[l + 1]; ++s) {
           for (Index r = std::max(s, starts[k]); r < starts[k + 1]; ++r) {
-            whole(r, s) = (l == k ? 1 : -1) *
-                          sums(std::max(places[r], places[s]), std::min(places[r], places[s]));
+            // Only the lower triangle of `sums` is filled.
+            const double sum = sums(std::max(places[r], places[s]), std::min(places[r], places[s]));
+            whole(r, s) = l == k ? sum : -sum;
           }
         }
       }
     }
     for (Index at = 0; at < whole.rows(); ++at) whole(at, at) += hessian_.ridge.data()[weights[at]];
-    return {std::move(weights), Factors(std::move(whole))};
+    return {std::move(weights), CholeskyFactors(std::move(whole))};
   }
 
-  /// The rows' part between two classes, but for its sign.
-  Eigen::MatrixXd between(Index k, Index l, std::span<const Index> place) const {
+  /// Returns the block of the rows' part of the Hessian between classes k and l, on the chosen
+  /// columns. For k != l it returns the negative of that block, since a Gram matrix needs weights
+  /// that are not negative.
+  Eigen::MatrixXd hessian_block(Index k, Index l, std::span<const Index> place) const {
     const auto row = [&](Index i, double* tail) {
       *tail = block_.problem.intercept ? 1 : 0;
       const double shared = hessian_.p.size() > 0 ? hessian_.p(i, k) * hessian_.p(i, l) : 0;
       return k == l ? hessian_.h(i, k) - shared : shared;
     };
-    return gram(block_.problem.x, block_.interrupt, place, std::ssize(columns_), 1, row);
+    return weighted_gram(block_.problem.x, block_.interrupt, place, std::ssize(columns_), 1, row);
   }
 
   const Block& block_;
   const Hessian& hessian_;
   Index classes_;
-  Lines stiffness_;
-  std::vector<Index> columns_;  ///< With the intercept's last.
-  double joint_cost_;
+  LaneMatrix stiffness_;          ///< The stiffness of each weight, as columns x classes.
+  std::vector<Index> columns_;    ///< The chosen columns in order, and then the intercept's.
+  double joint_cost_ = infinity;  ///< The cost of factoring the classes together.
 };
 
 }  // namespace dfsdca

@@ -10,41 +10,24 @@
 #include <utility>
 #include <vector>
 
-#include "dfsdca/linear/block.hpp"
+#include "dfsdca/linear/problem/design.hpp"
 
 namespace dfsdca {
 
-/// About how many nanoseconds a pass over the rows takes, and a Gram matrix of `size` columns, and
-/// its factors. Measured time would make results differ from run to run.
-inline double pass_cost(const Block& block) {
-  const Index passes = 1 + block.width() / 4;
-  return static_cast<double>(40 * block.rows() +
-                             (block.problem.x.stored() + block.columns()) * passes);
-}
-
-inline double gram_cost(const Block& block, Index size) {
-  const auto n = static_cast<double>(block.rows());
-  const auto m = static_cast<double>(size);
-  const double length = static_cast<double>(block.problem.x.stored()) / n;
-  return n * (length + std::min(m * m / 24, std::pow(std::min(m, length), 2))) + m * m;
-}
-
-inline double cholesky_cost(Index size) {
-  const auto m = static_cast<double>(size);
-  return m * m * (4 + m / 40);
-}
-
-/// Adds x x' to the lower triangle.
+/// Adds x x' to the lower triangle of `sum`.
 inline void add_gram(const Eigen::Ref<const Eigen::MatrixXd>& x, Eigen::MatrixXd& sum) {
   sum.selfadjointView<Eigen::Lower>().rankUpdate(x);
 }
 
-/// The lower triangle of sum_i weight_i x_i x_i'. Column j has place[j] in x, or none if that is
-/// negative. row(i, tail) returns the weight, which must not be negative, and writes x's last
-/// `extra` entries.
-inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<const Index> place,
-                            Index size, Index extra,
-                            const std::function<double(Index, double*)>& row) {
+/// Returns the lower triangle of sum_i weight_i v_i v_i', where v_i is a vector of `size` entries
+/// made from row i of x.
+///
+/// Column j of the row goes to entry place[j] of v_i, or is left out if that is negative. The
+/// callback row(i, tail) writes the last `extra` entries of v_i to `tail` and returns weight_i,
+/// which must not be negative.
+inline Eigen::MatrixXd weighted_gram(const Design& x, Interrupt& interrupt,
+                                     std::span<const Index> place, Index size, Index extra,
+                                     const std::function<double(Index, double*)>& row) {
   constexpr Index batch_rows = 192;
   Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(size, size);
   Eigen::MatrixXd batch(size, batch_rows);
@@ -52,6 +35,7 @@ inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<con
   std::vector<SampleIndex> rows;
   std::vector<std::pair<Index, double>> entries;
   RowCopies copies;
+  // A sparse row adds the product of each pair of its entries.
   const auto add_sparse = [&](Index t) {
     entries.clear();
     for (Index at = copies.offsets[t]; at < copies.offsets[t + 1]; ++at) {
@@ -65,6 +49,7 @@ inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<con
         sum(j, first->first) += weights[t] * first->second * value;
     }
   };
+  // Other rows are laid out as the columns of `batch`, for one dense matrix product.
   const auto gather = [&](Index t) {
     const double* values = copies.values.data() + copies.offsets[t];
     if (copies.is_dense() && size - extra == x.columns()) {
@@ -87,17 +72,26 @@ inline Eigen::MatrixXd gram(const Design& x, Interrupt& interrupt, std::span<con
     }
     const Index count = std::ssize(rows);
     x.copy(rows, copies);
+    // The dense product is faster unless fewer than a fifth of the batch's entries are stored.
     const bool sparse = !copies.is_dense() && 5 * std::ssize(copies.values) < size * count;
-    for (Index t = 0; t < count; ++t) sparse ? add_sparse(t) : gather(t);
+    for (Index t = 0; t < count; ++t) {
+      if (sparse) {
+        add_sparse(t);
+      } else {
+        gather(t);
+      }
+    }
     if (!sparse && count > 0) add_gram(batch.leftCols(count), sum);
   }
   return sum;
 }
 
-/// Of a matrix that is positive definite but for rounding, given by its lower triangle.
-class Factors {
+/// The Cholesky factors of a symmetric matrix that is positive definite apart from rounding.
+class CholeskyFactors {
  public:
-  explicit Factors(Eigen::MatrixXd matrix)
+  /// Reads the lower triangle. The matrix is scaled to a unit diagonal, and ever larger multiples
+  /// of the identity are added to it until it can be factored.
+  explicit CholeskyFactors(Eigen::MatrixXd matrix)
       : scale_(matrix.diagonal().cwiseMax(1e-300).cwiseSqrt().cwiseInverse()) {
     matrix = scale_.asDiagonal() * matrix * scale_.asDiagonal();
     for (int power = -15; power < 2; power += 2) {
@@ -106,6 +100,7 @@ class Factors {
     }
   }
 
+  /// Returns x such that matrix * x = right.
   Eigen::VectorXd solve(const Eigen::VectorXd& right) const {
     return scale_.cwiseProduct(cholesky_.solve(scale_.cwiseProduct(right)));
   }

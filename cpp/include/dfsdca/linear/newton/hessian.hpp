@@ -1,7 +1,9 @@
-// The Hessian, and what its approximate inverses (by_columns.hpp and by_rows.hpp) share. Each is
-// exact on the stiffest part that it can afford to factor, and diagonal on the rest.
+// The Hessian of one group, and what its two preconditioners (by_columns.hpp and by_rows.hpp)
+// share. Each preconditioner is exact on the stiffest part that it can afford to factor, and
+// diagonal on the rest.
 #pragma once
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <functional>
@@ -12,37 +14,44 @@
 
 namespace dfsdca {
 
-/// sum_i x_i x_i' (diag(h_i) - p_i p_i') + diag(ridge). `p` is empty but for softmax.
+/// The Hessian sum_i x_i x_i' (diag(h_i) - p_i p_i') + diag(ridge). The sum is called the rows'
+/// part. The matrix in brackets is row i's Hessian with respect to its scores, times its sample
+/// weight.
 struct Hessian {
-  Lines h, p, ridge;
+  LaneMatrix h;  ///< It has a line for each row.
+  LaneMatrix p;  ///< It has a line for each row with softmax, and is otherwise empty.
+  LaneMatrix
+      ridge;  ///< The curvature of the penalty, with a line for each column and the intercept.
 
-  /// The curvature of each row in each class alone.
-  Lines own() const { return p.size() > 0 ? (h - p.cwiseAbs2()).cwiseMax(0) : h; }
+  /// Returns the diagonal of each row's matrix, which is its curvature in each class alone.
+  LaneMatrix own_curvatures() const { return p.size() > 0 ? (h - p.cwiseAbs2()).cwiseMax(0) : h; }
 
-  /// Each row's own matrix times its line of z.
-  Lines times(const Lines& z) const {
-    Lines found = h.cwiseProduct(z);
+  /// Returns each row's matrix times that row's line of z.
+  LaneMatrix times(const LaneMatrix& z) const {
+    LaneMatrix found = h.cwiseProduct(z);
     if (p.size() > 0) found -= p.cwiseProduct(z).rowwise().sum().asDiagonal() * p;
     return found;
   }
 };
 
-struct Inverse {
-  std::function<Lines(const Lines&)> apply;
-  double build_cost = 0;  ///< In nanoseconds.
+/// A preconditioner for conjugate gradients. Its costs are in nanoseconds.
+struct ApproximateInverse {
+  std::function<LaneMatrix(const LaneMatrix&)> apply;  ///< Multiplies by the approximate inverse.
+  double build_cost = 0;
   double apply_cost = 0;
-  bool complete = true;  ///< A larger allowance would not change it.
+  bool complete = true;  ///< Whether a larger allowance would leave it the same.
 };
 
-/// In nanoseconds.
+/// What a preconditioner would cost to build, in nanoseconds.
 struct FactoringCost {
-  double whole = 0;  ///< Of all that is stiff.
-  double taken = 0;
-  bool complete = true;  ///< All is taken that memory allows.
+  double whole = 0;      ///< The cost of factoring everything that is stiff.
+  double taken = 0;      ///< The cost of factoring the part that was chosen.
+  bool complete = true;  ///< Whether that part is as large as memory allows.
 };
 
-/// The places of the entries that are stiff enough to matter, with the stiffest first.
-inline std::vector<Index> stiff_first(const Eigen::Ref<const Eigen::VectorXd>& stiffness) {
+/// Returns the positions of the entries that are stiff enough to be worth factoring, with the
+/// stiffest first.
+inline std::vector<Index> stiffest_first(const Eigen::Ref<const Eigen::VectorXd>& stiffness) {
   std::vector<Index> places;
   for (Index at = 0; at < stiffness.size(); ++at) {
     if (stiffness[at] > tuning::least_factored_stiffness) places.push_back(at);
@@ -51,10 +60,10 @@ inline std::vector<Index> stiff_first(const Eigen::Ref<const Eigen::VectorXd>& s
   return places;
 }
 
-/// Keeps as many of the first places as the `allowance` pays for, in ascending order. `most` fit in
-/// memory, and cost(count) is that of the first `count`.
-inline FactoringCost afford(std::vector<Index>& places, Index most, double allowance,
-                            const std::function<double(Index)>& cost) {
+/// Cuts `places` to as many of its first entries as the `allowance` pays for, and at most to
+/// `most`, and then sorts them. cost(count) must return the cost of factoring the first `count`.
+inline FactoringCost keep_affordable(std::vector<Index>& places, Index most, double allowance,
+                                     const std::function<double(Index)>& cost) {
   const double whole = cost(std::ssize(places));
   most = std::min<Index>(most, std::ssize(places));
   Index count = most;
@@ -65,7 +74,7 @@ inline FactoringCost afford(std::vector<Index>& places, Index most, double allow
   return found;
 }
 
-/// The largest side of `matrices` squares that fit in memory together.
+/// Returns the largest size at which this many square matrices fit in the memory that is allowed.
 inline Index largest_side(Index matrices) {
   return static_cast<Index>(
       std::sqrt(tuning::most_factored_entries / static_cast<double>(matrices)));

@@ -1,5 +1,6 @@
-// Newton's linear system, by conjugate gradients, which need only products with X and so work at
-// any size. Where the preconditioner can afford to be exact, a few iterations are enough.
+// Solves Newton's linear system by preconditioned conjugate gradients. They need only products with
+// X, so they work at any size. Where the preconditioner can afford to be exact, a few iterations
+// are enough.
 #pragma once
 
 #include <algorithm>
@@ -13,49 +14,57 @@ namespace dfsdca {
 
 class NewtonSystem {
  public:
-  NewtonSystem(const Block& block, Products& products)
+  NewtonSystem(const Block& block, MatrixProducts& products)
       : block_(block),
         products_(products),
-        allowance_(tuning::first_factoring_cost * pass_cost(block) + 1e6) {}
+        allowance_(tuning::first_factoring_cost * pass_cost(block) + tuning::least_factoring_cost) {
+  }
 
   const Hessian& hessian() const { return hessian_; }
 
+  /// Takes the Hessian for the next solves, and builds its preconditioner.
   void prepare(Hessian hessian) {
     hessian_ = std::move(hessian);
-    diagonal_ = products_.transposed(hessian_.own(), true);
+    diagonal_ = products_.transposed(hessian_.own_curvatures(), true);
     factor();
   }
 
-  /// Cuts the residual of zero by the factor `accuracy`. `guess` may be empty.
-  Lines solve(const Lines& right, double accuracy, const Lines& guess) {
-    Lines x = guess.size() > 0 ? guess : Lines::Zero(right.rows(), right.cols());
+  /// Returns an x whose residual right - Hessian * x is `accuracy` times as large as `right`, as
+  /// measured in the preconditioner's norm. It returns a less accurate x if the budget or the
+  /// iterations run out. `guess` is the starting point, or is empty to start from zero.
+  LaneMatrix solve(const LaneMatrix& right, double accuracy, const LaneMatrix& guess) {
+    LaneMatrix x = guess.size() > 0 ? guess : LaneMatrix::Zero(right.rows(), right.cols());
     while (true) {
-      const bool solved = iterate(right, accuracy, x);
-      // Factoring may cost as much as the iterations do, and more if they fell short.
-      allowance_ = std::max(allowance_ * (solved || inverse_.complete ? 1 : 4),
-                            products_.spent - factored_at_);
+      const bool solved = conjugate_gradients(right, accuracy, x);
+      // The next factoring may cost as much as the iterations have, and more if they fell short.
+      if (!solved && !inverse_.complete) allowance_ *= tuning::factoring_growth;
+      allowance_ = std::max(allowance_, products_.spent - factored_at_);
       if (solved || inverse_.complete || products_.spent + allowance_ > products_.limit) return x;
       factor();
     }
   }
 
  private:
-  /// Takes whichever side, rows or columns, leaves the least of what is stiff unfactored.
+  /// Builds the preconditioner, by rows or by columns, whichever would be cheaper to make exact.
+  /// The rows are not even considered if the columns cost only a few passes.
   void factor() {
     inverse_ = {};
-    const StiffColumns columns(block_, hessian_, diagonal_, allowance_);
-    if (columns.cost.whole > 4 * pass_cost(block_) && !columns.together) {
-      const StiffRows rows(block_, products_, hessian_, allowance_);
+    const ColumnPreconditioner columns(block_, hessian_, diagonal_, allowance_);
+    if (columns.cost.whole > tuning::cheap_factoring_cost * pass_cost(block_) &&
+        !columns.together) {
+      const RowPreconditioner rows(block_, products_, hessian_, allowance_);
       if (rows.cost.whole < columns.cost.whole) inverse_ = rows.invert(products_, diagonal_);
     }
     if (!inverse_.apply) inverse_ = columns.invert(diagonal_);
     inverse_.complete = inverse_.complete && !columns.could_join();
-    factored_at_ = products_.spent += inverse_.build_cost;
+    products_.spent += inverse_.build_cost;
+    factored_at_ = products_.spent;
   }
 
-  bool iterate(const Lines& right, double accuracy, Lines& x) {
-    Lines residual = right;
-    Lines direction = inverse_.apply(residual);
+  /// Improves x by conjugate gradients. Returns false if they ran out of iterations.
+  bool conjugate_gradients(const LaneMatrix& right, double accuracy, LaneMatrix& x) {
+    LaneMatrix residual = right;
+    LaneMatrix direction = inverse_.apply(residual);
     double size = residual.cwiseProduct(direction).sum();
     const double goal = accuracy * accuracy * size;
     if (!x.isZero(0)) {
@@ -64,12 +73,12 @@ class NewtonSystem {
       size = residual.cwiseProduct(direction).sum();
     }
     for (int iteration = 0; iteration < tuning::most_cg_iterations && size > goal; ++iteration) {
-      const Lines image = times(direction);
+      const LaneMatrix image = times(direction);
       const double length = size / direction.cwiseProduct(image).sum();
-      if (!(length > 0) || !std::isfinite(length)) return true;  // Only rounding is left.
+      if (!(length > 0) || !std::isfinite(length)) return true;  // Only rounding error is left.
       x += length * direction;
       residual -= length * image;
-      const Lines next = inverse_.apply(residual);
+      const LaneMatrix next = inverse_.apply(residual);
       products_.spent += inverse_.apply_cost;
       const double last = std::exchange(size, residual.cwiseProduct(next).sum());
       direction = next + size / last * direction;
@@ -77,18 +86,19 @@ class NewtonSystem {
     return !(size > goal);
   }
 
-  Lines times(const Lines& v) {
+  /// Returns the Hessian times v.
+  LaneMatrix times(const LaneMatrix& v) {
     return products_.transposed(hessian_.times(products_.scores(v))) +
            hessian_.ridge.cwiseProduct(v);
   }
 
   const Block& block_;
-  Products& products_;
-  double allowance_;  ///< For factoring, in nanoseconds.
-  double factored_at_ = 0;
+  MatrixProducts& products_;
+  double allowance_;        ///< The nanoseconds that a preconditioner may cost to build.
+  double factored_at_ = 0;  ///< The value of products_.spent after the last one was built.
   Hessian hessian_;
-  Lines diagonal_;  ///< Of the rows' part.
-  Inverse inverse_;
+  LaneMatrix diagonal_;  ///< The diagonal of the rows' part of the Hessian.
+  ApproximateInverse inverse_;
 };
 
 }  // namespace dfsdca

@@ -1,19 +1,22 @@
-// A block's sweeps: it chooses their step rule, damping, precision and threads.
+// The sweeps of one block. A sweep takes one SDCA step on each row of a list. This file chooses the
+// step rule, the damping and the threads for it.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <vector>
 
-#include "dfsdca/linear/iterate.hpp"
+#include "dfsdca/linear/state/iterate.hpp"
 #include "dfsdca/linear/sweep/averaging.hpp"
-#include "dfsdca/solver/options.hpp"
 
 namespace dfsdca {
 
 class Sweep {
  public:
+  /// `cold` says that the first sweep starts from w = 0. The block and the options must outlive
+  /// this object.
   Sweep(const Block& block, const Options& options, bool cold)
       : block_(block),
         options_(options),
@@ -24,29 +27,33 @@ class Sweep {
     }
   }
 
+  /// Returns each row's stiffness, for the Sampler. It is empty if the sampling does not need it.
   std::span<const float> stiffness() const { return stiffness_; }
 
-  /// Whether steps go by the loss's smoothness constant rather than its present curvature.
+  /// Whether steps are sized by the loss's smoothness constant, and not by its present curvature.
   bool by_smoothness() const {
     return options_.step != Step::curvature && std::isfinite(block_.traits().smoothness);
   }
 
+  /// Doubles the damping of all later steps.
   void shorten_steps() { damping_ *= 2; }
 
-  /// The paper's rules and importance sampling need every row's stiffness in the present metric.
+  /// Measures every row's stiffness in the present metric, if the paper's step sizes or importance
+  /// sampling need it. Call it before the first sweep and whenever the preconditioner changes.
+  /// `total_weight` is the sum of the sample weights.
   void size_steps(Iterate& iterate, double total_weight) {
     if (!options_.paper_step() && options_.sampling != Sampling::importance) return;
     const double smoothness =
         std::isfinite(block_.traits().smoothness) ? block_.traits().smoothness : 1;
     std::vector<double> stiffness(block_.rows(), 0);
-    block_.scan({.w = iterate.proximal.view(iterate.u.wide)}, [&](RowBuffer& buffer,
-                                                                  Table<double>& /*totals*/) {
+    const auto measure_batch = [&](RowBuffer& buffer, Table<double>& /*totals*/) {
       for (Index at = 0; at < buffer.size(); ++at) {
         const double norm = buffer.q()[at] + iterate.intercept.metric()[at % block_.width()];
         double& row = stiffness[buffer.rows.first + at / block_.width()];
         row = std::max(row, buffer.c()[at] * norm * smoothness);
       }
-    });
+    };
+    block_.scan({.w = iterate.proximal.view(iterate.u.doubles)}, measure_batch);
     for (Index i = 0; i < block_.rows() && options_.sampling == Sampling::importance; ++i) {
       stiffness_[i] = static_cast<float>(std::min(stiffness[i], 1e30));
     }
@@ -64,22 +71,25 @@ class Sweep {
     // Without a proximal term, only sweeps change the weights.
     const bool undisturbed = !iterate.proximal.active();
     std::vector<SweepSums> sums;
-    if (iterate.u.is_narrow()) {
-      const WeightsView<float> w{.u = iterate.u.narrow.data(),
+    if (iterate.u.holds_floats()) {
+      const WeightsView<float> w{.u = iterate.u.floats.data(),
                                  .width = block_.width(),
                                  .scale = static_cast<float>(1 / block_.problem.penalty.l2)};
-      sums = narrow_(block_, order, w, setup(iterate, iterate.alpha.narrow), threads, undisturbed);
+      sums =
+          in_floats_(block_, order, w, setup(iterate, iterate.alpha.floats), threads, undisturbed);
     } else {
-      narrow_ = {};
-      sums = wide_(block_, order, iterate.proximal.view(iterate.u.wide),
-                   setup(iterate, iterate.alpha.wide), threads, undisturbed);
+      in_floats_ = {};
+      sums = in_doubles_(block_, order, iterate.proximal.view(iterate.u.doubles),
+                         setup(iterate, iterate.alpha.doubles), threads, undisturbed);
     }
-    for (Index k = 0; k < block_.width(); ++k) iterate.intercept.absorb(k, sums[k]);
+    for (Index k = 0; k < block_.width(); ++k) iterate.intercept.apply_sweep(k, sums[k]);
     from_zero_ = false;
     return sums;
   }
 
  private:
+  /// Returns the factor on the damping that over-relaxes the steps, or 1 if they are not
+  /// over-relaxed.
   double relaxation(const Iterate& iterate) const {
     if (!over_relaxed_ || from_zero_) return 1;
     return iterate.proximal.active() ? tuning::proximal_damping : tuning::plain_damping;
@@ -99,33 +109,13 @@ class Sweep {
 
   const Block& block_;
   const Options& options_;
-  bool over_relaxed_;  ///< Only the default steps on a convex loss are.
-  bool from_zero_;     ///< The next sweep starts from zero, and can extrapolate.
+  bool over_relaxed_;  ///< It is true only for the default steps on a convex loss.
+  bool from_zero_;     ///< Whether the next sweep starts from zero and may extrapolate.
   StepRule rule_;
   std::vector<float> stiffness_;
   double damping_ = 1;
-  AveragedSweep<float> narrow_;
-  AveragedSweep<double> wide_;
+  AveragedSweep<float> in_floats_;
+  AveragedSweep<double> in_doubles_;
 };
-
-/// Floats put twice the lanes in a register and a cache line. Their rounding enters the gap
-/// squared, so they serve until the problem proves badly scaled, unless the tolerance is extreme.
-inline bool floats_suffice(const Block& block, const Options& options, double total_weight) {
-  const LinearProblem& problem = block.problem;
-  const auto small = [](double x) { return std::abs(x) <= tuning::float_range; };
-  const auto moderate = [&](double x) { return x >= 1 / tuning::float_range && small(x); };
-  const double norm = problem.x.summary().square_sum / static_cast<double>(block.rows());
-  const double weight = total_weight / static_cast<double>(block.rows());
-  const bool defaults =
-      options.step == Step::curvature && options.sampling != Sampling::importance &&
-      options.acceleration != Acceleration::on && options.tol >= tuning::float_tolerance;
-  return block.width() > 1 && defaults && !problem.penalty.kinked() &&
-         moderate(problem.penalty.l2) && moderate(norm) && moderate(weight) &&
-         weight * norm / problem.penalty.l2 < tuning::float_stiffness &&
-         block.traits().lowest_target == -infinity &&
-         std::ranges::all_of(problem.targets.weights, small) &&
-         std::ranges::all_of(problem.targets.class_weights, small) &&
-         std::ranges::all_of(problem.targets.values, small);
-}
 
 }  // namespace dfsdca
