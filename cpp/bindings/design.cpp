@@ -1,10 +1,12 @@
 // The class Design: the matrix X as a checked view of NumPy's memory. Every row kernel is compiled
 // in this file.
+#include <algorithm>
 #include <memory>
 
 #include "common.hpp"
 #include "dfsdca/linear/kernels/design_of.hpp"
 #include "dfsdca/linear/problem/centring.hpp"
+#include "dfsdca/rows/packed.hpp"
 
 namespace dfsdca::bindings {
 
@@ -44,6 +46,28 @@ std::unique_ptr<Design> make_design(const py::object& data, const py::object& in
                             : design_with_values<double>(data, indices, indptr, columns, threads);
 }
 
+/// Returns a view of rows that the text engine has packed. Each has length one or is empty. The
+/// engine wrote the entries itself, so their columns are not checked again.
+std::unique_ptr<Design> packed_design(const py::object& entries, const py::object& starts,
+                                      const py::object& sizes, const py::object& factors,
+                                      Index columns) {
+  PackedRows rows{
+      view<const PackedEntry>(entries, "entries"), view<const std::int64_t>(starts, "starts"),
+      view<const std::int32_t>(sizes, "sizes"), view<const float>(factors, "factors"), columns};
+  require(rows.rows() > 0 && columns > 0 && rows.sizes.size() == rows.starts.size() &&
+              rows.factors.size() == rows.starts.size(),
+          "the packed rows are malformed");
+  double square_sum = 0;
+  for (Index i = 0; i < rows.rows(); ++i) {
+    const Index size = rows.sizes[i];
+    require(rows.starts[i] >= 0 && size >= 0 && rows.starts[i] <= std::ssize(rows.entries) - size,
+            "the packed rows are malformed");
+    rows.stored_entries += size;
+    square_sum += size > 0 ? 1 : 0;
+  }
+  return std::make_unique<DesignOf<PackedRows>>(rows, Summary{square_sum});
+}
+
 /// Returns a view of x with shifts[j] subtracted from column j.
 std::unique_ptr<Design> centred(const Design& x, const py::object& shifts) {
   const auto given = view<const double>(shifts, "shifts");
@@ -76,6 +100,8 @@ void bind_design(py::module_& module) {
   py::class_<Design>(module, "Design", py::module_local())
       .def(py::init(&make_design), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
            py::keep_alive<1, 4>())
+      .def_static("packed", &packed_design, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
+                  py::keep_alive<0, 3>(), py::keep_alive<0, 4>())
       .def("predict", &predict)
       .def("shifts", [](const Design& x) { return adopt(column_shifts(x)); })
       .def("centred", &centred, py::keep_alive<0, 1>())

@@ -63,15 +63,26 @@ py::tuple take_compact_weights(CompactWeights& compact, Index features) {
 
 /// Calls fit() on the given arrays, and returns its report. `start` is the number of a Start.
 /// Unless `gap_limit` is None, the report has the result of take_compact_weights() under "compact".
+/// `held_out` is None or a dfsdca._solver.linear.HeldOutRows.
 py::dict fit_linear(const py::object& description, const py::object& weights,
                     const py::object& intercepts, const py::object& alpha, int start,
-                    const py::object& settings, const py::object& gap_limit) {
+                    const py::object& settings, const py::object& gap_limit,
+                    const py::object& held_out) {
   require(start >= 0 && start <= static_cast<int>(Start::from_both), "unknown kind of start");
   const LinearProblem problem = problem_from(description);
   CompactWeights compact{gap_limit.is_none() ? 0 : gap_limit.cast<double>(), {}};
-  const LinearModel model{view<double>(weights, "weights"), view<double>(intercepts, "intercepts"),
-                          view<double>(alpha, "alpha"), static_cast<Start>(start),
-                          gap_limit.is_none() ? nullptr : &compact};
+  HeldOutRows held_out_rows;
+  if (!held_out.is_none()) {
+    held_out_rows = {view<const SampleIndex>(held_out.attr("rows"), "rows"),
+                     view<double>(held_out.attr("scores"), "scores"),
+                     held_out.attr("tol").cast<double>()};
+  }
+  const LinearModel model{view<double>(weights, "weights"),
+                          view<double>(intercepts, "intercepts"),
+                          view<double>(alpha, "alpha"),
+                          static_cast<Start>(start),
+                          gap_limit.is_none() ? nullptr : &compact,
+                          held_out.is_none() ? nullptr : &held_out_rows};
   const Options options = options_from(settings);
   Report report;
   {
@@ -97,9 +108,10 @@ void fill_rough_scores(const py::object& description, const py::object& rows,
 
 /// Returns how a fit would be split: the outputs in its widest block, the number of blocks that are
 /// solved at once, and the number of threads in each.
-py::tuple plan(const Design& x, Index outputs, bool coupled, Index threads) {
+py::tuple plan(const Design& x, Index outputs, bool coupled, Index threads,
+               bool same_on_any_threads) {
   require(outputs >= 1 && threads >= 1, "outputs and threads must be positive");
-  const Plan chosen = plan_for(x, outputs, coupled, threads);
+  const Plan chosen = plan_for(x, outputs, coupled, threads, same_on_any_threads);
   return py::make_tuple(std::ranges::max(chosen.blocks, {}, &Range::size).size(), chosen.workers,
                         chosen.row_threads);
 }
@@ -151,9 +163,9 @@ py::tuple shard_bounds(const OwnedShard& self, const py::object& theta, const py
 
 void bind_linear(py::module_& module) {
   module.def("fit_linear", &fit_linear, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-             py::arg(), py::arg() = py::none());
+             py::arg(), py::arg() = py::none(), py::arg() = py::none());
   module.def("rough_scores", &fill_rough_scores);
-  module.def("plan", &plan);
+  module.def("plan", &plan, py::arg(), py::arg(), py::arg(), py::arg(), py::arg() = false);
   using In = Shard::In;
   using Out = Shard::Out;
   py::class_<OwnedShard>(module, "Shard", py::module_local())

@@ -58,6 +58,7 @@ Options options_from(const py::handle& from) {
   options.max_epochs = from.attr("max_iter").cast<Index>();
   options.seed = from.attr("seed").cast<std::uint64_t>();
   options.threads = from.attr("threads").cast<Index>();
+  options.same_on_any_threads = from.attr("same_on_any_threads").cast<bool>();
   options.certify_every_epoch = from.attr("certify_every_epoch").cast<bool>();
   options.poll = poll_signals;
   if (!from.attr("on_epoch").is_none()) {

@@ -123,7 +123,9 @@ void bind_scoring(py::module_& module) {
       .def(py::init(&make_term_features), py::kw_only(), py::arg("analyzer"), py::arg("vocabulary"),
            py::arg("buckets"), py::arg("used_buckets"), py::arg("idf"), py::arg("binary"),
            py::arg("sublinear"), py::arg("norm"));
-  py::class_<TextFeatures>(module, "TextFeatures").def(py::init(&make_features));
+  py::class_<TextFeatures>(module, "TextFeatures")
+      .def(py::init(&make_features))
+      .def(py::init<std::shared_ptr<HashedFeatures>>());
   // A scorer views the dense weights and the intercepts, so it keeps their arrays alive.
   py::class_<Scorer>(module, "Scorer")
       .def(py::init(&dense_scorer), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())

@@ -12,6 +12,7 @@
 namespace dfsdca::bindings {
 
 void bind_delimited(py::module_& module);
+void bind_hashed(py::module_& module);
 void bind_scoring(py::module_& module);
 
 namespace {
@@ -184,6 +185,7 @@ PYBIND11_MODULE(_text, module) {
           py::arg() = py::none())
       .def("term_frequencies", [](const Counts& self) { return adopt(self.term_frequencies()); });
   bind_delimited(module);
+  bind_hashed(module);
   bind_scoring(module);
   module.def("assemble", &assemble);
   module.def("murmur_hash", [](const py::bytes& term) {

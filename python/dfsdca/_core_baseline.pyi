@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from dfsdca._solver.linear import Problem
+from dfsdca._solver.linear import HeldOutRows, Problem
 from dfsdca._solver.options import Options
 from dfsdca._support.types import Array, Floats
 
@@ -23,6 +23,10 @@ class Design:
     ) -> None: ...
     def shifts(self) -> Floats: ...
     def centred(self, shifts: Floats, /) -> Design: ...
+    @staticmethod
+    def packed(
+        entries: Array, starts: Array, sizes: Array, factors: Array, columns: int, /
+    ) -> Design: ...
     def predict(self, weights: Floats, /) -> Floats: ...
 
 class Loss:
@@ -45,7 +49,9 @@ class Shard:
 
 def losses() -> dict[str, dict[str, Any]]: ...
 def rough_scores(problem: Any, rows: Any, scores: Any, options: Any, /) -> None: ...
-def plan(design: Design, outputs: int, coupled: bool, threads: int, /) -> tuple[int, int, int]: ...
+def plan(
+    design: Design, outputs: int, coupled: bool, threads: int, same_on_any_threads: bool = False, /
+) -> tuple[int, int, int]: ...
 def fit_linear(
     problem: Problem,
     weights: Floats,
@@ -54,6 +60,7 @@ def fit_linear(
     start: int,
     options: Options,
     gap_limit: float | None = None,
+    held_out: HeldOutRows | None = None,
     /,
 ) -> dict[str, Any]: ...
 

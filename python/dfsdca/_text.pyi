@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._features.counting import WeightedCounts
+from dfsdca._features.hashed_rows import RowBlock
 from dfsdca._support.types import Array
 
 class Alphabet:
@@ -83,10 +84,44 @@ class TermFeatures:
         norm: int,
     ) -> None: ...
 
+class Hashing:
+    """Hashes the terms of texts, with no vocabulary. Threads may share it."""
+
+    def __init__(
+        self,
+        alphabet: Alphabet,
+        least_words: int,
+        most_words: int,
+        least_characters: int,
+        most_characters: int,
+        /,
+    ) -> None: ...
+    def hash(self, texts: tuple[str, ...], /) -> tuple[Array, Array, Array]:
+        """Returns the texts' distinct hashes in turn, their numbers, and the fingerprints."""
+    def spell(self, texts: tuple[str, ...], buckets: Array, bits: int, /) -> dict[int, str]:
+        """Returns the commonest term of each of ``buckets`` that occurs in the texts."""
+
+class HashedFeatures:
+    """The table from each bucket to its column and its scale."""
+
+    def __init__(self, hashing: Hashing, bits: int, buckets: Array, codes: Array, /) -> None: ...
+    def transform(self, texts: tuple[str, ...], weighted: bool, /) -> tuple[Array, Array, Array]:
+        """Returns the CSR arrays of the texts' features, or of their counts if not weighted."""
+
+# cpp/include/dfsdca/text/hashed_rows.hpp describes these four passes.
+def count_buckets(block: RowBlock, counted: Array, counts: Array, /) -> None: ...
+def assign_columns(block: RowBlock, entries: Array, /) -> None: ...
+def count_columns(block: RowBlock, sides: Array, counts: Array, /) -> None: ...
+def apply_scales(block: RowBlock, codes: Array, factors: Array, /) -> None: ...
+def encode_buckets(buckets: Array, bits: int, /) -> Array:
+    """Returns the bytes in which a model file lists its columns' buckets."""
+
+def decode_buckets(encoded: Array, bits: int, /) -> Array: ...
+
 class TextFeatures:
     """All the features of a model of text, for ``Scorer.texts``."""
 
-    def __init__(self, parts: list[TermFeatures], /) -> None: ...
+    def __init__(self, parts: list[TermFeatures] | HashedFeatures, /) -> None: ...
 
 class Scorer:
     """Computes a linear model's scores, with a row for each input and a column for each output."""

@@ -23,7 +23,8 @@ class Options:
     ``parse_options`` makes them from a user's arguments. ``eta`` is the step size if ``step`` is
     "fixed", and ``order`` lists the terms to visit if ``sampling`` is "given". ``on_epoch`` is
     called with each epoch's record, and stops the solve by returning False. ``on_outputs`` is
-    called with the number of outputs that have just been finished.
+    called with the number of outputs that have just been finished. ``same_on_any_threads``
+    makes a linear model independent of ``threads``, which then never share one block's rows.
     """
 
     step: str = "auto"
@@ -35,6 +36,7 @@ class Options:
     max_iter: int = 1000
     seed: int = 0
     threads: int = 1
+    same_on_any_threads: bool = False
     certify_every_epoch: bool = False
     on_epoch: Callable[[dict[str, float]], bool] | None = None
     on_outputs: Callable[[int], Any] | None = None

@@ -49,6 +49,30 @@ inline bool suits_working_sets(const LinearProblem& problem, const Options& opti
   return has_flat_rows && plain_ridge && options.tol > 0 && !options.on_epoch;
 }
 
+/// Writes a solved block's scores for the held-out rows. Lane k is the caller's output outputs[k].
+inline void score_held_out(const LinearProblem& original, const SolvedBlock& solved,
+                           std::span<const std::int32_t> outputs, const HeldOutRows& held_out) {
+  RowCopies row;
+  PerLane z(solved.block.width());
+  // A block of all the rows may have centred them, so they are read through its own problem. A
+  // working set holds only some rows, but is never centred, so the caller's problem serves.
+  const Design& x = solved.numbers.empty() ? solved.block.problem.x : original.x;
+  for (Index t = 0; t < std::ssize(held_out.rows); ++t) {
+    x.copy(held_out.rows.subspan(t, 1), row);
+    solved.w.visit([&](const auto& w) { solved.score(row, 0, w, z.data()); });
+    for (Index k = 0; k < std::ssize(outputs); ++k)
+      held_out.scores[t * original.targets.outputs + outputs[k]] = z[k];
+  }
+}
+
+/// Returns the weight of each row, with zero for these `rows`.
+inline std::vector<double> weights_without(const LinearProblem& problem, Order rows) {
+  std::vector<double> weights(problem.x.rows(), 1);
+  std::ranges::copy(problem.targets.weights, weights.begin());
+  for (const SampleIndex i : rows) weights[i] = 0;
+  return weights;
+}
+
 /// Receives a solved block, and the caller's number of the output in each of its lanes.
 using BlockReceiver = std::function<void(const SolvedBlock&, std::span<const std::int32_t>)>;
 
@@ -64,7 +88,8 @@ inline Report solve_blocks(const LinearProblem& original, const LinearModel& mod
   const CentredProblem centred(original, original.intercept && options.step == Step::curvature);
   const LinearProblem& problem = centred.get();
   const Index outputs = problem.targets.outputs;
-  const Plan plan = plan_for(problem.x, outputs, problem.loss.traits().coupled, options.threads);
+  const Plan plan = plan_for(problem.x, outputs, problem.loss.traits().coupled, options.threads,
+                             options.same_on_any_threads);
   Interrupt interrupt(options.poll);
 
   // `posed` is the problem that the blocks see. Its output k is the caller's output order[k].
@@ -85,15 +110,31 @@ inline Report solve_blocks(const LinearProblem& original, const LinearModel& mod
   const std::vector<SampleIndex> all_rows =
       has_working_sets ? rows_by_length(problem.x) : std::vector<SampleIndex>();
 
+  // A working set is small, so held-out rows are scored by a solve of their own, on this problem.
+  LinearProblem without_held_out = posed;
+  Options rough_options = options;
+  std::vector<double> weights;
+  if (has_working_sets && model.held_out != nullptr) {
+    weights = weights_without(posed, model.held_out->rows);
+    without_held_out.targets.weights = weights;
+    rough_options.tol = model.held_out->tol;
+  }
+
   const auto solve = [&](Range range) {
     const auto own_outputs = std::span(order).subspan(range.first, range.size());
+    bool needs_scores = model.held_out != nullptr;
     if (has_working_sets && range.size() > 1) {
       std::vector<SampleIndex> rows;
       for (const Index label : own_outputs)
         rows.insert(rows.end(), positives[label].begin(), positives[label].end());
       const ShortLivedTables short_lived;
+      if (needs_scores) {
+        WorkingSet rough(without_held_out, range, all_rows, rough_options, interrupt);
+        needs_scores = !rough.solve(rows, StopOn::estimate);
+        if (!needs_scores) score_held_out(original, rough.solved(), own_outputs, *model.held_out);
+      }
       WorkingSet working_set(posed, range, all_rows, options, interrupt);
-      if (const std::optional<Report> report = working_set.solve(rows, stop_on)) {
+      if (const auto report = needs_scores ? std::nullopt : working_set.solve(rows, stop_on)) {
         receive(working_set.solved(), own_outputs);
         return *report;
       }
@@ -101,6 +142,11 @@ inline Report solve_blocks(const LinearProblem& original, const LinearModel& mod
     // Without a working set, or if it gave up, the block is solved on all the rows.
     Block block(posed, range, plan.row_threads, interrupt);
     LinearSolver solver(block, reordered ? LinearModel{} : model, options);
+    if (needs_scores) {
+      solver.hold_out(*model.held_out, [&] {
+        score_held_out(original, solver.solved(), own_outputs, *model.held_out);
+      });
+    }
     const Report report = solver.solve(stop_on);
     if (reordered || receive_all) receive(solver.solved(), own_outputs);
     return report;
@@ -142,23 +188,10 @@ inline Report fit(const LinearProblem& problem, const LinearModel& model,
 inline void rough_scores(const LinearProblem& problem, Order rows, std::span<double> scores,
                          const Options& options = {}) {
   problem.check();
-  const Index outputs = problem.targets.outputs;
-  require(problem.targets.values.empty() && std::ssize(scores) == std::ssize(rows) * outputs &&
-              std::ranges::all_of(rows, [&](SampleIndex i) { return i < problem.x.rows(); }),
-          "the rows and their scores do not match the problem");
-  const auto score_block = [&](const SolvedBlock& solved,
-                               std::span<const std::int32_t> own_outputs) {
-    RowCopies row;
-    PerLane z(solved.block.width());
-    // A block of all the rows may have centred them, so they are read through its own problem. A
-    // working set holds only some rows, but is never centred, so the caller's problem serves.
-    const Design& x = solved.numbers.empty() ? solved.block.problem.x : problem.x;
-    for (Index t = 0; t < std::ssize(rows); ++t) {
-      x.copy(rows.subspan(t, 1), row);
-      solved.w.visit([&](const auto& w) { solved.score(row, 0, w, z.data()); });
-      for (Index k = 0; k < std::ssize(own_outputs); ++k)
-        scores[t * outputs + own_outputs[k]] = z[k];
-    }
+  const HeldOutRows scored{rows, scores};
+  scored.check(problem);
+  const auto score_block = [&](const SolvedBlock& solved, std::span<const std::int32_t> outputs) {
+    score_held_out(problem, solved, outputs, scored);
   };
   solve_blocks(problem, {}, options, StopOn::estimate, /*receive_all=*/true, score_block);
 }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -20,6 +21,7 @@
 #include "dfsdca/linear/state/checkpoint.hpp"
 #include "dfsdca/linear/state/warm_start.hpp"
 #include "dfsdca/linear/sweep/gap_estimate.hpp"
+#include "dfsdca/linear/sweep/hold_out.hpp"
 #include "dfsdca/linear/sweep/precision.hpp"
 #include "dfsdca/linear/sweep/sweep.hpp"
 #include "dfsdca/solver/progress.hpp"
@@ -50,6 +52,13 @@ class LinearSolver {
     iterate_.continue_from(earlier->iterate_, sources);
   }
 
+  /// Makes solve() leave these rows out at first. It calls `score` when they should be scored from
+  /// solved(), and then lets them in.
+  void hold_out(const HeldOutRows& rows, std::function<void()> score) {
+    hold_out_.emplace(rows, block_.rows(), options_);
+    score_held_out_ = std::move(score);
+  }
+
   /// Sweeps until the error is within the tolerance, the epochs run out or on_epoch returns false,
   /// and then writes the model. A solve that stops on the estimate writes nothing, and its result
   /// is only in solved().
@@ -68,16 +77,25 @@ class LinearSolver {
 
     while (true) {
       const double before = progress.epochs();
-      const double estimate = sweep(progress.next_sweep(sweep_.stiffness()));
+      const Order order = progress.next_sweep(sweep_.stiffness());
+      const double estimate = sweep(hold_out_ ? hold_out_->others_in(order) : order);
       const double epochs = progress.epochs();
       if (stop_on == StopOn::estimate && epochs > 1 && estimate <= options_.tol)
         return {Status::converged, progress.report().history};
+
+      // While rows are held out, the estimate says nothing about the whole problem.
+      const bool may_certify = !hold_out_ || progress.exhausted();
+      if (hold_out_ && hold_out_->is_over(epochs, estimate)) {
+        score_held_out_();
+        sweep_.visit_soon(hold_out_->rows());
+        hold_out_.reset();
+      }
 
       // A certificate may end the solve. It may also show that the iterate must be replaced, by
       // Newton's method if the sweeps are slow or by the checkpoint if they have diverged.
       certificate.reset();
       bool replaced = false;
-      if (progress.certificate_due(estimate)) {
+      if (may_certify && progress.certificate_due(estimate)) {
         certificate = certify();
         if (newton_schedule.due(epochs, certificate->error)) {
           hand_over_to_newton(newton_schedule.budget(epochs, block_));
@@ -343,6 +361,8 @@ class LinearSolver {
   std::vector<TargetSummary> targets_;
   ErrorMeasure errors_;
   Iterate iterate_;
+  std::optional<HoldOut> hold_out_;  ///< It is set only while rows are held out.
+  std::function<void()> score_held_out_;
   Sweep sweep_;
   GapEstimate estimate_;
   std::vector<Momentum> momenta_;  ///< Each group has its own.

@@ -106,11 +106,11 @@ class Container {
   static constexpr std::size_t prefix_size = 24;
 
   /// The bytes must outlive this object. Throws std::invalid_argument if they are damaged, or are
-  /// not a model file of version 2.
+  /// not a model file of version 2 or 3.
   explicit Container(std::string_view file) {
     require(file.size() >= prefix_size && file.starts_with(magic), "this is not a dfsdca model");
-    require(read_unaligned<std::uint32_t>(file, version_offset) == 2,
-            "only format version 2 can be read here");
+    const auto version = read_unaligned<std::uint32_t>(file, version_offset);
+    require(version == 2 || version == 3, "only format versions 2 and 3 can be read here");
     std::string_view rest = file.substr(prefix_size);
     require(crc32(rest) == read_unaligned<std::uint32_t>(file, checksum_offset),
             "the model is damaged: its checksum is wrong");

@@ -135,11 +135,12 @@ inline std::optional<Calibration> read_calibration(const Json& header) {
   return Calibration{slope, offset};
 }
 
-/// Returns the score above which each label is given.
-inline std::vector<double> read_thresholds(const Container& file, Index outputs) {
-  if (!file.has("thresholds")) return std::vector<double>(outputs);
-  check(file["thresholds"].size() == outputs, "thresholds");
-  return read_vector(file["thresholds"], "thresholds");
+/// Returns an array with a number for each output, or zeros if the file has no such array.
+inline std::vector<double> read_for_each_output(const Container& file, const char* name,
+                                                Index outputs) {
+  if (!file.has(name)) return std::vector<double>(outputs);
+  check(file[name].size() == outputs, name);
+  return read_vector(file[name], name);
 }
 
 /// Returns the table of features x outputs, which is empty if the weights are stored sparsely.
@@ -219,16 +220,44 @@ inline TermFeatures read_part(const Container& file, const Json& described, std:
   return part;
 }
 
+inline text::NgramLengths read_ngram_lengths(const Json& range) {
+  return {range.pair()[0].integer(0, longest_ngram), range.pair()[1].integer(0, longest_ngram)};
+}
+
+/// Returns an array that must have one dimension, and whose numbers must each fit in a byte.
+inline std::vector<std::uint8_t> read_bytes(const StoredArray& array, const char* what) {
+  check(array.shape.size() == 1, what);
+  return read_integers<std::uint8_t>(array, 256, what);
+}
+
+/// Reads the features of a large corpus, which the header describes in `described`.
+inline TextFeatures read_hashed_features(const Container& file, const Json& described,
+                                         std::shared_ptr<const text::Alphabet> alphabet) {
+  const text::HashedTermKinds kinds{read_ngram_lengths(described["word_ngrams"]),
+                                    read_ngram_lengths(described["char_ngrams"])};
+  const Index bits = described["bits"].integer(1, packed_column_bits);
+  const auto buckets = decode_buckets(read_bytes(file["buckets"], "buckets"), bits);
+  // Only Python uses the spellings.
+  for (const Json& spelling : described["spellings"].list()) {
+    spelling.pair()[0].integer(0, std::ssize(buckets) - 1);
+    spelling.pair()[1].string();
+  }
+  return TextFeatures(std::make_shared<const HashedFeatures>(
+      std::move(alphabet), kinds, bits, buckets, read_bytes(file["scales"], "scales")));
+}
+
 inline TextFeatures read_features(const Container& file) {
   const Json& features = file.header["features"];
-  require(features["kind"].string() == "text" && file.has("traits"),
+  const std::string& kind = features["kind"].string();
+  require((kind == "text" || kind == "hashed text") && file.has("traits"),
           "this model is not one that dfsdca train or TextClassifier made from text");
-  check(!features["compose"].boolean() && !features["parts"].list().empty(), "kind of term");
   const auto table = [&](const char* name) {
     return read_integers<std::uint32_t>(file[name], text::code_points, "alphabet");
   };
   const auto alphabet = std::make_shared<const text::Alphabet>(text::AlphabetTables{
       table("traits"), table("folds"), table("combining"), table("decompositions")});
+  if (kind == "hashed text") return read_hashed_features(file, features, alphabet);
+  check(!features["compose"].boolean() && !features["parts"].list().empty(), "kind of term");
   std::vector<TermFeatures> parts;
   for (const Json& described : features["parts"].list()) {
     parts.push_back(read_part(file, described, parts.size()));

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "dfsdca/model/hashed_features.hpp"
 #include "dfsdca/model/weights.hpp"
 #include "dfsdca/text/counts.hpp"
 
@@ -30,6 +31,7 @@ struct TermFeatures {
 struct FeatureWorkspace {
   Index last_text_size = 0;
   text::Extractor extract;
+  text::TermHasher hasher;
   std::vector<text::Entry> entries;
   std::vector<text::Entry> scratch;
   std::vector<double> values;
@@ -59,8 +61,8 @@ class BorrowedWorkspace {
   std::unique_ptr<FeatureWorkspace> workspace_;
 };
 
-/// All the features of a model of text: the columns of each part in turn. It is never changed, so
-/// threads may share it.
+/// All the features of a model of text: the columns of each part in turn, or else the hashed
+/// features of a large corpus. It is never changed, so threads may share it.
 class TextFeatures {
  public:
   /// Throws std::invalid_argument unless each part has one idf for each of its columns.
@@ -75,15 +77,22 @@ class TextFeatures {
     }
   }
 
+  explicit TextFeatures(std::shared_ptr<const HashedFeatures> hashed)
+      : hashed_(std::move(hashed)), size_(hashed_->size()) {}
+
   /// Returns the number of columns.
   Index size() const { return size_; }
 
-  /// Returns the text's features in the order of their columns. The values are rounded to floats,
-  /// as they were in training. The result is valid until the workspace is used again.
+  /// Returns the text's features, with the values rounded as they were in training. The result is
+  /// valid until the workspace is used again.
   std::span<const Feature> operator()(const text::Text& text, FeatureWorkspace& workspace,
                                       Interrupt* interrupt = nullptr) const {
     if (workspace.last_text_size > longest_text_to_keep_buffers) workspace = {};
     workspace.last_text_size = text.size;
+    if (hashed_) {
+      hashed_->compute(text, workspace.hasher, workspace.row);
+      return workspace.row;
+    }
     workspace.row.clear();
     Index first_column = 0;
     for (const TermFeatures& part : parts_) {
@@ -145,6 +154,7 @@ class TextFeatures {
   }
 
   std::vector<TermFeatures> parts_;
+  std::shared_ptr<const HashedFeatures> hashed_;
   Index size_ = 0;
 };
 

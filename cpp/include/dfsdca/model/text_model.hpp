@@ -23,7 +23,7 @@ namespace dfsdca {
 class TextModel {
  public:
   /// Reads a model file. Throws std::invalid_argument if the file is missing or damaged, is not of
-  /// format version 2, or holds another kind of model.
+  /// format version 2 or 3, or holds another kind of model.
   static TextModel load(const std::filesystem::path& path) {
     std::ifstream file(path, std::ios::binary);
     if (!file) throw std::invalid_argument("cannot open " + path.string());
@@ -41,7 +41,8 @@ class TextModel {
             model_file::read_dense_weights(file, outputs()))),
         weights_(file.has("weights") ? Weights(*dense_table_, outputs())
                                      : model_file::read_sparse_weights(file, outputs())),
-        thresholds_(model_file::read_thresholds(file, outputs())),
+        thresholds_(model_file::read_for_each_output(file, "thresholds", outputs())),
+        score_offsets_(model_file::read_for_each_output(file, "score_offsets", outputs())),
         calibration_(model_file::read_calibration(file.header)) {
     const Json& header = file.header;
     const bool classifies = task_ != "regression";
@@ -64,6 +65,7 @@ class TextModel {
     std::vector<double> sums = intercepts_;
     const BorrowedWorkspace workspace;
     weights_.add(features_(text, *workspace), sums.data());
+    for (Index k = 0; k < outputs(); ++k) sums[k] += score_offsets_[k];
     return sums;
   }
 
@@ -128,7 +130,8 @@ class TextModel {
   /// valid.
   std::shared_ptr<const std::vector<double>> dense_table_;
   Weights weights_;
-  std::vector<double> thresholds_;
+  std::vector<double> thresholds_;  ///< The score above which each of several labels is given.
+  std::vector<double> score_offsets_;
   std::optional<model_file::Calibration> calibration_;
   std::vector<std::string> classes_;
   bool logistic_ = false;

@@ -44,6 +44,13 @@ class Weights {
         return doubles_;
       }
     }();
+    if (outputs_ == 1) {  // A plain table is then as small, and takes one read and not two.
+      stored.resize(features_);
+      for (Index j = 0; j < features_; ++j) {
+        for (Index from = offsets[j]; from < offsets[j + 1]; ++from) stored[j] += values[from];
+      }
+      return;
+    }
     // A feature with weights for at least a sixth of the outputs is stored with its zeros, because
     // adding them all in SIMD registers is then quicker than following indices.
     const auto is_stored_densely = [&](Index j) {
@@ -77,7 +84,10 @@ class Weights {
   /// Adds the dot product of the row and each output's weights to that output's score. Every column
   /// of the row must be below features().
   void add(std::span<const Feature> row, double* scores) const {
-    if (starts_.empty()) {
+    if (outputs_ == 1) {
+      if (!floats_.empty()) return add_single(row, floats_.data(), *scores);
+      add_single(row, doubles_.empty() ? table_.data() : doubles_.data(), *scores);
+    } else if (starts_.empty()) {
       for (const Feature& x : row) add_dense(x.value, table_.data() + x.column * outputs_, scores);
     } else if (!doubles_.empty()) {
       add_sparse(row, doubles_.data(), scores);
@@ -108,6 +118,14 @@ class Weights {
   };
 
   static bool is_within_one(const Feature& x) { return x.value >= -1 && x.value <= 1; }
+
+  template <class Value>
+  static void add_single(std::span<const Feature> row, const Value* weights, double& score) {
+    for (const Feature& x : row) prefetch(weights + x.column);
+    double sum = score;
+    for (const Feature& x : row) sum += x.value * weights[x.column];
+    score = sum;
+  }
 
   template <class Value, class Sum>
   DFSDCA_INLINE void add_dense(Sum x, const Value* __restrict weights, Sum* __restrict sums) const {

@@ -46,6 +46,9 @@ struct Options {
   Index max_epochs = 1000;
   std::uint64_t seed = 0;
   Index threads = 1;
+  /// Whether a linear model must be the same for any number of threads. Threads then take whole
+  /// blocks of outputs, and never share the rows of one.
+  bool same_on_any_threads = false;
   /// Whether every Record gets a certificate, and the caller's buffers are current in on_epoch.
   bool certify_every_epoch = false;
 

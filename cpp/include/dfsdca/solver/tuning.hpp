@@ -347,4 +347,12 @@ inline constexpr int narrow_block = 16;
 /// Blocks are narrow if X has more columns than this.
 inline constexpr int narrow_block_features = 250'000;
 
+// Rows that are held out of the first sweeps (linear/sweep/hold_out.hpp).
+
+/// They are scored after this many epochs at the latest, since no certificate is computed until
+/// then.
+inline constexpr double most_hold_out_epochs = 30;
+/// When they are let in, they count as this stiff. Any large value gets them visited at once.
+inline constexpr float stiffness_of_new_rows = 1e3;
+
 }  // namespace dfsdca::tuning

@@ -17,6 +17,16 @@
 
 namespace dfsdca::text {
 
+/// Returns the exclusive or of the two halves of the 128-bit product.
+DFSDCA_INLINE std::uint64_t folded_product(std::uint64_t a, std::uint64_t b) {
+#ifdef __SIZEOF_INT128__
+  const __uint128_t product = static_cast<__uint128_t>(a) * b;
+  return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
+#else
+  return a * b ^ __umulh(a, b);
+#endif
+}
+
 /// A hash with a random key for each process, so that nobody can write a text whose words collide
 /// and slow the tables down. No result depends on the key.
 class KeyedHash {
@@ -55,16 +65,6 @@ class KeyedHash {
  private:
   /// 2^64 over the golden ratio, the multiplier of Fibonacci hashing.
   static constexpr std::uint64_t golden_ratio = 0x9E3779B97F4A7C15U;
-
-  /// Returns the exclusive or of the two halves of the 128-bit product.
-  DFSDCA_INLINE static std::uint64_t folded_product(std::uint64_t a, std::uint64_t b) {
-#ifdef __SIZEOF_INT128__
-    const __uint128_t product = static_cast<__uint128_t>(a) * b;
-    return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
-#else
-    return a * b ^ __umulh(a, b);
-#endif
-  }
 
   std::uint64_t first_;
   std::uint64_t second_;

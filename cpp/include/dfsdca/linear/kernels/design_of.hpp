@@ -79,7 +79,8 @@ class DesignOf final : public Design {
       const auto coming = x_[rows[std::min(t + 6, rows.size() - 1)]];
       for (Index k = 0; k < std::min<Index>(coming.size, 64); k += 8) coming.touch(k);
       const auto row = x_[rows[t]];
-      std::copy_n(row.values, row.size, to.values.data() + to.offsets[t]);
+      double* values = to.values.data() + to.offsets[t];
+      for (Index k = 0; k < row.size; ++k) values[k] = row.values[k];
       if constexpr (!Rows::Row::dense) {
         for (Index k = 0; k < row.size; ++k)
           to.indices[to.offsets[t] + k] = static_cast<std::int32_t>(row.index(k));

@@ -1,6 +1,7 @@
 // The caller's arrays for the solution of a linear problem.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -37,6 +38,23 @@ struct CompactWeights {
   std::vector<CompactOutput> outputs;
 };
 
+/// Rows to score under a classifier that has not trained on them. That classifier is fitted only
+/// until the estimate of its gap is within `tol`.
+struct HeldOutRows {
+  Order rows;
+  std::span<double> scores;  ///< Receives the scores, as rows x outputs.
+  double tol = 0;
+
+  /// Throws std::invalid_argument unless the problem is a classification that has these rows.
+  void check(const LinearProblem& problem) const {
+    const Targets& y = problem.targets;
+    require(y.values.empty() && std::ssize(y.weights) <= problem.x.rows() &&
+                std::ssize(scores) == std::ssize(rows) * y.outputs &&
+                std::ranges::all_of(rows, [&](SampleIndex i) { return i < problem.x.rows(); }),
+            "the held-out rows and their scores do not match the problem");
+  }
+};
+
 /// The caller's buffers, which hold the start and receive the result. All are row-major.
 struct LinearModel {
   std::span<double> weights;     ///< columns x outputs.
@@ -45,6 +63,9 @@ struct LinearModel {
   Start start = Start::cold;
   /// If not null, it receives the weights. `weights` may then be empty, unless it holds the start.
   CompactWeights* compact = nullptr;
+  /// If not null, a cold fit of a convex loss first leaves these rows out and scores them, and then
+  /// goes on with all the rows.
+  const HeldOutRows* held_out = nullptr;
 
   /// Throws std::invalid_argument unless the arrays have the shapes that the problem and the start
   /// need.
@@ -60,6 +81,10 @@ struct LinearModel {
             "the model's arrays do not match the problem's shape");
     require(compact == nullptr || (compact->gap_limit >= 0 && problem.x.columns() < Index{1} << 31),
             "compact weights need a limit that is not negative, and fewer than 2^31 features");
+    if (held_out == nullptr) return;
+    held_out->check(problem);
+    require(start == Start::cold && problem.loss.traits().convex,
+            "rows can be held out only from a cold fit of a convex loss");
   }
 };
 

@@ -18,8 +18,15 @@ struct Plan {
 
 /// Returns a plan that uses at most `threads` threads, and fewer for a small problem. Threads take
 /// whole blocks where they can, since that costs no extra epochs. `coupled` outputs stay in one
-/// block.
-inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads) {
+/// block. With `same_on_any_threads`, the blocks are those of a plan for one thread.
+inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads,
+                     bool same_on_any_threads = false) {
+  if (same_on_any_threads) {
+    Plan plan = plan_for(x, outputs, coupled, 1);
+    plan.workers =
+        std::min(plan_for(x, outputs, coupled, threads).workers, Index{std::ssize(plan.blocks)});
+    return plan;
+  }
   const Index work = (x.stored() + tuning::row_overhead * x.rows()) * outputs;
   threads = std::clamp<Index>(work / tuning::work_per_thread, 1, threads);
   // A thread that shares the rows must also repay the merging of its copy of w.

@@ -30,6 +30,12 @@ class Sweep {
   /// Returns each row's stiffness, for the Sampler. It is empty if the sampling does not need it.
   std::span<const float> stiffness() const { return stiffness_; }
 
+  /// Makes adaptive sampling visit these rows in the next sweep.
+  void visit_soon(Order rows) {
+    if (options_.sampling != Sampling::adaptive) return;
+    for (const SampleIndex i : rows) stiffness_[i] = tuning::stiffness_of_new_rows;
+  }
+
   /// Whether steps are sized by the loss's smoothness constant, and not by its present curvature.
   bool by_smoothness() const {
     return options_.step != Step::curvature && std::isfinite(block_.traits().smoothness);
