@@ -101,3 +101,19 @@ def tagged_documents(n, labels, seed=0):
         for own in tags
     ]
     return texts, [[f"t{k}" for k in own] for own in tags]
+
+
+def topical_documents(n, classes, signal=0.2, length=15, seed=0):
+    """Texts from a large vocabulary with Zipf's frequencies, and their classes as an array.
+
+    The share ``signal`` of a text's words comes from an order of the vocabulary that is its class's
+    own. Many words are rare, so a model fits its training rows better than new ones.
+    """
+    rng = np.random.default_rng(seed)
+    size = 5000
+    words = np.array(["".join(letters) for letters in rng.choice([*"abcdefghijklmnop"], (size, 6))])
+    orders = np.array([rng.permutation(size) for _ in range(classes)])
+    labels = rng.integers(classes, size=n)
+    ranks = (size ** rng.random((n, length))).astype(int) - 1
+    picks = np.where(rng.random((n, length)) < signal, orders[labels[:, None], ranks], ranks)
+    return [" ".join(row) for row in words[picks]], labels

@@ -14,13 +14,15 @@ from sklearn import metrics
 from sklearn.datasets import dump_svmlight_file
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.svm import LinearSVC
 from synthetic import documents, responses, text_like
 
-from dfsdca import load_model, load_svmlight
+from dfsdca import SDCAClassifier, load_model, load_svmlight
 
 TEXTS, LABELS = documents(400, ["007", "7", "NA", "None"])
-PLAIN = "--word-ngrams 1 --char-ngrams 0 -C 10 --no-compact --tol 1e-12"
+PLAIN = "--word-ngrams 1 --char-ngrams 0 --loss logistic -C 10 --no-compact --tol 1e-12"
 
 
 def write_csv(name, *columns, header=("text", "label")):
@@ -85,19 +87,41 @@ def test_explain(cli, peer):
     assert words[1::3] == peer[0].get_feature_names_out()[peer[1].coef_.argmax(axis=1)].tolist()
 
 
+def tfidf(**settings):
+    return TfidfVectorizer(sublinear_tf=True, **settings)
+
+
 @pytest.mark.parametrize(
-    "options",
+    ("options", "vectorizer", "classifier"),
     [
-        "--word-ngrams 2 --char-ngrams 2-4",
-        "--word-ngrams 0 --char-ngrams 3-5 --hash-bits 30",
-        "--loss squared_hinge --class-weight balanced --jobs 2",
-        "--l1-ratio 1 --multi-class ovr --no-intercept",
+        (
+            "--word-ngrams 2 --char-ngrams 2-4 --loss logistic",
+            make_union(tfidf(ngram_range=(1, 2)), tfidf(analyzer="char_wb", ngram_range=(2, 4))),
+            LogisticRegression(C=3, solver="newton-cg", tol=1e-10),
+        ),
+        (
+            "--word-ngrams 0 --char-ngrams 3-5 --hash-bits 30",
+            tfidf(analyzer="char_wb", ngram_range=(3, 5)),
+            LogisticRegression(C=3, solver="newton-cg", tol=1e-10),
+        ),
+        (
+            "--word-ngrams 1 --char-ngrams 0 --loss squared_hinge --no-intercept --jobs 2",
+            tfidf(),
+            LinearSVC(C=3, fit_intercept=False, tol=1e-10, max_iter=10**5),
+        ),
+        (
+            "--word-ngrams 1 --char-ngrams 0 --l1-ratio 1 --multi-class ovr --no-intercept",
+            tfidf(),
+            OneVsRestClassifier(SDCAClassifier(C=3, l1_ratio=1, fit_intercept=False, tol=1e-10)),
+        ),
     ],
 )
-def test_other_features_and_losses(cli, peer, options):
-    cli(f"train train.csv other {options}")
-    accuracy = json.loads(cli("evaluate other test.csv --json").out)["accuracy"]
-    assert accuracy >= peer.score(TEXTS[250:], LABELS[250:]) - 0.15
+def test_other_features_and_losses_give_scikit_learns_scores(cli, options, vectorizer, classifier):
+    write_csv("train.csv", TEXTS[:250], LABELS[:250])
+    cli(f"train train.csv other {options} -C 3 --no-compact --tol 1e-10")
+    expected = make_pipeline(vectorizer, classifier).fit(TEXTS[:250], LABELS[:250])
+    scores = load_model("other").decision_function(TEXTS[250:])
+    assert_allclose(scores, expected.decision_function(TEXTS[250:]), atol=2e-3)
     assert len(cli("explain other --top 2").out.splitlines()) == 12
 
 
@@ -222,7 +246,9 @@ def test_errors_are_one_line_and_leave_the_old_model(cli, peer, command, cause):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-@pytest.mark.parametrize("command", ["", "train", "predict", "evaluate", "explain", "export"])
+@pytest.mark.parametrize(
+    "command", ["", "train", "predict", "evaluate", "audit", "explain", "export"]
+)
 def test_help(cli, command):
     assert f"usage: dfsdca {command}" in cli(f"{command} --help").out
 

@@ -122,7 +122,7 @@ def test_every_cut_and_every_changed_byte_is_noticed(path):
 def test_a_newer_version_and_huge_sizes(path):
     header = b'{"arrays": [{"name": "weights", "type": "<f8", "shape": [1000000000, 1000000]}]}'
     for version, length, cause in [
-        (3, 0, "version 3"),
+        (4, 0, "version 4"),
         (1, 2**60, "truncated"),
         (1, len(header), "claims"),
     ]:

@@ -43,11 +43,11 @@ def test_the_features_follow_the_formula(class_count, left_out_by):
 
     corpus = Corpus(texts, RECIPE, RECIPE, None, 1)
     fold = train if left_out_by == "fold" else everything
-    selections = corpus.weigh(corpus.select(RECIPE), RECIPE, targets, fold)
-    features = corpus.features(selections)
+    rows = corpus.prepare(RECIPE, targets)(fold)
+    features = corpus.features()
 
     columns = [WORDS.index(name) for name in features.parts[0].names()]
     assert sorted(columns) == list(range(len(WORDS)))
     expected = expected_features(counts, classes, train)[:, columns]
-    for found in (corpus.matrix(selections), features.transform(texts)):
+    for found in (rows.csr(), features.transform(texts)):
         assert_allclose(found.to_scipy().toarray(), expected, rtol=1e-3, atol=1e-5)

@@ -178,7 +178,8 @@ def test_a_words_contribution_is_its_terms():
 @pytest.mark.parametrize(
     ("texts", "labels", "cause"),
     [
-        (["a", None], [0, 1], "1"),
+        (["a", None], [0, 1], "row 1 of the texts is missing"),
+        (["a", 7], [0, 1], "row 1 of the texts is int, not a string"),
         ("ab", [0, 1], "list or column"),
         (["a", "b"], [0], "2 texts and 1 rows"),
         (["a", "b"], [0, 0], "two classes"),

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -50,6 +51,12 @@ def _probability(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a probability from 0 to 1")
 
 
+def _folder(text: str) -> str:
+    if not os.path.isdir(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a folder")
+    return text
+
+
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="dfsdca",
@@ -71,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
     model = "a model file"
     train = command(
         "train",
-        "fit a model, and say how close it is to the optimum",
+        "fit a model, and say how well it does on held-out rows",
         data=DATA_HELP,
         model="the model file to write",
     )
@@ -118,6 +125,21 @@ def parser() -> argparse.ArgumentParser:
             help="the svmlight index of the model's first feature (default: as in training)",
         )
 
+    audit = command("audit", "list the rows whose labels are most likely wrong", data=DATA_HELP)
+    audit.add_argument(
+        "--top",
+        type=_whole(1),
+        metavar="K",
+        help="the number of suspects (default: 20, or all of them with --out)",
+    )
+    audit.add_argument(
+        "--out",
+        metavar="FILE",
+        help="write those rows with their likelier labels, as .csv, .tsv, .jsonl or .xlsx",
+    )
+    _add_resources(audit)
+    add_input_flags(audit)
+
     explain = command("explain", "list each class's strongest terms", model=model)
     explain.add_argument(
         "--top", type=_whole(1), default=10, metavar="K", help="terms for each class (default: 10)"
@@ -128,7 +150,10 @@ def parser() -> argparse.ArgumentParser:
         "export", "write a model for another program", model=model, out="the file to write"
     )
     export.add_argument(
-        "--format", choices=["liblinear"], default="liblinear", help="the only one so far"
+        "--format",
+        choices=["liblinear", "fasttext"],
+        default="liblinear",
+        help="the program that is to read it (default: liblinear)",
     )
     return top
 
@@ -186,7 +211,7 @@ def _add_training(train: argparse.ArgumentParser) -> None:
         "--tol",
         type=float,
         help="the relative gap to prove for the stored weights "
-        "(default: 5e-3 if compact, else 1e-4)",
+        "(default: 5e-3 if compact, 5e-2 for a large corpus, else 1e-4)",
     )
     add(
         "--max-iter",
@@ -202,13 +227,7 @@ def _add_training(train: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for the order of rows and the folds (default: 0)",
     )
-    add(
-        "--jobs",
-        type=int,
-        default=1,
-        metavar="N",
-        help="threads; -1 is one for each core (default: 1)",
-    )
+    _add_resources(train)
     add(
         "--plot",
         metavar="FILE",
@@ -216,8 +235,33 @@ def _add_training(train: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_resources(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="threads; -1 is one for each core (default: each core that the process may use)",
+    )
+    command.add_argument(
+        "--temp-dir",
+        type=_folder,
+        metavar="FOLDER",
+        help="where the rows of a large corpus go if they would crowd memory (default: TMPDIR)",
+    )
+
+
+def thread_request(args: argparse.Namespace) -> int:
+    """Returns ``--jobs`` as the estimators' ``n_jobs`` would say it."""
+    return -1 if args.jobs is None else int(args.jobs)
+
+
 def _add_features(group: Any) -> None:
     add = group.add_argument
+    add(
+        "--features",
+        choices=["fasttext"],
+        help="use exactly fastText's features, so that export can write the model for fastText",
+    )
     add(
         "--word-ngrams",
         type=_lengths,

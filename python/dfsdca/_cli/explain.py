@@ -1,7 +1,7 @@
 """``dfsdca explain``."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dfsdca._features.text import TextFeatures
 from dfsdca._model import decode
 from dfsdca._model.file import open_predictor
 from dfsdca._model.predictor import Predictor
-from dfsdca._solver.weights import SparseWeights
+from dfsdca._solver.weights import weights_by_output
 from dfsdca._support.types import Array, Floats
 
 
@@ -21,7 +21,8 @@ def run(args: Namespace) -> None:
         _explain_text(model, args)
         return
     terms = term_names(model)
-    for title, strongest in strongest_features(model, args.top):
+    named = np.array(list(terms), int) if isinstance(terms, Mapping) else None
+    for title, strongest in strongest_features(model, args.top, named):
         print(printable(title))
         print_table([(f"  {terms[j]}", f"{weight:+.4g}") for j, weight in strongest])
 
@@ -47,35 +48,36 @@ def _explain_text(model: Predictor, args: Namespace) -> None:
 
 
 def strongest_features(
-    model: Predictor, count: int
+    model: Predictor, count: int, among: Array | None
 ) -> Iterator[tuple[str, list[tuple[int, float]]]]:
-    """Each class, or each direction of a target, with the features that pull that way most."""
-    names, outputs = model.class_names, model.outputs
-    for k, (features, weights) in enumerate(_columns(model.weights)):
-        sides = [(names[k], 1, 1)] if names else []
+    """Yields each class, or each direction of a target, with the features that pull most that way.
+
+    Each feature comes with its weight for that class. Only those ``among`` these count, if given.
+    """
+
+    def largest(features: Array, weights: Floats) -> list[tuple[int, float]]:
+        best = np.argsort(-weights, kind="stable")[:count]
+        return [(features[j], weights[j]) for j in best if weights[j] > 0]
+
+    names = model.class_names
+    for output, (features, weights) in enumerate(weights_by_output(model.weights)):
+        if among is not None:
+            wanted = np.isin(features, among)
+            features, weights = features[wanted], weights[wanted]
         if not names:
-            target = "the target" if outputs == 1 else f"target {k + 1}"
-            sides = [(f"raises {target}", 1, 1), (f"lowers {target}", -1, 1)]
-        elif outputs < len(names):
-            sides = [(names[0], -1, -1), (names[1], 1, 1)]
-        for title, pull, sign in sides:
-            best = np.argsort(-pull * weights, kind="stable")[:count]
-            yield title, [(features[j], sign * weights[j]) for j in best if pull * weights[j] > 0]
+            target = "the target" if model.outputs == 1 else f"target {output + 1}"
+            yield f"raises {target}", largest(features, weights)
+            yield f"lowers {target}", [(j, -weight) for j, weight in largest(features, -weights)]
+        elif model.outputs < len(names):  # Two classes share one output.
+            yield names[0], largest(features, -weights)
+            yield names[1], largest(features, weights)
+        else:
+            yield names[output], largest(features, weights)
 
 
-def _columns(table: Floats | SparseWeights) -> Iterator[tuple[Array, Array]]:
-    features, outputs = table.shape
-    if not isinstance(table, SparseWeights):
-        return ((np.arange(features), column) for column in table.T)
-    order = np.argsort(table.outputs, kind="stable")
-    owners = np.arange(features).repeat(np.diff(table.offsets))
-    own = np.split(order, np.bincount(table.outputs, minlength=outputs).cumsum()[:-1])
-    return ((owners[at], table.values[at]) for at in own)
-
-
-def term_names(model: Predictor) -> list[str] | Array:
+def term_names(model: Predictor) -> Sequence[str] | Mapping[int, str] | Array:
     if isinstance(model.features, TextFeatures):
-        return [name for part in model.features.parts for name in part.names()]
+        return model.features.names()
     if model.feature_names is not None:
         return model.feature_names
     return (model.features or SvmlightFeatures()).indices(model.weights.shape[0])

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     args = parser().parse_args(argv)
     try:
-        with memory_for(f"running {args.command} on {getattr(args, 'data', args.model)}"):
+        with memory_for(f"running {args.command} on {args.data if 'data' in args else args.model}"):
             import_module(f"dfsdca._cli.{args.command}").run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:

@@ -6,10 +6,11 @@ from typing import Any
 
 from dfsdca._support.types import Floats
 
-RANKS = (1, 3, 5)
+RANKS = (1, 3, 5)  # A multilabel model is measured by its precision at each of these ranks.
 
 
 def figure(value: float | None) -> str:
+    """Returns a count or a measure as it is shown to the user."""
     if isinstance(value, float):
         return f"{value:.4f}" if 0.01 <= abs(value) < 1e6 or value == 0 else f"{value:.4g}"
     return "undefined" if value is None else f"{value:,}"
@@ -20,7 +21,7 @@ def _share(part: float, whole: float) -> float:
 
 
 class ClassCounts:
-    """For one label a row or several. A row is right if its set of labels is."""
+    """Counts true and predicted labels. A row is right if its whole set of labels is."""
 
     def __init__(self) -> None:
         self.rows = self._right = 0
@@ -31,9 +32,11 @@ class ClassCounts:
         self._ranked_hits: Counter[int] = Counter()
 
     def diagonal(self) -> Counter[tuple[str, str]]:
+        """Returns the diagonal of the confusion matrix, whose other cells are ``confusions``."""
         return Counter({(name, name): rows for name, rows in self._hits.items()})
 
     def add_ranked(self, true: list[list[str]], ranked: list[list[str]]) -> None:
+        """``ranked`` has each row's best labels, from the best down."""
         for wanted, found in zip(map(set, true), ranked, strict=True):
             self._ranked_hits.update({k: len(wanted.intersection(found[:k])) for k in RANKS})
 
@@ -41,13 +44,15 @@ class ClassCounts:
         pairs = Counter(zip(map(frozenset, true), map(frozenset, predicted), strict=True))
         for (wanted, found), rows in pairs.items():
             self.rows += rows
-            self._right += rows * (wanted == found)
+            if wanted == found:
+                self._right += rows
             self.true.update(dict.fromkeys(wanted, rows))
             self._predicted.update(dict.fromkeys(found, rows))
             self._hits.update(dict.fromkeys(wanted & found, rows))
             self.confusions.update({(a, b): rows for a in wanted - found for b in found - wanted})
 
     def results(self, known: list[str]) -> dict[str, Any]:
+        """``known`` are the model's classes, which are listed first and in their order."""
         classes = {
             name: {
                 "precision": _share(self._hits[name], self._predicted[name]),
@@ -71,11 +76,13 @@ class ClassCounts:
 
 
 class Errors:
-    """Of a regression."""
+    """Sums the errors of a regression."""
 
     def __init__(self) -> None:
         self.rows = 0
-        self._squares = self._absolute = self._largest = self._mean = self._spread = 0.0
+        self._squares = self._absolute = self._largest = 0.0
+        # These are the mean of the true targets, and the sum of their squared distances from it.
+        self._mean = self._spread = 0.0
 
     def add(self, true: Floats, predicted: Floats) -> None:
         if len(true) == 0:
@@ -84,7 +91,7 @@ class Errors:
         self._squares += float(errors @ errors)
         self._absolute += float(errors.sum())
         self._largest = max(self._largest, float(errors.max()))
-        # Chan's update, since a sum of squares would lose the spread of targets far from zero.
+        # This is Chan's update. A plain sum of squares would lose the spread of large targets.
         shift, share = float(true.mean()) - self._mean, len(true) / (self.rows + len(true))
         self._spread += float(true.var()) * len(true) + shift**2 * self.rows * share
         self._mean += shift * share

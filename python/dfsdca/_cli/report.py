@@ -9,15 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from dfsdca._cli.metrics import ClassCounts, figure
+from dfsdca._cli.metrics import ClassCounts
 from dfsdca._cli.output import printable
+from dfsdca._cli.results import Table, class_table, score_lines, threshold_tables
 from dfsdca._data import Examples
 from dfsdca._model import decode
 from dfsdca._model.predictor import Predictor
 from dfsdca._support.atomic import replacing
 from dfsdca._support.types import Floats
 
-MISTAKES, MATRIX_CLASSES, BINS, LONGEST_TEXT = 50, 20, 10, 3000
+MISTAKES = 50
+MATRIX_CLASSES = 20  # A confusion matrix with more would not fit on the page.
+BINS = 10  # The calibration chart groups the rows into this many ranges of probability.
+LONGEST_TEXT = 3000  # A mistake's text is cut after this many characters.
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
@@ -35,25 +39,29 @@ li { margin-bottom: 1.1rem } li p { margin: .1rem 0 } .text { white-space: pre-w
 .text span, .key { border-radius: .2em }
 svg text { font-size: 12px; fill: #57606a }
 """
+# These colours shade the words that speak for a prediction, and those that speak against it.
 _TOWARDS, _AGAINST = "230,110,20", "30,110,220"
 
 
 @dataclass(order=True)
 class _Mistake:
+    """A row that the model got wrong. Mistakes are ordered by confidence, or by size of error."""
+
     confidence: float
     line: int
     text: str = field(compare=False)
     true: str = field(compare=False)
     predicted: str = field(compare=False)
-    code: int = field(compare=False)
+    code: int = field(compare=False)  # The number of the predicted class.
 
 
 def _safe(value: object) -> str:
+    """Returns a user's text as HTML that can neither act as markup nor reorder the page."""
     return f"<bdi>{escape(printable(str(value)))}</bdi>"
 
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    head = "".join(f"<th>{name}</th>" for name in heading)
+    head = "".join(f"<th>{_safe(name)}</th>" for name in heading)
     body = "".join(
         f"<tr><th>{_safe(first)}</th>{''.join(f'<td>{_safe(cell)}</td>' for cell in rest)}</tr>"
         for first, *rest in rows
@@ -61,60 +69,59 @@ def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
+def _titled(table: Table) -> str:
+    return f"<p>{table.title.capitalize()}:</p>{_table(table.heading, table.rows)}"
+
+
 class Report:
     """Gathers calibration and the worst mistakes, a batch at a time."""
 
     def __init__(self, model: Predictor) -> None:
         self._model, self._names = model, model.class_names
-        self._bins = np.zeros((3, BINS))  # Rows, summed probabilities and hits.
-        self._worst: list[_Mistake] = []
+        # For each bin, these are its rows, the sum of their probabilities, and its right answers.
+        self._bins = np.zeros((3, BINS))
+        self._worst: list[_Mistake] = []  # This is a heap, with the mildest mistake on top.
 
     def add_classes(self, examples: Examples, scores: Floats, true: list[list[str]]) -> None:
         model = self._model
         codes = decode.by_class(scores, model.task).argmax(axis=1)
-        shown = model.probabilities(scores) if model.has_probabilities else None
-        ranked = decode.by_class(scores, model.task) if shown is None else shown
-        sure = ranked[np.arange(len(codes)), codes]
+        confidences = model.confidences(scores)[np.arange(len(codes)), codes]
         right = np.array([self._names[k] in own for k, own in zip(codes, true, strict=True)], bool)
-        if shown is not None:
-            at = (sure * BINS).astype(int).clip(max=BINS - 1)
-            self._bins += [np.bincount(at, weights, BINS) for weights in (None, sure, right)]
+        if model.has_probabilities:
+            bins = (confidences * BINS).astype(int).clip(max=BINS - 1)
+            self._bins += [np.bincount(bins, summed, BINS) for summed in (None, confidences, right)]
         for i in np.flatnonzero(~right).tolist():
-            self._keep(examples, i, sure[i], ", ".join(true[i]), self._names[codes[i]], codes[i])
+            labelled, predicted = ", ".join(true[i]), self._names[codes[i]]
+            self._keep(examples, i, confidences[i], (labelled, predicted), codes[i])
 
     def add_numbers(self, examples: Examples, true: Floats, predicted: Floats) -> None:
-        for i in np.argsort(-abs(true - predicted))[:MISTAKES]:
-            self._keep(
-                examples, i, abs(true - predicted)[i], f"{true[i]:g}", f"{predicted[i]:.4g}", 0
-            )
+        errors = abs(true - predicted)
+        for i in np.argsort(-errors)[:MISTAKES]:
+            self._keep(examples, i, errors[i], (f"{true[i]:g}", f"{predicted[i]:.4g}"), 0)
 
     def _keep(
-        self, examples: Examples, i: int, sure: float, true: str, found: str, code: int
+        self, examples: Examples, row: int, confidence: float, answers: tuple[str, str], code: int
     ) -> None:
-        text = examples.inputs[i] if isinstance(examples.inputs, list) else ""
-        heapq.heappush(self._worst, _Mistake(sure, examples.lines[i], text, true, found, code))
+        """``answers`` are the true one and the predicted one."""
+        text = examples.inputs[row] if isinstance(examples.inputs, list) else ""
+        heapq.heappush(self._worst, _Mistake(confidence, examples.lines[row], text, *answers, code))
         if len(self._worst) > MISTAKES:
             heapq.heappop(self._worst)
 
     def write(
         self, path: str, names: Sequence[str], results: dict[str, Any], counts: ClassCounts
     ) -> None:
-        title = "{} on {}".format(*(escape(printable(Path(name).name)) for name in names))
-        scores = [
-            (k.replace("_", " "), figure(x))
-            for k, x in results.items()
-            if not isinstance(x, (dict, list))
-        ]
-        parts = [f"<h1>{title}</h1><h2>Scores</h2>", _table([], scores)]
+        """``names`` are those of the model's file and of the data."""
+        title = " on ".join(escape(printable(Path(name).name)) for name in names)
+        parts = [f"<h1>{title}</h1><h2>Scores</h2>", _table([], score_lines(results))]
         if self._names:
             parts += [self._matrix(counts), self._calibration()]
+        if tables := threshold_tables(results):
+            parts += ["<h2>Choosing a threshold</h2>", *map(_titled, tables)]
         parts.append(self._mistakes())
         if self._names:
-            rows = ([name, *map(figure, own.values())] for name, own in results["classes"].items())
-            parts += [
-                "<h2>Classes</h2>",
-                _table(["class", "precision", "recall", "F1", "rows"], rows),
-            ]
+            classes = class_table(results)
+            parts += ["<h2>Classes</h2>", _table(classes.heading, classes.rows)]
         page = (
             '<!doctype html><html lang="en"><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -152,20 +159,12 @@ class Report:
     def _calibration(self) -> str:
         if not self._bins.any():
             return "<h2>Calibration</h2><p>This model gives no probabilities.</p>"
-        rows, promised, kept = self._bins[:, self._bins[0] > 0]
-        error, promised, kept = (
-            abs(promised - kept).sum() / rows.sum(),
-            promised / rows,
-            kept / rows,
-        )
-        points = [
-            *zip(
-                45 + 240 * promised,
-                255 - 240 * kept,
-                2 + 7 * np.sqrt(rows / rows.max()),
-                strict=True,
-            )
-        ]
+        rows, probability_sums, right_rows = self._bins[:, self._bins[0] > 0]
+        error = abs(probability_sums - right_rows).sum() / rows.sum()
+        probabilities, accuracies = probability_sums / rows, right_rows / rows
+        # The chart's axes meet at (45, 255), and each is 240 long. A dot's area shows its rows.
+        radii = 2 + 7 * np.sqrt(rows / rows.max())
+        points = zip(45 + 240 * probabilities, 255 - 240 * accuracies, radii, strict=True)
         dots = "".join(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{r:.1f}"/>' for x, y, r in points)
         ticks = "".join(
             f'<text x="{45 + 240 * t}" y="272" text-anchor="middle">{t:g}</text>'
@@ -183,7 +182,7 @@ class Report:
         )
         lines = (
             (f"{p:.3f}", f"{k:.3f}", f"{n:,.0f}")
-            for p, k, n in zip(promised, kept, rows, strict=True)
+            for p, k, n in zip(probabilities, accuracies, rows, strict=True)
         )
         return (
             "<h2>Calibration</h2><p>Rows are grouped by the probability of their best class. On "
@@ -194,7 +193,9 @@ class Report:
 
     def _mistakes(self) -> str:
         title = "The most confident mistakes" if self._names else "The largest errors"
-        measure = "error" if not self._names else "probability" if self._bins.any() else "score"
+        measure = "probability" if self._bins.any() else "score"
+        if not self._names:
+            measure = "error"
         towards, against = ("speak for", "against it") if self._names else ("raise", "lower it")
         about = (
             "A wrong label often shows up here. "
@@ -216,6 +217,8 @@ class Report:
         )
 
     def _shaded(self, mistake: _Mistake) -> str:
+        """Returns a mistake's text, with each word shaded by what it adds to the score."""
+
         def plain(text: str) -> str:
             return "\n".join(
                 escape(printable(line)) for line in text.replace("\t", " ").split("\n")
@@ -231,6 +234,7 @@ class Report:
             opening = f'<span style="background:{shade}" title="{value:+.3f}">'
             parts += [plain(text[done:start]), opening, plain(text[start:end]), "</span>"]
             done = end
-        return (
-            "".join(parts) + plain(text[done:LONGEST_TEXT]) + " [...]" * (len(text) > LONGEST_TEXT)
-        )
+        parts.append(plain(text[done:LONGEST_TEXT]))
+        if len(text) > LONGEST_TEXT:
+            parts.append(" [...]")
+        return "".join(parts)

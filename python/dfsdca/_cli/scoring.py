@@ -25,7 +25,7 @@ def require_probabilities(model: Predictor, args: Namespace, flag: str) -> None:
 
 
 def chosen_codes(model: Predictor, scores: Floats, threshold: float | None) -> list[list[int]]:
-    """Each row's classes. A threshold on their probabilities may leave it none."""
+    """Returns each row's classes. A threshold on their probabilities may leave it none."""
     marks: Array | None = None
     if threshold is not None:
         marks = model.probabilities(scores) >= threshold
@@ -38,7 +38,7 @@ def chosen_codes(model: Predictor, scores: Floats, threshold: float | None) -> l
 def scored_batches(
     model: Predictor, source: Source, reader: Reader, args: Namespace, keep_cells: bool = False
 ) -> Iterator[tuple[Examples, Floats]]:
-    """Rows with their scores, a few at a time."""
+    """Yields the file's rows with their scores, a few at a time."""
     takes_text = model.takes_text
     if takes_text == (reader.format == "svmlight"):
         needed = "text (--format overrides the guess)" if takes_text else "svmlight"
@@ -46,24 +46,25 @@ def scored_batches(
     if reader.format == "lines" and not args.format:
         source.note("read as one text a line")
 
-    lineup = None if takes_text else _Lineup(model, source, args.first_index)
+    svmlight = None if takes_text else _SvmlightScorer(model, source, args.first_index)
     for batch in reader.batches(keep_cells):
         for rows in batches(len(batch), model.outputs):
             some = batch.rows(rows.start, rows.stop)
-            yield some, lineup.scores(some) if lineup else model.scores(tuple(some.inputs))
+            yield some, svmlight.scores(some) if svmlight else model.scores(tuple(some.inputs))
 
 
-class _Lineup:
+class _SvmlightScorer:
     """Lines up svmlight indices with the model's columns, and ignores those it has not seen."""
 
     def __init__(self, model: Predictor, source: Source, first: int | None) -> None:
-        recipe = (
+        features = (
             model.features if isinstance(model.features, SvmlightFeatures) else SvmlightFeatures()
         )
-        shift = 0 if first is None else first - recipe.first
-        self._columns = recipe.indices(model.weights.shape[0]) + shift
+        shift = 0 if first is None else first - features.first
+        self._columns = features.indices(model.weights.shape[0]) + shift
         self._model, self._source = model, source
-        self._doubtful = first is None and recipe.first == 1
+        # An index of 0 then suggests that this file counts from 0 and the training file from 1.
+        self._watches_for_zero = first is None and features.first == 1
         if first is None and model.features is None:
             source.note("taking index 1 for the model's first column; --first-index 0 changes that")
 
@@ -73,7 +74,7 @@ class _Lineup:
         def line_of(entry: np.intp) -> int:
             return int(examples.lines[np.searchsorted(X.indptr, entry, "right") - 1])
 
-        if self._doubtful and not X.indices.all():
+        if self._watches_for_zero and not X.indices.all():
             line = line_of(X.indices.argmin())
             if self._model.features is None:
                 self._source.reject("has index 0; say where indices start with --first-index", line)
@@ -81,7 +82,8 @@ class _Lineup:
                 f"ignored index 0 on line {line}, as training began at 1; "
                 "if this file counts the same features from 0, use --first-index 0"
             )
-            self._doubtful = False
+            # An index of 0 then suggests that this file counts from 0 and the training file from 1.
+        self._watches_for_zero = False
         if abs(X.data).max(initial=0) > 1e100:
             self._source.reject(
                 "has a value above the limit of 1e100", line_of(abs(X.data).argmax())

@@ -8,157 +8,198 @@ from dataclasses import asdict
 import numpy as np
 
 from dfsdca._cli import plot
+from dfsdca._cli.arguments import thread_request
 from dfsdca._cli.output import check_writable, note, print_table
 from dfsdca._cli.reading import open_data
 from dfsdca._data import Examples, Source, class_labels, numeric_targets, training_rows
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
 from dfsdca._model.file import save_predictor
-from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective
-from dfsdca._solver.losses import Loss, loss_names, resolve_loss
+from dfsdca._solver.losses import Loss, loss_names, lowest_target, resolve_loss
 from dfsdca._solver.options import parse_options
 from dfsdca._solver.rows import Rows
-from dfsdca._training.fit import MANY_LABELS, Fit, fit, tolerances
-from dfsdca._training.folds import Folds
+from dfsdca._training.evaluator import Candidate
+from dfsdca._training.fit import MANY_LABELS, fit
+from dfsdca._training.folds import FOLDS, Splitter
 from dfsdca._training.labels import Classification, Labels, regression
-from dfsdca._training.search import Climb
+from dfsdca._training.search import CrossValidation
 from dfsdca._training.text.corpus import NoTerms
+from dfsdca._training.text.intake import TextIntake
 from dfsdca._training.text.rules import NONE, Recipe
-from dfsdca._training.text.train import Settings, train
+from dfsdca._training.text.settings import Settings
+from dfsdca._training.text.train import TextTraining, Trained
 
 
 def run(args: Namespace) -> None:
     check_writable(args.model, args.data)
     if args.plot:
         plot.check(args.plot, args.data, args.model)
-    job = _Job(args)
+    _settings(args, is_text=True)  # A bad flag should fail before the file is read.
+
     started = time.perf_counter()
-    numeric = args.loss in loss_names(classifies=False)
-    with open_data(args, numeric=numeric) as (source, reader):
+    with open_data(args, numeric=args.loss in loss_names(classifies=False)) as (source, reader):
         examples = training_rows(reader.whole(), source)
-    labels = _labels(examples, source, args, job.objective.loss)
-    reading = time.perf_counter() - started
+    labels = _labels(examples, source, args)
+    reading_seconds = time.perf_counter() - started
 
-    job.choose_tolerance(compact=reader.format != "svmlight")
-    train_on = job.on_svmlight if reader.format == "svmlight" else job.on_text
-    model, found = train_on(examples, labels, source)
-    if isinstance(model.features, TextFeatures):
-        model.features.layout = asdict(reader.layout)
-    total, report = time.perf_counter() - started, found.report
-    if not report.converged:
-        note(f"warning: {report.advice(job.options).replace('max_iter', '--max-iter')}")
-    save_predictor(model, args.model)
+    is_text = reader.format != "svmlight"
+    settings = _settings(args, is_text)
+    train = _train_on_text if is_text else _train_on_svmlight
+    trained = train(examples, labels, source, settings)
+    if isinstance(trained.model.features, TextFeatures):
+        trained.model.features.layout = asdict(reader.layout)
+    total_seconds = time.perf_counter() - started
+
+    save_predictor(trained.model, args.model)
+    report = trained.fit.report
     if args.plot:
-        plot.draw(report, job.options.tol, source.name, args.plot)
+        plot.draw(report, trained.fit.options.tol, source.name, args.plot)
+    _print_summary(trained, len(examples), reading_seconds, total_seconds)
+    sys.stdout.flush()  # The warnings should be the last thing that the user reads.
+    if not report.converged:
+        note(f"warning: {report.advice(trained.fit.options).replace('max_iter', '--max-iter')}")
+    if trained.assessment is not None:
+        for message in trained.assessment.warnings("--class-weight balanced"):
+            note(f"warning: {message}")
 
-    classes = "none (regression)" if labels.classes is None else f"{len(labels.classes):,}"
-    gap = f"{model.gap:.2e} (certified)"
-    if found.solution.compact:
-        gap = f"{model.gap:.2e} (certified, as stored; the fit's is {report.last['gap']:.2e})"
-    stages = reading, job.feature_seconds, total - reading - job.feature_seconds
-    summary = [
-        ("rows", f"{len(examples):,}"),
-        ("features", f"{model.weights.shape[0]:,}"),
-        ("classes", classes + " (multilabel)" * (labels.task == "multilabel")),
-        *job.choices,
-        ("C", f"{model.params['C']:g}"),
-        *job.scored,
-        ("epochs", f"{model.epochs}" + ", finished by Newton's method" * report.used_newton),
-        (
-            "time",
-            "{:.2f} s (reading {:.2f}, features {:.2f}, training {:.2f})".format(total, *stages),
+
+def _loss(args: Namespace) -> Loss:
+    return resolve_loss(Loss(args.loss or "logistic", args.loss_parameter))
+
+
+def _settings(args: Namespace, is_text: bool) -> Settings:
+    """Checks the flags, and turns them into the settings of a training run."""
+    if args.word_ngrams == NONE and args.char_ngrams in (None, NONE):
+        raise ValueError("--word-ngrams 0 needs --char-ngrams")
+    given_C = args.C if isinstance(args.C, float) else None
+    objective = Objective(_loss(args), 1.0 if given_C is None else given_C, args.l1_ratio)
+    options = parse_options(
+        max_iter=args.max_iter, random_state=args.seed, n_jobs=thread_request(args)
+    )
+    # Only svmlight with a given --jobs lets threads share rows, which changes the last digits.
+    options.same_on_any_threads = is_text or args.jobs is None
+    verbose = sys.stderr.isatty()
+    # The features of svmlight are fixed, so --tune has only C to choose.
+    chooses_C = args.C == "auto" or (args.tune and not is_text and given_C is None)
+    cross_validation = None
+    if chooses_C or args.cv:
+        cross_validation = CrossValidation(args.cv or FOLDS, chooses_C, note if verbose else None)
+    return Settings(
+        given=Recipe(
+            word_ngrams=args.word_ngrams,
+            char_ngrams=args.char_ngrams,
+            loss=objective.loss if args.loss else None,
+            C=given_C,
         ),
-        ("gap", "none, as the loss is not convex" if np.isnan(model.gap) else gap),
-    ]
-    print_table(summary, left=2)
+        options=options,
+        tol=args.tol,
+        compact=is_text if args.compact is None else args.compact,
+        features=args.features,
+        tune=args.tune,
+        verbose=verbose,
+        hash_bits=args.hash_bits,
+        l1_ratio=objective.l1_ratio,
+        intercept=not args.no_intercept,
+        scheme=args.multi_class,
+        class_weight=args.class_weight,
+        temp_dir=args.temp_dir,
+        cross_validation=cross_validation,
+    )
 
 
-def _labels(examples: Examples, source: Source, args: Namespace, loss: Loss) -> Labels:
+def _labels(examples: Examples, source: Source, args: Namespace) -> Labels:
+    loss = _loss(args)
     if loss.name in loss_names(classifies=True):
         classification = Classification(loss.name, args.multi_class, args.class_weight)
         return class_labels(examples, source, classification, args.label_column is not None)
     if args.class_weight or args.multi_class != "auto":
         raise ValueError("--class-weight and --multi-class need a loss for classes")
-    return regression(numeric_targets(examples, source, loss._compiled().lowest_target))
+    targets = numeric_targets(examples, source, lowest_target(loss))
+    return regression(targets, examples.weights)
 
 
-class _Job:
-    """Turns the flags into a fit, and gathers the lines for its summary."""
+def _train_on_text(
+    examples: Examples, labels: Labels, source: Source, settings: Settings
+) -> Trained:
+    try:
+        with TextIntake(settings) as intake:
+            intake.add(examples.inputs, len(examples.names))
+            return TextTraining(intake, labels, settings).run()
+    except NoTerms:
+        source.reject("its texts hold no terms; check --text-column")
 
-    def __init__(self, args: Namespace) -> None:
-        self._args, self._C = args, args.C if isinstance(args.C, float) else None
-        loss = resolve_loss(Loss(args.loss or "logistic", args.loss_parameter))
-        C = 1.0 if self._C is None else self._C
-        self.objective = Objective(loss, C, args.l1_ratio, not args.no_intercept)
-        self.choices: list[tuple[str, str]] = []
-        self.scored: list[tuple[str, str]] = []
-        self.feature_seconds = 0.0
-        self.choose_tolerance(compact=False)  # A bad flag fails before the file is read.
 
-    def choose_tolerance(self, compact: bool) -> None:
-        args = self._args
-        compact = compact if args.compact is None else args.compact
-        tol, self._gap_limit = tolerances(args.tol, compact, 1e-4)
-        self.options = parse_options(
-            tol=tol, max_iter=args.max_iter, random_state=args.seed, n_jobs=args.jobs
-        )
-        names = ("l1_ratio", "multi_class", "class_weight", "max_iter")
-        self._params = {name: getattr(args, name) for name in names}
-        self._params |= {"random_state": args.seed, "tol": self._gap_limit or tol}
+def svmlight_rows(
+    examples: Examples, source: Source, threads: int
+) -> tuple[SvmlightFeatures, Rows]:
+    """Returns the features of an svmlight file, and its rows for the solver."""
+    features, X = SvmlightFeatures.fit(examples.inputs)
+    try:
+        return features, Rows(X, threads)
+    except ValueError:  # The parser has already refused everything else that Rows refuses.
+        row = np.searchsorted(X.indptr, abs(X.data).argmax(), "right") - 1
+        source.reject("has a value above the limit of 1e100", examples.lines[row])
 
-    def on_text(self, examples: Examples, labels: Labels, source: Source) -> tuple[Predictor, Fit]:
-        args, objective = self._args, self.objective
-        if args.word_ngrams == NONE and args.char_ngrams in (None, NONE):
-            raise ValueError("--word-ngrams 0 needs --char-ngrams")
-        given = Recipe(
-            args.word_ngrams, args.char_ngrams, None, args.loss and objective.loss, self._C
-        )
-        settings = Settings(
-            given, self.options, self._gap_limit, self._params, args.tune, sys.stderr.isatty(),
-            args.hash_bits, objective.l1_ratio, objective.intercept, args.multi_class,
-            self._cross_validate if args.C == "auto" or args.cv else None,
-        )  # fmt: skip
-        try:
-            trained = train(tuple(examples.inputs), labels, settings)
-        except NoTerms:
-            source.reject("its texts hold no terms; check --text-column")
-        self.choices, self.feature_seconds = trained.choices(), trained.feature_seconds
-        return trained.model, trained.fit
 
-    def on_svmlight(
-        self, examples: Examples, labels: Labels, source: Source
-    ) -> tuple[Predictor, Fit]:
-        args, objective = self._args, self.objective
-        if (
-            args.hash_bits
-            or args.char_ngrams not in (None, NONE)
-            or args.word_ngrams not in (None, (1, 1))
-        ):
-            source.reject("is svmlight, so the options for features of text do not apply")
-        recipe, X = SvmlightFeatures.fit(examples.inputs)
-        try:
-            rows = Rows(X, self.options.threads)
-        except ValueError:  # All else that Rows refuses, the parser has refused already.
-            row = np.searchsorted(X.indptr, abs(X.data).argmax(), "right") - 1
-            source.reject("has a value above the limit of 1e100", examples.lines[row])
-        if args.C == "auto" or args.cv or (args.tune and self._C is None):
-            objective = self._cross_validate(objective, rows, labels)
-        if labels.targets.outputs >= MANY_LABELS and not labels.targets.softmax:
-            self.choices = [("method", "one-vs-rest on blocks of like labels")]
-        verbose = sys.stderr.isatty()
-        found = fit(
-            objective, rows, labels, self.options, verbose=verbose, gap_limit=self._gap_limit
-        )
-        return found.model(self._params, recipe), found
+def _train_on_svmlight(
+    examples: Examples, labels: Labels, source: Source, settings: Settings
+) -> Trained:
+    given, (options, gap_limit) = settings.given, settings.stopping()
+    asks_for_ngrams = given.char_ngrams not in (None, NONE) or given.word_ngrams not in (
+        None,
+        (1, 1),
+    )
+    if settings.hash_bits or settings.features or asks_for_ngrams:
+        source.reject("is svmlight, so the options for features of text do not apply")
+    features, rows = svmlight_rows(examples, source, options.threads)
+    loss = given.loss or resolve_loss("logistic")
+    objective = Objective(loss, given.C or 1.0, settings.l1_ratio, settings.intercept)
+    cross_validated = None
+    if settings.cross_validation is not None:
+        splitter = Splitter(rows.shape[0], labels.targets, options.seed)
+        candidate = Candidate(objective, labels, rows)
+        objective, cross_validated = settings.cross_validation.run(candidate, splitter, options)
+    choices = []
+    if labels.targets.outputs >= MANY_LABELS and not labels.targets.softmax:
+        choices = [("method", "one-vs-rest on blocks of like labels")]
+    result = fit(objective, rows, labels, options, verbose=settings.verbose, gap_limit=gap_limit)
+    model = result.model(settings.record(), features)
+    return Trained(model, result, choices, cross_validated=cross_validated)
 
-    def _cross_validate(self, objective: Objective, rows: Rows, labels: Labels) -> Objective:
-        args = self._args
-        if (count := args.cv or 5) > rows.shape[0]:
-            raise ValueError(f"cannot cut {rows.shape[0]} rows into {count} folds; lower --cv")
-        folds = Folds.shuffled(rows, labels.targets, count, self.options)
-        climb = Climb(folds, note if sys.stderr.isatty() else lambda _: None)
-        if args.C == "auto" or (args.tune and self._C is None):
-            objective = climb.best(objective)
-        self.scored = [("cross-validated", climb.describe(objective))]
-        return objective
+
+def _print_summary(trained: Trained, rows: int, reading: float, total: float) -> None:
+    """``reading`` and ``total`` are in seconds."""
+    model, report = trained.model, trained.fit.report
+    classes = "none (regression)" if model.classes is None else f"{len(model.classes):,}"
+    if model.task == "multilabel":
+        classes += " (multilabel)"
+    epochs = str(model.epochs)
+    if report.used_newton:
+        epochs += ", finished by Newton's method"
+    features = trained.feature_seconds
+    stages = (
+        f"reading {reading:.2f}, features {features:.2f}, training {total - reading - features:.2f}"
+    )
+    if np.isnan(model.gap):
+        gap = "none, as the loss is not convex"
+    else:
+        proof = "certified, as stored" if trained.fit.solution.compact else "certified"
+        gap = f"{model.gap:.2e} ({proof}): how near the optimiser got, not how good the model is"
+    lines = [
+        ("rows", f"{rows:,}"),
+        ("features", f"{model.weights.shape[0]:,}"),
+        ("classes", classes),
+        *trained.choices,
+        ("C", f"{model.params['C']:g}"),
+        ("epochs", epochs),
+        ("time", f"{total:.2f} s ({stages})"),
+        ("gap", gap),
+    ]
+    if trained.cross_validated is not None:
+        lines.append(("cross-validated", trained.cross_validated))
+    if trained.assessment is not None:
+        lines += trained.assessment.summary()
+    elif model.takes_text:
+        lines.append(("held out", "nothing, as there are too few different texts"))
+    print_table(lines, left=2)

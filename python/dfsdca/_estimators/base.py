@@ -61,12 +61,6 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
     compact = False
     positive = False
 
-    def _set_parameters(self, arguments: dict[str, Any]) -> None:
-        """Stores a constructor's arguments under their own names, as scikit-learn requires."""
-        for name, value in arguments.items():
-            if name not in ("self", "__class__"):
-                setattr(self, name, value)
-
     def _objective(self, C: float, l1_ratio: float) -> Objective:
         """Returns what to minimise, with the estimator's own loss and this penalty."""
         raise NotImplementedError

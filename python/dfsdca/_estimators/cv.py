@@ -22,9 +22,10 @@ from dfsdca._estimators.routing import Metadata
 from dfsdca._solver.losses import AnyLoss
 from dfsdca._support import checks
 from dfsdca._support.types import Array, Floats, Matrix, Seed
+from dfsdca._training.evaluator import Candidate, Evaluator, FoldFit
 from dfsdca._training.fit import fit
-from dfsdca._training.folds import FoldFit, Folds
-from dfsdca._training.search import search_grid
+from dfsdca._training.folds import Fold
+from dfsdca._training.search import best_on_grid
 
 
 class _CrossValidated(LinearEstimator):
@@ -32,7 +33,17 @@ class _CrossValidated(LinearEstimator):
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     def get_metadata_routing(self) -> Any:
-        """The router that takes the metadata of ``fit`` to ``cv`` and ``scoring``."""
+        """Describe how the metadata of ``fit`` reaches ``cv`` and ``scoring``.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+
+        Raises
+        ------
+        ValueError
+            If ``scoring`` names no scorer.
+        """
         return routing.router(self)
 
     def _fit_path(self, X: Matrix, y: Any, weights: Any, groups: Any, metadata: Metadata) -> None:
@@ -42,21 +53,21 @@ class _CrossValidated(LinearEstimator):
         if np.ndim(self.l1_ratio) > 1 or not (ratios := np.ravel(self.l1_ratio).tolist()):
             raise ValueError(f"l1_ratio must be a number or a list of them, not {self.l1_ratio!r}")
         for C, ratio in product(Cs, ratios):
-            objective = self._objective(C, ratio)  # Each checks its settings.
+            objective = self._objective(C, ratio)  # This checks the settings before any work.
         for_splitter, for_scorer = routing.route(self, weights, groups, metadata)
         with self._all_or_nothing():
             rows, labels = self._data(X, y, weights, options.threads)
             y = y.toarray() if sp.issparse(y) else np.asarray(y)
-            splits = self._splits(
-                X, y if labels.targets.labels is None else y.ravel(), for_splitter
+            folds = self._folds(X, y if labels.targets.labels is None else y.ravel(), for_splitter)
+            verbose = bool(self.verbose)
+            grid = best_on_grid(
+                evaluator=Evaluator(rows.shape[0], folds, options, certified=True),
+                start=Candidate(objective, labels, rows),
+                Cs=Cs.tolist(),
+                l1_ratios=ratios,
+                score=lambda fold_fit: self._score_fold(fold_fit, X, y, for_scorer),
+                verbose=verbose,
             )
-            trains, tests = zip(*splits, strict=True)
-
-            def score(fold: FoldFit) -> float:
-                return self._score_fold(fold, X, y, tests[fold.fold], for_scorer)
-
-            folds, verbose = Folds(rows, labels.targets, trains, tests, options), bool(self.verbose)
-            grid = search_grid(folds, objective, ratios, Cs, score, verbose)
             if grid.warning:
                 warnings.warn(grid.warning, ConvergenceWarning, stacklevel=3)
             self.Cs_, self.C_, self.l1_ratio_ = Cs, grid.best.C, grid.best.l1_ratio
@@ -64,48 +75,53 @@ class _CrossValidated(LinearEstimator):
             found = fit(grid.best, rows, labels, options, verbose=verbose)
             self._keep(found.solution, found.report, options)
 
-    def _splits(self, X: Matrix, y: Array, metadata: Metadata) -> list[tuple[Array, Array]]:
+    def _folds(self, X: Matrix, y: Array, metadata: Metadata) -> list[Fold]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         everything = np.arange(len(y))
         try:
             others = {name: value for name, value in metadata.items() if name != "groups"}
             splits = splitter.split(X, y, metadata["groups"], **others)
-            folds = [(everything[a], everything[b]) for a, b in splits]
+            folds = [Fold(test=everything[test], train=everything[train]) for train, test in splits]
         except IndexError as error:
             raise ValueError(f"cv names a row that does not exist: {error}") from None
         if not folds:
             raise ValueError("cv gave no folds")
         return folds
 
-    def _score_fold(
-        self, fit: FoldFit, X: Matrix, y: Array, test: Array, metadata: Metadata
-    ) -> float:
+    def _score_fold(self, fold_fit: FoldFit, X: Matrix, y: Array, metadata: Metadata) -> float:
+        """Applies the user's scorer to one fit. A fold whose rows have no weight scores NaN."""
+        test, all_scores = fold_fit.held_out.rows, fold_fit.all_scores
+        assert all_scores is not None
+        assert fold_fit.solution is not None
         weights = checks.sample_weights(metadata.get("sample_weight"), len(y))
         if weights is not None and not weights[test].any():
             return np.nan
         scorer = check_scoring(self, self.scoring)
-        fold = object.__new__(type(self))
-        fold.__dict__.update(self.__dict__)
-        fold._keep_model(fit.solution)
-        # scikit-learn's scorers only hand X back, so the scores can stand in for it.
-        stand_in = not callable(self.scoring) or hasattr(self.scoring, "get_metadata_routing")
-        if stand_in:
-            fold.__dict__["_score_batches"] = lambda scores, whole=False: iter([scores])
+        fitted = object.__new__(type(self))
+        fitted.__dict__.update(self.__dict__)
+        fitted._keep_model(fold_fit.solution)
+        # scikit-learn's scorers only hand X back to the estimator, so the scores can stand in for
+        # it, and X need not be copied. A user's own function may look at X, and gets the real rows.
+        scores_stand_in = not callable(self.scoring) or hasattr(
+            self.scoring, "get_metadata_routing"
+        )
+        if scores_stand_in:
+            fitted.__dict__["_score_batches"] = lambda scores, whole=False: iter([scores])
 
-        def score(rows: Array, weighing: Floats | None) -> float:
-            inputs = (
-                fit.scores[rows]
-                if stand_in
-                else _safe_indexing(X.tocsr() if sp.issparse(X) else X, rows)
-            )
+        def score(rows: Array, row_weights: Floats | None) -> float:
+            if scores_stand_in:
+                inputs = all_scores[rows]
+            else:
+                inputs = _safe_indexing(X.tocsr() if sp.issparse(X) else X, rows)
             extra = {
                 name: _safe_indexing(value, rows) if np.shape(value)[:1] == (len(y),) else value
                 for name, value in metadata.items()
                 if name != "sample_weight"
             }
-            extra |= {} if weighing is None else {"sample_weight": weighing}
+            if row_weights is not None:
+                extra["sample_weight"] = row_weights
             try:
-                return float(scorer(fold, inputs, y[rows], **extra))
+                return float(scorer(fitted, inputs, y[rows], **extra))
             except TypeError as error:
                 if weights is not None and "sample_weight" in str(error):
                     raise TypeError(
@@ -119,9 +135,9 @@ class _CrossValidated(LinearEstimator):
             if not is_classifier(self) or y.size != len(y):
                 raise
         # Some metrics need every class in the fold. A row of each, with no weight, supplies it.
-        each = np.unique(y, return_index=True)[1]
-        counted = np.ones(len(test)) if weights is None else weights[test]
-        return score(np.r_[test, each], np.r_[counted, np.zeros(len(each))])
+        one_of_each = np.unique(y, return_index=True)[1]
+        test_weights = np.ones(len(test)) if weights is None else weights[test]
+        return score(np.r_[test, one_of_each], np.r_[test_weights, np.zeros(len(one_of_each))])
 
 
 def _grid(Cs: Any) -> Floats:
@@ -183,7 +199,22 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
         random_state: Seed = None,
         verbose: bool = False,
     ) -> None:
-        self._set_parameters(locals())
+        self.loss = loss
+        self.Cs = Cs
+        self.cv = cv
+        self.scoring = scoring
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.multi_class = multi_class
+        self.step = step
+        self.sampling = sampling
+        self.acceleration = acceleration
+        self.tol = tol
+        self.max_iter = max_iter
+        self.class_weight = class_weight
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def fit(
         self,
@@ -193,7 +224,30 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
         groups: Any = None,
         **metadata: Any,
     ) -> "SDCAClassifierCV":
-        """Choose C and fit. ``groups`` goes to the splitter, and routing takes other metadata."""
+        """Choose C by cross-validation, and then fit all the rows.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The training rows.
+        y : array
+            The targets, in any form that the estimator without cross-validation takes.
+        sample_weight : array of shape (rows,), optional
+            It weighs the rows in the fits and in the scores.
+        groups : array of shape (rows,), optional
+            It goes to the splitter.
+        **metadata
+            With scikit-learn's metadata routing, what the splitter or the scorer asks for.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid, or no value of C can be scored.
+        """
         self._fit_path(X, y, sample_weight, groups, metadata)
         return self
 
@@ -201,9 +255,21 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
 class SDCARegressorCV(_CrossValidated, LinearRegressor):
     """``SDCARegressor`` with C chosen by cross-validation, and then refitted on all the rows.
 
-    ``Cs``, ``l1_ratio``, ``cv``, ``scoring`` and the attributes ``C_``, ``Cs_``, ``l1_ratio_`` and
-    ``scores_`` are as in ``SDCAClassifierCV``, except that the default is five plain folds scored
-    by R^2. The other parameters and attributes are those of ``SDCARegressor``.
+    Parameters
+    ----------
+    Cs, l1_ratio, cv, scoring
+        As in ``SDCAClassifierCV``, except that the default is five plain folds scored by R^2.
+    loss, fit_intercept, positive, step, sampling, acceleration, tol, max_iter
+        As in ``SDCARegressor``.
+    n_jobs, random_state, verbose
+        As in ``SDCARegressor``.
+
+    Attributes
+    ----------
+    C_, Cs_, l1_ratio_, scores_
+        As in ``SDCAClassifierCV``.
+    coef_, intercept_, objective_, gap_, n_iter_, method_, history_
+        Those of the final fit, as in ``SDCARegressor``.
     """
 
     def __init__(
@@ -225,7 +291,21 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
         random_state: Seed = None,
         verbose: bool = False,
     ) -> None:
-        self._set_parameters(locals())
+        self.loss = loss
+        self.Cs = Cs
+        self.cv = cv
+        self.scoring = scoring
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.positive = positive
+        self.step = step
+        self.sampling = sampling
+        self.acceleration = acceleration
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def fit(
         self,
@@ -235,6 +315,29 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
         groups: Any = None,
         **metadata: Any,
     ) -> "SDCARegressorCV":
-        """Choose C and fit. ``groups`` goes to the splitter, and routing takes other metadata."""
+        """Choose C by cross-validation, and then fit all the rows.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The training rows.
+        y : array
+            The targets, in any form that the estimator without cross-validation takes.
+        sample_weight : array of shape (rows,), optional
+            It weighs the rows in the fits and in the scores.
+        groups : array of shape (rows,), optional
+            It goes to the splitter.
+        **metadata
+            With scikit-learn's metadata routing, what the splitter or the scorer asks for.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid, or no value of C can be scored.
+        """
         self._fit_path(X, y, sample_weight, groups, metadata)
         return self

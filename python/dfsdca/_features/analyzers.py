@@ -19,8 +19,7 @@ import numpy as np
 
 from dfsdca import _text
 from dfsdca._features.alphabets import Alphabet, python_alphabet
-from dfsdca._features.inputs import as_tuple as as_tuple
-from dfsdca._features.inputs import require_strings as require_strings
+from dfsdca._features.inputs import require_strings
 from dfsdca._features.terms import Terms
 from dfsdca._support.types import Array
 

@@ -76,8 +76,7 @@ def _occurrences(
     A word is a position in ``spans``, and a term is a position in ``columns``. The amounts for one
     word and one term add up to that word's part of the term's occurrences.
     """
-    longest_ngram = max(part.settings.ngram_range[1] for part in features.parts)
-    longest = min(longest_ngram, _LONGEST_RUN, len(spans))
+    longest = min(features.longest_ngram, _LONGEST_RUN, len(spans))
     for n in range(1, longest + 1):
         runs = tuple(text[spans[k][0] : spans[k + n - 1][1]] for k in range(len(spans) - n + 1))
         counted = features.transform(runs, weighted=False)

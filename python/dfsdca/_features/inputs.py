@@ -24,8 +24,8 @@ def as_tuple(texts: Iterable[Any], *, allow_missing: bool = False) -> tuple[Any,
     return items
 
 
-def _refuse_missing(texts: tuple[Any, ...]) -> None:
-    for row, text in enumerate(texts):
+def _refuse_missing(texts: tuple[Any, ...], first_row: int = 0) -> None:
+    for row, text in enumerate(texts, first_row):
         is_nan = isinstance(text, (float, np.floating)) and math.isnan(text)
         if text is None or is_nan or type(text).__name__ in ("NAType", "NaTType"):
             shown = "np.nan" if is_nan else repr(text)
@@ -35,8 +35,11 @@ def _refuse_missing(texts: tuple[Any, ...]) -> None:
             )
 
 
-def require_strings(texts: tuple[Any, ...]) -> None:
-    """Raises ValueError for the first item that is not a string."""
-    if not all_strings(texts):
-        row = next(row for row, text in enumerate(texts) if not isinstance(text, str))
-        raise ValueError(f"row {row} of the texts is {type(texts[row]).__name__}, not a string")
+def require_strings(texts: tuple[Any, ...], first_row: int = 0) -> None:
+    """Raises ValueError for an item that is not a string. The rows count from ``first_row``."""
+    if all_strings(texts):
+        return
+    _refuse_missing(texts, first_row)
+    for row, text in enumerate(texts, first_row):
+        if not isinstance(text, str):
+            raise ValueError(f"row {row} of the texts is {type(text).__name__}, not a string")

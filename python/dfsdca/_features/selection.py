@@ -62,6 +62,13 @@ class CountedTerms:
             return self._frequencies
         return self.counts.document_frequencies(selected.view(np.uint8))
 
+    def are_common(self, frequencies: Array) -> Array:
+        """Returns which terms a selection would keep, if these many texts had each."""
+        if not self._drop_rare:
+            return frequencies > 0
+        is_single_word = (self._lengths == 1) & self._settings.spaced
+        return np.asarray(frequencies >= np.where(is_single_word, 1, 2))
+
     def select(self, ngram_range: tuple[int, int]) -> "Selection | None":
         """Selects the terms in a range within the counted one. Returns None if there are none."""
         settings = replace(self._settings, ngram_range=ngram_range)
@@ -71,8 +78,7 @@ class CountedTerms:
         if self._hash_bits is not None:
             return self._hashed_selection(settings, keep)
         if self._drop_rare:
-            is_single_word = (self._lengths == 1) & settings.spaced
-            common = keep & ((self._frequencies > 1) | is_single_word)
+            common = keep & self.are_common(self._frequencies)
             if common.any():
                 keep = common
         part = TermFeatures(settings, idf=self._idf(self._frequencies[keep]))

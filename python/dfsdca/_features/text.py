@@ -1,7 +1,7 @@
 """The features of a trained model of text."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -120,6 +120,15 @@ class TextFeatures:
             return None
         parts = [part.compile(analyzer) for part, analyzer in self._parts_and_analyzers]
         return _text.TextFeatures(parts)
+
+    @property
+    def longest_ngram(self) -> int:
+        """A bound on the number of words that one term spans."""
+        return max(part.settings.ngram_range[1] for part in self.parts)
+
+    def names(self) -> Sequence[str] | Mapping[int, str]:
+        """Returns each column's name. A mapping names only some of the columns."""
+        return [name for part in self.parts for name in part.names()]
 
     def checked(self, texts: Iterable[str]) -> tuple[str, ...]:
         """Returns a user's texts as a tuple. Raises ValueError unless they are some strings."""

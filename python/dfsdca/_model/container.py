@@ -15,7 +15,7 @@ import numpy as np
 from dfsdca._support.types import Array
 
 MAGIC = b"\x89DFSDCA\n"
-VERSION = 2
+VERSION = 3  # This is the latest version that can be read.
 _PREFIX = struct.Struct("<8sIIQ")  # The magic, the version, the CRC-32 and the header's length.
 # The types that an array may have, each from the narrowest to the widest.
 _FLOAT_TYPES = ("<f2", "<f4", "<f8")
@@ -51,7 +51,9 @@ def narrowest(array: Array) -> Array:
     return np.ascontiguousarray(array, widest_type)
 
 
-def write(stream: IO[bytes], header: dict[str, Any], arrays: dict[str, Array]) -> None:
+def write(
+    stream: IO[bytes], header: dict[str, Any], arrays: dict[str, Array], version: int = VERSION
+) -> None:
     """Writes a whole file. It adds the list of arrays to the header."""
     arrays = {name: narrowest(array) for name, array in arrays.items()}
     listed = [
@@ -62,7 +64,7 @@ def write(stream: IO[bytes], header: dict[str, Any], arrays: dict[str, Array]) -
     checksum = zlib.crc32(text)
     for array in arrays.values():
         checksum = zlib.crc32(array.ravel().data, checksum)
-    stream.write(_PREFIX.pack(MAGIC, VERSION, checksum, len(text)) + text)
+    stream.write(_PREFIX.pack(MAGIC, version, checksum, len(text)) + text)
     for array in arrays.values():
         stream.write(array.ravel().data)
 

@@ -1,4 +1,4 @@
-"""Checks the header and arrays of a model file, of either version, and makes its ``Predictor``.
+"""Checks the header and arrays of a model file, of any version, and makes its ``Predictor``.
 
 cpp/include/dfsdca/model/contents.hpp makes the same checks for models of text, and
 tests/cpp/check_predict.py shows that the two accept and refuse alike.
@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from dfsdca import _text
 from dfsdca._features.alphabets import Alphabet
+from dfsdca._features.hashed import HashedTextFeatures
 from dfsdca._features.settings import TermSettings
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.terms import Terms
@@ -57,8 +59,6 @@ def _predictor(header: dict[str, Any], arrays: Arrays, source: TextFeatures | No
     _check(task != "regression" or outputs == 1 or not flat, "shapes")
     names = header["feature_names"]
     _check(names is None or _are_distinct(names, str, width), "feature names")
-    thresholds = arrays.get("thresholds")
-    _check(thresholds is None or thresholds.shape == (outputs,), "thresholds")
     return Predictor(
         task=task,
         loss=_loss(header["loss"], task),
@@ -73,7 +73,8 @@ def _predictor(header: dict[str, Any], arrays: Arrays, source: TextFeatures | No
         features=_features(header["features"], arrays, width, source),
         flat=flat,
         calibration=_calibration(header.get("calibration")),
-        thresholds=None if thresholds is None else thresholds.astype(float),
+        thresholds=_for_each_output(arrays, "thresholds", outputs),
+        score_offsets=_for_each_output(arrays, "score_offsets", outputs),
         at_least_one=_typed(header.get("at_least_one", False), bool, "at_least_one"),
     )
 
@@ -114,6 +115,13 @@ def _are_distinct(items: Any, kind: Any, count: int) -> bool:
     if not isinstance(items, list) or not all(isinstance(item, kind) for item in items):
         return False
     return len(items) == len(set(items)) == count
+
+
+def _for_each_output(arrays: Arrays, name: str, outputs: int) -> Floats | None:
+    if name not in arrays:
+        return None
+    _check(arrays[name].shape == (outputs,), name)
+    return arrays[name].astype(float)
 
 
 def _loss(described: Any, task: str) -> Loss:
@@ -171,9 +179,11 @@ def _column_numbers(used: Array, count: int, allowed: range) -> Array:
 
 def _features(described: Any, arrays: Arrays, width: int, source: TextFeatures | None) -> Features:
     kind = described["kind"]
-    _check(kind in ("matrix", "svmlight", "text"), "kind of features")
+    _check(kind in ("matrix", "svmlight", "text", "hashed text"), "kind of features")
     if kind == "matrix":
         return None
+    if kind == "hashed text":
+        return _hashed_features(described, arrays, width, source)
     if kind == "text":
         return _text_features(described, arrays, width, source)
     _check(described["first_index"] in (0, 1), "first index")
@@ -188,14 +198,8 @@ def _text_features(
 ) -> TextFeatures:
     parts = [_part(part, k, arrays, source) for k, part in enumerate(described["parts"])]
     _check(sum(len(part.idf) for part in parts) == width, "number of terms")
-    text_column, label_column = _typed(described["columns"], list, "column names")
-    features = TextFeatures(
-        parts,
-        compose=_typed(described["compose"], bool, "compose"),
-        text_column=_typed(text_column, str | None, "column names"),
-        label_column=_typed(label_column, str | None, "column names"),
-        layout=_typed(described.get("layout"), dict | None, "layout"),
-    )
+    compose = _typed(described["compose"], bool, "compose")
+    features = TextFeatures(parts, compose=compose, **_origin(described))
     if "traits" not in arrays:
         _check(all(part.settings.analyzer != "rich" for part in parts), "kind of term")
         return features
@@ -205,11 +209,61 @@ def _text_features(
     for part in parts:
         _check(part.settings.analyzer in ("rich", "char_wb"), "kind of term")
         _check(not part.settings.strip_accents and not part.settings.stop_words, "kind of term")
+    features.alphabet = _alphabet(arrays, source)
+    return features
+
+
+def _origin(described: Any) -> dict[str, Any]:
+    """Returns the fields of the features that say how the training file was read."""
+    text_column, label_column = _typed(described["columns"], list, "column names")
+    return {
+        "text_column": _typed(text_column, str | None, "column names"),
+        "label_column": _typed(label_column, str | None, "column names"),
+        "layout": _typed(described.get("layout"), dict | None, "layout"),
+    }
+
+
+def _alphabet(arrays: Arrays, source: TextFeatures | None) -> Alphabet | None:
     names = [table.name for table in fields(Alphabet)]
     tables = [_integers(arrays[name], sys.maxunicode + 1, "alphabet") for name in names]
-    features.alphabet = Alphabet(*tables) if source is None else source.alphabet
+    alphabet = Alphabet(*tables) if source is None else source.alphabet
     # Compiling the alphabet makes the engine check the rest of its tables.
-    _check(features.alphabet is not None and features.alphabet.compiled, "alphabet")
+    _check(alphabet is not None and alphabet.compiled, "alphabet")
+    return alphabet
+
+
+def _hashed_features(
+    described: Any, arrays: Arrays, width: int, source: TextFeatures | None
+) -> HashedTextFeatures:
+    def lengths(key: str) -> tuple[int, int]:
+        least, most = (_typed(n, int, key) for n in _typed(described[key], list, key))
+        return least, most
+
+    def as_bytes(name: str) -> Array:
+        _check(arrays[name].ndim == 1, name)
+        return _integers(arrays[name], 256, name).astype(np.uint8, copy=False)
+
+    spellings = {}
+    for pair in _typed(described["spellings"], list, "spellings"):
+        column, spelling = _typed(pair, list, "spellings")
+        _check(0 <= _typed(column, int, "spellings") < width, "spellings")
+        spellings[column] = _typed(spelling, str, "spellings")
+    bits = _typed(described["bits"], int, "number of hash bits")
+    features = HashedTextFeatures(
+        parts=[],
+        compose=False,
+        alphabet=_alphabet(arrays, source),
+        word_ngrams=lengths("word_ngrams"),
+        char_ngrams=lengths("char_ngrams"),
+        bits=bits,
+        buckets=_text.decode_buckets(as_bytes("buckets"), bits),
+        codes=as_bytes("scales"),
+        spellings=spellings,
+        **_origin(described),
+    )
+    _check(len(features.buckets) == len(features.codes) == width, "number of terms")
+    if source is None:  # Making the table has the engine check the buckets and the n-grams.
+        _check(features.table, "buckets")
     return features
 
 

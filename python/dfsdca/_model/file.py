@@ -7,7 +7,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from dfsdca import _moved
+from dfsdca import _moved, _text
+from dfsdca._features.hashed import HashedTextFeatures
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._model import container
 from dfsdca._model.contents import Features, build_predictor
@@ -43,6 +44,8 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
     arrays = _weight_arrays(model.weights) | {"intercepts": model.intercepts}
     if model.thresholds is not None:
         arrays["thresholds"] = model.thresholds
+    if model.score_offsets is not None:
+        arrays["score_offsets"] = model.score_offsets
     names = model.feature_names
     header = {
         "task": model.task,
@@ -59,7 +62,9 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         "features": _describe_features(model.features, arrays),
     }
     build_predictor(header, arrays, model.features)  # Never write what could not be read back.
-    container.write(stream, header, arrays)
+    # A file gets the oldest version that can hold it, so that earlier releases open most models.
+    is_new_kind = model.score_offsets is not None or isinstance(model.features, HashedTextFeatures)
+    container.write(stream, header, arrays, version=3 if is_new_kind else 2)
 
 
 def _smaller_form(weights: Floats | SparseWeights) -> Floats | SparseWeights:
@@ -92,6 +97,18 @@ def _describe_features(features: Features, arrays: dict[str, Array]) -> dict[str
         return {"kind": "svmlight", "first_index": features.first}
     if features.alphabet is not None:
         arrays.update(features.alphabet.tables())
+    origin = {"columns": [features.text_column, features.label_column], "layout": features.layout}
+    if isinstance(features, HashedTextFeatures):
+        arrays["buckets"] = _text.encode_buckets(features.buckets, features.bits)
+        arrays["scales"] = features.codes
+        return {
+            "kind": "hashed text",
+            **origin,
+            "word_ngrams": list(features.word_ngrams),
+            "char_ngrams": list(features.char_ngrams),
+            "bits": features.bits,
+            "spellings": [list(pair) for pair in features.spellings.items()],
+        }
     for k, part in enumerate(features.parts):
         arrays[f"idf{k}"] = part.idf
         if part.terms is None:
@@ -101,8 +118,7 @@ def _describe_features(features: Features, arrays: dict[str, Array]) -> dict[str
     return {
         "kind": "text",
         "compose": features.compose,
-        "columns": [features.text_column, features.label_column],
-        "layout": features.layout,
+        **origin,
         "parts": [{"grams": asdict(part.settings), "bits": part.bits} for part in features.parts],
     }
 

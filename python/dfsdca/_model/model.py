@@ -10,6 +10,7 @@ import numpy as np
 from dfsdca._model import decode
 from dfsdca._model.file import open_predictor, read_predictor, save_predictor, write_predictor
 from dfsdca._model.predictor import Predictor
+from dfsdca._solver.options import thread_count
 from dfsdca._support import checks
 from dfsdca._support.types import Array, Floats, plain
 
@@ -17,7 +18,7 @@ from dfsdca._support.types import Array, Floats, plain
 _FEW_TEXTS = 32
 
 
-def _forwarded(field: str) -> Any:
+def _forwarded(field: str, description: str) -> Any:
     """Returns a property that reads and sets one field of a model's ``Predictor``."""
 
     def read(model: "Model") -> Any:
@@ -26,7 +27,7 @@ def _forwarded(field: str) -> Any:
     def write(model: "Model", value: Any) -> None:
         setattr(model._predictor, field, value)
 
-    return property(read, write)
+    return property(read, write, doc=description)
 
 
 class Model:
@@ -35,44 +36,34 @@ class Model:
     A model of text takes a list of strings. Any other takes a matrix with the training columns;
     after training on svmlight, a sparse one may be narrower or wider. Several threads may predict
     at once. Do not construct one yourself.
-
-    Attributes
-    ----------
-    task : {"ovr", "multinomial", "multilabel", "regression"}
-        Two classes count as "ovr".
-    loss : Loss
-        The loss that the model was trained with.
-    coef_ : array of shape (outputs, features)
-        The weights. A compact model makes this array when it is first asked for.
-    intercept_ : array of shape (outputs,)
-        The intercepts.
-    classes_ : array, or None for a regression
-        After training on the command line, the labels as strings, as they were typed.
-    params : dict
-        The settings of the fit, such as "C".
-    objective_, gap_ : float
-        As in ``SDCAClassifier``, and for the weights as they are stored.
-    n_iter_ : int
-        The epochs that the fit took.
-    feature_names_in_ : array of str, or None
-        The names of the training columns, if they had any.
     """
 
-    task = _forwarded("task")
-    loss = _forwarded("loss")
-    intercept_ = _forwarded("intercepts")
-    classes_ = _forwarded("classes")
-    params = _forwarded("params")
-    objective_ = _forwarded("objective")
-    gap_ = _forwarded("gap")
-    n_iter_ = _forwarded("epochs")
-    feature_names_in_ = _forwarded("feature_names")
-
-    def __init__(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+    _predictor: Predictor
+    task = _forwarded(
+        "task", 'One of "ovr" (for two classes too), "multinomial", "multilabel" and "regression".'
+    )
+    loss = _forwarded("loss", "The ``Loss`` that the model was trained with.")
+    intercept_ = _forwarded(
+        "intercepts",
+        "The fitted intercepts, with shape (outputs,). A model of text with very uneven classes "
+        "adds a further offset to each score.",
+    )
+    classes_ = _forwarded(
+        "classes",
+        "An array of the classes, or None for a regression. After training on the command line, "
+        "they are strings, as they were typed.",
+    )
+    params = _forwarded("params", 'A dict of the settings of the fit, such as "C".')
+    objective_ = _forwarded("objective", "As in ``SDCAClassifier``, for the weights as stored.")
+    gap_ = _forwarded("gap", "As in ``SDCAClassifier``, for the weights as stored.")
+    n_iter_ = _forwarded("epochs", "The number of epochs that the fit took.")
+    feature_names_in_ = _forwarded(
+        "feature_names", "An array of the training columns' names, or None if they had none."
+    )
 
     @property
     def coef_(self) -> Floats:
+        """The weights, with shape (outputs, features). A compact model makes them on request."""
         return self._predictor.dense_weights().T
 
     @coef_.setter
@@ -83,12 +74,15 @@ class Model:
         features, outputs = self._predictor.weights.shape
         return f"<dfsdca.Model: {self.task}, {self.loss.name}, {outputs} x {features}>"
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: Any, *, n_jobs: int | None = None) -> Floats:
         """Compute each row's scores.
 
         Parameters
         ----------
         X : list of str, or matrix of shape (rows, features)
+            The texts, or the rows.
+        n_jobs : int, optional
+            The number of threads, where -1 means one for each core. The default is one.
 
         Returns
         -------
@@ -99,15 +93,18 @@ class Model:
         ValueError
             If X is not of the kind or the width that the model takes.
         """
-        scores = self._predictor.scores(self._predictor.checked_inputs(X))
+        scores = self._predictor.scores(self._predictor.checked_inputs(X), thread_count(n_jobs))
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, *, n_jobs: int | None = None) -> Array:
         """Predict each row's class, labels or targets.
 
         Parameters
         ----------
         X : list of str, or matrix of shape (rows, features)
+            The texts, or the rows.
+        n_jobs : int, optional
+            The number of threads, where -1 means one for each core. The default is one.
 
         Returns
         -------
@@ -121,26 +118,29 @@ class Model:
             If X is not of the kind or the width that the model takes.
         """
         predictor = self._predictor
-        inputs = predictor.checked_inputs(X)
+        inputs, threads = predictor.checked_inputs(X), thread_count(n_jobs)
         if predictor.classes is None:
-            scores = predictor.scores(inputs)
+            scores = predictor.scores(inputs, threads)
             return decode.mean_response(scores[:, 0] if predictor.flat else scores, self.loss.name)
         if predictor.task == "multilabel":
-            marks = [predictor.marks(scores) for scores in predictor.score_batches(inputs)]
+            marks = [predictor.marks(scores) for scores in predictor.score_batches(inputs, threads)]
             return np.vstack(marks).astype(int)
         if type(inputs) is tuple and len(inputs) < _FEW_TEXTS:
             codes = decode.class_codes(predictor.scores(inputs))
         else:
-            batches = predictor.score_batches(inputs)
+            batches = predictor.score_batches(inputs, threads)
             codes = np.concatenate([decode.class_codes(scores) for scores in batches])
         return predictor.classes.take(codes)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, *, n_jobs: int | None = None) -> Floats:
         """Compute each row's probability of each class.
 
         Parameters
         ----------
         X : list of str, or matrix of shape (rows, features)
+            The texts, or the rows.
+        n_jobs : int, optional
+            The number of threads, where -1 means one for each core. The default is one.
 
         Returns
         -------
@@ -152,15 +152,23 @@ class Model:
             If X does not suit the model, or the model is neither logistic nor calibrated.
         """
         predictor = self._predictor
-        return predictor.probabilities(predictor.scores(predictor.checked_inputs(X)))
+        return predictor.probabilities(
+            predictor.scores(predictor.checked_inputs(X), thread_count(n_jobs))
+        )
 
-    def predict_top(self, X: Any, k: int) -> list[list[tuple[Any, float]]]:
+    def predict_top(
+        self, X: Any, k: int, *, n_jobs: int | None = None
+    ) -> list[list[tuple[Any, float]]]:
         """Find each row's k best classes.
 
         Parameters
         ----------
         X : list of str, or matrix of shape (rows, features)
+            The texts, or the rows.
         k : int
+            The number of classes for each row.
+        n_jobs : int, optional
+            The number of threads, where -1 means one for each core. The default is one.
 
         Returns
         -------
@@ -178,7 +186,7 @@ class Model:
             raise ValueError("a regression has no classes to rank")
         count = checks.integer("k", k)
         ranked: list[list[tuple[Any, float]]] = []
-        for scores in predictor.score_batches(predictor.checked_inputs(X)):
+        for scores in predictor.score_batches(predictor.checked_inputs(X), thread_count(n_jobs)):
             codes = decode.top_codes(decode.by_class(scores, predictor.task), count)
             classes = predictor.classes[codes].tolist()
             confidences = np.take_along_axis(predictor.confidences(scores), codes, 1).tolist()
@@ -194,6 +202,7 @@ class Model:
         Parameters
         ----------
         text : str
+            The text to explain.
 
         Returns
         -------
@@ -262,6 +271,12 @@ def _take_earlier_state(state: dict[str, Any]) -> Predictor:
     )
 
 
+def model_of(predictor: Predictor) -> Model:
+    model = Model()
+    model._predictor = predictor
+    return model
+
+
 def predictor_of(model: Model) -> Predictor:
     return model._predictor
 
@@ -275,6 +290,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
         A pipeline may hold a ``TfidfVectorizer`` and then such an estimator. The file holds the
         weights exactly.
     path : str or path
+        The file to write.
 
     Raises
     ------
@@ -301,6 +317,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     Parameters
     ----------
     path : str or path
+        The file to read.
 
     Returns
     -------
@@ -313,4 +330,4 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     OSError
         If the file cannot be read.
     """
-    return Model(open_predictor(path))
+    return model_of(open_predictor(path))

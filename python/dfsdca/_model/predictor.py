@@ -4,6 +4,7 @@ The package works with this class. Users get a ``Model``, which shows them a sma
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,10 +21,13 @@ from dfsdca._solver.losses import Loss
 from dfsdca._solver.rows import Rows, column_names
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Csr, Floats, is_sparse, plain
+from dfsdca._support.workers import OrderedWorkers
 
 # No class may hold one of these characters, because each class is printed on one line.
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 TASKS = ("ovr", "multinomial", "multilabel", "regression")
+# Several batches for each thread even out texts of unequal length. A tiny one repays no thread.
+_BATCHES_FOR_EACH_THREAD, _LEAST_ROWS_FOR_A_THREAD = 4, 64
 
 Inputs = tuple[str, ...] | Csr | Rows
 """Texts or rows that have been checked, and whose columns are the model's."""
@@ -52,6 +56,9 @@ class Predictor:
     # zero if there are no thresholds. With at_least_one, it also gives each row its best label.
     thresholds: Floats | None = None
     at_least_one: bool = False
+    # A model of uneven classes adds these to the scores. They are kept apart from the intercepts,
+    # because the gap is proven for the intercepts as they were fitted.
+    score_offsets: Floats | None = None
     # The native scorer, after the weights and the intercepts from which it was made.
     _cached_scorer: tuple[Any, Any, _text.Scorer] | None = field(default=None, init=False)
 
@@ -96,8 +103,14 @@ class Predictor:
             raise ValueError(f"X has {rows.shape[1]} features, not {width}")
         return rows
 
-    def scores(self, inputs: Inputs) -> Floats:
-        """Returns the scores, with shape (rows, outputs)."""
+    def scores(self, inputs: Inputs, threads: int = 1) -> Floats:
+        """Returns the scores, with shape (rows, outputs). They do not depend on ``threads``."""
+        if threads > 1:
+            return np.vstack(list(self.score_batches(inputs, threads)))
+        scores = self._linear_scores(inputs)
+        return scores if self.score_offsets is None else scores + self.score_offsets
+
+    def _linear_scores(self, inputs: Inputs) -> Floats:
         if isinstance(inputs, tuple):
             features: Any = self.features
             if features.compiled is not None:
@@ -107,19 +120,36 @@ class Predictor:
             return inputs.dot(self.dense_weights()) + self.intercepts
         return score_rows(self._scorer(), inputs)
 
-    def score_batches(self, inputs: Inputs) -> Iterator[Floats]:
+    def score_batches(self, inputs: Inputs, threads: int = 1) -> Iterator[Floats]:
         """Yields the scores of a few rows at a time, which bounds the memory with many labels."""
         count = len(inputs) if isinstance(inputs, tuple) else inputs.shape[0]
-        slices = batches(count, self.outputs)
-        for rows in slices:
-            yield self.scores(inputs if len(slices) == 1 else inputs[rows])
+        most_rows = max(count // (_BATCHES_FOR_EACH_THREAD * threads), _LEAST_ROWS_FOR_A_THREAD)
+        slices = batches(count, self.outputs, most_rows if threads > 1 else None)
+        if len(slices) == 1:
+            yield self.scores(inputs)
+            return
+        self.prepare()
+        ready: deque[Floats] = deque()
+        with OrderedWorkers(threads, ready.append) as workers:
+            for rows in slices:
+                workers.submit(self.scores, inputs[rows])
+                while ready:
+                    yield ready.popleft()
+        yield from ready
+
+    def prepare(self) -> None:
+        """Builds the native tables now, so that threads do not each build their own."""
+        if isinstance(self.features, TextFeatures):
+            self.scores(("",))
+        elif isinstance(self.weights, SparseWeights):
+            self._scorer()
 
     def probabilities(self, scores: Floats) -> Floats:
         """Turns scores into probabilities, with shape (rows, classes)."""
         if not self.has_probabilities:
             raise ValueError(
                 f"only the logistic loss gives probabilities, not {self.loss.name}, "
-                "unless it is calibrated, as a tuned model of text is"
+                "unless it is calibrated, as a model of text is when it is tuned or given no loss"
             )
         return np.exp(decode.log_probabilities(scores, self.task, self.calibration))
 

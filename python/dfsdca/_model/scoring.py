@@ -27,7 +27,8 @@ def score_rows(scorer: _text.Scorer, X: Csr, rows: slice | Array = slice(None)) 
     return scorer.rows(X.data, plain(X.indices, np.int32), starts, ends)
 
 
-def batches(rows: int, outputs: int) -> list[slice]:
+def batches(rows: int, outputs: int, most_rows: int | None = None) -> list[slice]:
     """Divides the rows into slices that each have at most SCORES_AT_ONCE scores, or one row."""
     size = max(1, SCORES_AT_ONCE // outputs)
+    size = min(size, most_rows or size)
     return [slice(first, first + size) for first in range(0, rows, size)]

@@ -179,6 +179,18 @@ class Compact:
 
 
 @dataclass
+class HeldOutRows:
+    """Rows that a cold fit leaves out until the estimate of its gap is within ``tol``.
+
+    It then writes their ``scores``, lets them in, and goes on.
+    """
+
+    rows: NDArray[np.uint32]
+    scores: Floats  # (rows, outputs)
+    tol: float
+
+
+@dataclass
 class Solution:
     """The arrays that a solve fills in place. ``alpha`` holds the pseudo-duals, if they are kept.
 
@@ -191,12 +203,13 @@ class Solution:
     alpha: Floats | None = None  # (rows, outputs)
     gap_limit: float | None = None
     compact: Compact | None = None
+    held_out: HeldOutRows | None = None
 
     @classmethod
     def zeros(
         cls,
         problem: Problem,
-        threads: int,
+        options: Options,
         keep_alpha: bool = False,
         gap_limit: float | None = None,
         dense: bool = True,
@@ -207,7 +220,9 @@ class Solution:
         """
         rows, features = problem.design.rows, problem.design.columns
         outputs = problem.targets.outputs
-        lanes, workers, copies = core.plan(problem.design, outputs, problem.coupled, threads)
+        lanes, workers, copies = core.plan(
+            problem.design, outputs, problem.coupled, options.threads, options.same_on_any_threads
+        )
         weight_rows = features if dense else 0
         alpha_rows = rows if keep_alpha else 0
         numbers_in_solution = outputs * (weight_rows + alpha_rows)
@@ -222,7 +237,7 @@ def solve(problem: Problem, model: Solution, options: Options, start: Start = St
     """Fits ``model`` in place. Divergence raises nothing, and is the status of the report."""
     arrays = model.weights, model.intercepts, model.alpha
     with memory_for(f"fitting {problem}"):
-        found = core.fit_linear(problem, *arrays, start, options, model.gap_limit)
+        found = core.fit_linear(problem, *arrays, start, options, model.gap_limit, model.held_out)
     if "compact" in found:
         offsets, outputs, values, objective, gap = found.pop("compact")
         weights = SparseWeights(offsets, outputs, values, len(model.intercepts))

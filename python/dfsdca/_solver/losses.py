@@ -149,3 +149,8 @@ def convex_relative(loss: Loss) -> Loss | None:
     if facts["convex"]:
         return None
     return Loss("logistic") if facts["classifies"] else Loss("huber", loss.parameter or 1.0)
+
+
+def lowest_target(loss: Loss) -> float:
+    """Returns the least target that a regression loss accepts."""
+    return float(loss._compiled().lowest_target)

@@ -205,7 +205,7 @@ def _prepare_linear(
         l1=regulariser.l1 * terms.n,
         positive=regulariser.positive,
     )
-    model = Solution.zeros(problem, threads=1, keep_alpha=True)
+    model = Solution.zeros(problem, Options(), keep_alpha=True)
     assert model.alpha is not None
     alpha = model.alpha[:, 0]
     _copy_alpha0(alpha, alpha0, [(terms.n,)])

@@ -60,6 +60,20 @@ class Rows:
         return self.design.predict(plain(weights))
 
 
+class PackedRows(Rows):
+    """Rows in four bytes an entry, as cpp/include/dfsdca/rows/packed.hpp describes them.
+
+    They can be fitted and multiplied, but not sliced or converted.
+    """
+
+    def __init__(
+        self, entries: Array, starts: Array, sizes: Array, factors: Array, columns: int
+    ) -> None:
+        self.shape = len(starts), columns
+        self._dense = None
+        self.design = core.Design.packed(entries, starts, sizes, factors, columns)
+
+
 def column_names(X: Any) -> list[str] | None:
     """Returns the column names of a pandas, polars, Arrow or Dask table, or else None.
 

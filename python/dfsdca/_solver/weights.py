@@ -1,5 +1,6 @@
 """A sparse table of a model's weights, which needs no SciPy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,3 +52,19 @@ class SparseWeights:
         table = np.zeros(self.shape)
         table[np.arange(features).repeat(np.diff(self.offsets)), self.outputs] = self.values
         return table
+
+
+def weights_by_output(
+    table: Floats | SparseWeights, most_features: int | None = None
+) -> Iterator[tuple[Array, Array]]:
+    """Yields each output's features and their weights, from the first ``most_features`` alone."""
+    if not isinstance(table, SparseWeights):
+        table = table[:most_features]
+        return ((np.arange(len(table)), column) for column in table.T)
+    offsets = table.offsets[: None if most_features is None else most_features + 1]
+    outputs = table.outputs[: offsets[-1]]
+    features = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
+    # NumPy sorts the narrowest integers in linear time.
+    order = np.argsort(outputs.astype(np.min_scalar_type(table.output_count)), kind="stable")
+    ends = np.bincount(outputs, minlength=table.output_count).cumsum()
+    return ((features[entries], table.values[entries]) for entries in np.split(order, ends[:-1]))

@@ -18,7 +18,7 @@ class _ExplainedMemoryError(MemoryError):
     """A MemoryError whose message already names the work that needed the memory."""
 
 
-def _capacity() -> int:
+def capacity() -> int:
     """Returns the least of physical memory and the container's and process's limits, in bytes."""
     limits = [_ADDRESS_SPACE]
     if sys.platform != "win32":
@@ -37,9 +37,9 @@ def require_memory(size: int, purpose: str) -> None:
     Call it before a large allocation. Linux may grant one that it cannot back, and then kill the
     process when the memory is used.
     """
-    if size > _ALWAYS_FITS and size > (capacity := _capacity()):
+    if size > _ALWAYS_FITS and size > (limit := capacity()):
         raise _ExplainedMemoryError(
-            f"{purpose} needs {size / 1e9:,.1f} GB, and {_describe_capacity(capacity)}"
+            f"{purpose} needs {size / 1e9:,.1f} GB, and {_describe_capacity(limit)}"
         )
 
 
@@ -55,7 +55,7 @@ def memory_for(activity: str) -> Iterator[None]:
         raise
     except MemoryError:
         raise _ExplainedMemoryError(
-            f"ran out of memory while {activity}; {_describe_capacity(_capacity())}"
+            f"ran out of memory while {activity}; {_describe_capacity(capacity())}"
         ) from None
 
 

@@ -1,120 +1,109 @@
-"""Cross-validation's fits, all on the one X.
+"""Ways to split the rows into folds, each of which holds some rows out of a fit."""
 
-A fold is the whole data with weight zero on the rows it leaves out, and a lower C is lower weights,
-so both can share a pass over X. Each fit starts cold, which keeps it in float lanes and is faster
-than starting from the last C.
-"""
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import product
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from dfsdca._model.decode import log_probabilities
-from dfsdca._solver.linear import Objective, Solution, Targets, solve_finite
-from dfsdca._solver.losses import Loss
-from dfsdca._solver.options import Options
-from dfsdca._solver.report import Report
-from dfsdca._solver.rows import Rows
+from dfsdca._solver.linear import Targets
 from dfsdca._support.types import Array, Floats
 
-_LANES = 16
-_WIDEST_RATIO = 100  # Between values of C that share a fit, where all wait for the slowest.
+# A fold holds out at most a fifth of the rows, so that its model is much like the final one.
+FOLDS = 5
+# These two bound the rows of an ordinary held-out score. With 500 its standard error is about two
+# points at worst, and beyond 2,000 the calibration gains nothing.
+LEAST_HELD_OUT, MOST_HELD_OUT = 500, 2000
+# Further folds are fitted until the rarest class has this many held-out rows, but only while the
+# rows times the classes times the folds stay within the second number.
+RARE_CLASS_ROWS, MOST_WORK_FOR_RARE_CLASS = 50, 200_000
+# The held-out rows times the outputs stay within this number, which bounds their scores' memory.
+MOST_SCORES = 4_000_000
 
 
 @dataclass
-class FoldFit:
-    at: int  # The position of its C.
-    fold: int
-    solution: Solution
-    scores: Floats  # Of every row.
-    report: Report
+class Fold:
+    """The numbers of the rows that a fit is scored on, and of those that it trains on."""
+
+    test: Array
+    train: Array | None = None  # None stands for all the other rows.
+
+    def multiplicities(self, rows: int) -> Floats:
+        """Returns how many times each row is among the training rows."""
+        if self.train is not None:
+            return np.bincount(self.train, minlength=rows).astype(float)
+        counts = np.ones(rows)
+        counts[self.test] = 0
+        return counts
 
 
-@dataclass
-class Folds:
-    """Each fold has the numbers of its training rows and of its test rows."""
+class Splitter:
+    """Deals rows into folds at random. The folds are stratified where each row has one class.
 
-    rows: Rows
-    targets: Targets
-    trains: Sequence[Array]
-    tests: Sequence[Array]
-    options: Options
+    Rows with the same number in ``groups`` always go to the same fold. The numbers run from 0
+    without a gap. Sizes count such a group as one row.
+    """
 
-    @classmethod
-    def shuffled(cls, rows: Rows, targets: Targets, count: int, options: Options) -> "Folds":
-        n, tests = rows.shape[0], shuffled_tests(rows.shape[0], targets, count, options.seed)
-        return cls(rows, targets, [np.delete(np.arange(n), test) for test in tests], tests, options)
+    def __init__(self, rows: int, targets: Targets, seed: int, groups: Array | None = None) -> None:
+        self.row_count = rows
+        self._targets = targets
+        groups = np.arange(rows) if groups is None else groups
+        self.size = int(groups.max()) + 1
+        order = np.random.default_rng(seed).permutation(self.size)
+        if targets.labels is not None:
+            group_classes = np.zeros(self.size, np.int32)
+            group_classes[groups] = targets.labels
+            order = order[group_classes[order].argsort(kind="stable")]
+        places = np.empty(self.size, np.int64)
+        places[order] = np.arange(self.size)
+        self._places = places[groups]  # Each row's place in the order of dealing.
 
-    def fits(self, objective: Objective, Cs: Sequence[float]) -> Iterator[FoldFit]:
-        """With one output the fits run side by side in lanes. Otherwise the outputs do."""
-        rows, outputs = self.rows, self.targets.outputs
-        for batch in _batches(Cs, len(self.trains), _LANES if outputs == 1 else 1):
-            top = Cs[batch[0][0]]
-            masks = [
-                np.bincount(self.trains[k], minlength=rows.shape[0]) * (Cs[at] / top)
-                for at, k in batch
-            ]
-            targets = masked(self.targets, np.column_stack(masks))
-            problem = replace(objective, C=top).problem(rows, targets)
-            solution = Solution.zeros(problem, self.options.threads)
-            report = solve_finite(problem, solution, self.options)
-            scores = rows.dot(solution.weights) + solution.intercepts
-            for k, (at, fold) in enumerate(batch):
-                lanes = slice(k * outputs, (k + 1) * outputs)
-                own = Solution(solution.weights[:, lanes], solution.intercepts[lanes])
-                yield FoldFit(at, fold, own, scores[:, lanes], report)
+    def folds(self, count: int, wanted: int | None = None) -> list[Fold]:
+        """Cuts the rows into ``count`` folds, and returns the first ``wanted``, or all of them.
 
-    def held_out_scores(self, objective: Objective) -> Floats:
-        """Each row's scores from the fold that tests it."""
-        scores = np.zeros((self.rows.shape[0], self.targets.outputs))
-        for fit in self.fits(objective, [objective.C]):
-            scores[self.tests[fit.fold]] = fit.scores[self.tests[fit.fold]]
-        return scores
+        A fold is left out if it has no rows, or if no row of positive weight is outside it.
+        """
+        weights, hands = self._targets.weights, self._places % count
+        folds = []
+        for number in range(min(count, wanted or count)):
+            held = hands == number
+            can_train = not held.all() if weights is None else weights[~held].any()
+            if held.any() and can_train:
+                folds.append(Fold(np.flatnonzero(held)))
+        return folds
 
-    def held_out_loss(self, loss: Loss, fit: FoldFit) -> float:
-        """The weighted sum over the fold's test rows."""
-        targets, test = self.targets, self.tests[fit.fold]
-        z, y = fit.scores[test], targets.dense(test)
-        if targets.softmax and targets.outputs > 1:
-            values = -log_probabilities(z, "multinomial") * (y > 0)
-        else:
-            values = loss._values(z, y)
-        weights = targets.dense_weights(test)
-        return float((np.where(weights > 0, values, 0) * weights).sum())
+    def folds_holding(self, rows: int, most_folds: int = FOLDS) -> list[Fold]:
+        """Returns as few folds as hold out about this many rows, if their scores fit in memory."""
+        affordable = max(MOST_SCORES // self._targets.outputs, 100)
+        copies = self.row_count / self.size
+        count = max(FOLDS, math.ceil(self.size * copies / affordable))
+        wanted = math.ceil(min(rows, affordable / copies) * count / self.size)
+        return self.folds(count, min(wanted, most_folds))
 
+    def folds_for_a_score(self) -> list[Fold]:
+        """Returns the folds for the held-out score and the calibration of an ordinary fit.
 
-def shuffled_tests(n: int, targets: Targets, count: int, seed: int) -> list[Array]:
-    """Each fold's test rows. They are stratified by class, where each row has one."""
-    order = np.random.default_rng(seed).permutation(n)
-    if targets.labels is not None:
-        order = order[targets.labels[order].argsort(kind="stable")]
-    return [order[k::count] for k in range(count)]
-
-
-def _batches(Cs: Sequence[float], folds: int, lanes: int) -> Iterator[list[tuple[int, int]]]:
-    """Each (position of C, fold) once, from the largest C down."""
-    waiting = sorted(range(len(Cs)), key=lambda at: -Cs[at])
-    while waiting:
-        near = [
-            at
-            for at in waiting[: max(1, lanes // folds)]
-            if Cs[waiting[0]] <= _WIDEST_RATIO * Cs[at]
-        ]
-        del waiting[: len(near)]
-        fits = list(product(near, range(folds)))
-        yield from (fits[first : first + lanes] for first in range(0, len(fits), lanes))
+        Large data has a single fold, of a tenth of the rows or less. Small data has several.
+        """
+        targets = self._targets
+        size = min(max(self.size // 10, LEAST_HELD_OUT), MOST_HELD_OUT)
+        if targets.label_offsets is not None:  # The labels' thresholds need twice as many rows.
+            size *= 2
+        if targets.labels is not None:
+            class_sizes = np.bincount(targets.labels)
+            rarest_share = class_sizes[class_sizes > 0].min() / len(targets.labels)
+            for_rare_class = int(min(RARE_CLASS_ROWS / rarest_share, self.size))
+            folds_needed = math.ceil(for_rare_class * FOLDS / self.size)
+            work = self.size * len(class_sizes) * folds_needed
+            if for_rare_class > size and work <= MOST_WORK_FOR_RARE_CLASS:
+                size = for_rare_class
+        size = min(size, max(MOST_SCORES * self.size // targets.outputs // self.row_count, 100))
+        if FOLDS * size <= self.size:
+            return self.folds(self.size // size, wanted=1)
+        return self.folds_holding(size)
 
 
-def masked(targets: Targets, weights: Floats) -> Targets:
-    """The targets once for each column of ``weights``, which multiply their own."""
-    n, fits = weights.shape
-    if targets.weights is not None:
-        weights = weights * targets.weights.reshape(n, -1)
-    if not weights.any(axis=0).all():
-        raise ValueError("a fold has no training row of positive weight")
-    if targets.outputs > 1:
-        return replace(targets, weights=weights)
-    values = np.repeat(targets.dense(np.arange(n)), fits, axis=1)
-    return Targets(fits, values=values, weights=weights, softmax=targets.softmax)
+def copy_groups(fingerprints: Array) -> Array:
+    """Numbers the distinct fingerprints from 0, in the order of their first rows."""
+    _, first_rows, groups = np.unique(fingerprints, return_index=True, return_inverse=True)
+    numbers: Array = first_rows.argsort().argsort()[groups]
+    return numbers

@@ -20,8 +20,8 @@ class Labels:
     classes: Array | None
     targets: Targets
 
-    def under(self, loss: str, scheme: str) -> "Labels":
-        """The same labels and weights, for another loss or scheme."""
+    def for_loss(self, loss: str, scheme: str) -> "Labels":
+        """Returns the same labels and weights, as the task for another loss or scheme."""
         if self.classes is None:
             return self
         task = Classification(loss, scheme).task(len(self.classes), self.task == "multilabel")
@@ -30,7 +30,7 @@ class Labels:
 
 @dataclass
 class Classification:
-    """How classes become targets."""
+    """The settings by which classes become targets. ``scheme`` is one of SCHEMES."""
 
     loss: str
     scheme: str = "auto"
@@ -48,7 +48,7 @@ class Classification:
         return automatic if self.scheme == "auto" else self.scheme
 
     def one_a_row(self, classes: Array, codes: Array, weights: Floats | None = None) -> Labels:
-        """Row i has the class ``classes[codes[i]]``."""
+        """Returns the labels of rows that each have one class: row i has ``classes[codes[i]]``."""
         totals = np.bincount(codes, weights, len(classes))
         factors = class_factors(self.class_weight, classes, totals)
         task, targets = self.task(len(classes), False), Targets.of_labels(codes, len(classes))
@@ -58,22 +58,24 @@ class Classification:
         return Labels(task, classes, targets)
 
     def several_a_row(self, classes: Array, marks: Matrix, weights: Floats | None = None) -> Labels:
-        """From a sparse indicator matrix. ``class_weight`` weighs each label's 0 and 1."""
+        """Returns the labels in a sparse indicator matrix.
+
+        Here ``class_weight`` weighs each label's negatives (class 0) and positives (class 1).
+        """
         task, targets = self.task(len(classes), True), Targets.of_indicator(marks)
         targets.weights = weights
         if self.class_weight is not None:
             assert targets.label_offsets is not None
             assert targets.label_lists is not None
-            base = np.ones(marks.shape[0]) if weights is None else weights
-            each = base.repeat(np.diff(targets.label_offsets))
-            positives = np.bincount(targets.label_lists, each, len(classes))
-            everywhere = np.bincount(
-                targets.label_lists, each > 0, len(classes)
-            ) == np.count_nonzero(base)
-            sides = np.column_stack([np.where(everywhere, 0, base.sum() - positives), positives])
-            targets.class_weights = np.array(
-                [label_factors(self.class_weight, side) for side in sides]
-            )
+            row_weights = np.ones(marks.shape[0]) if weights is None else weights
+            mark_weights = row_weights.repeat(np.diff(targets.label_offsets))
+            positives = np.bincount(targets.label_lists, mark_weights, len(classes))
+            negatives = row_weights.sum() - positives
+            # Rounding could leave a trace of weight in the negatives of a label that has none.
+            marked_rows = np.bincount(targets.label_lists, mark_weights > 0, len(classes))
+            negatives[marked_rows == np.count_nonzero(row_weights)] = 0
+            totals = np.column_stack([negatives, positives])
+            targets.class_weights = np.array([label_factors(self.class_weight, x) for x in totals])
         return Labels(task, classes, targets)
 
 
@@ -84,7 +86,7 @@ def regression(y: Floats, weights: Floats | None = None) -> Labels:
 
 
 def class_factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
-    """Each class's weight, given its total sample weight, which a resampling may leave at zero."""
+    """Returns each class's weight. ``totals`` has its total sample weight, which may be zero."""
     if len(classes) < 2:
         raise ValueError(f"y needs at least two classes, but has 1 class: {classes.tolist()}")
     factors = _factors(class_weight, classes, totals)
@@ -94,7 +96,7 @@ def class_factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
 
 
 def label_factors(class_weight: Any, totals: Array) -> Floats:
-    """The same for the classes 0 and 1 of one label among several. Either may be absent."""
+    """Returns the weights of the negatives and the positives of one label among several."""
     return _factors(class_weight, np.arange(2), totals)
 
 
@@ -109,7 +111,8 @@ def _factors(class_weight: Any, classes: Array, totals: Array) -> Floats:
     names = classes.tolist()
     unnamed = [name for name in names if name not in class_weight]
     if unnamed and len(names) - len(unnamed) != len(class_weight):  # A key may be misspelt.
-        known, more = {*names}, f" and {len(unnamed) - 10:,} more" * (len(unnamed) > 10)
+        known = set(names)
+        more = f" and {len(unnamed) - 10:,} more" if len(unnamed) > 10 else ""
         stray = next(key for key in class_weight if key not in known)
         raise ValueError(
             f"The classes, {unnamed[:10]}{more}, are not in class_weight, "

@@ -1,122 +1,130 @@
-"""The choice of C by cross-validation: on a given grid, or by climbing from a default."""
+"""Two ways to choose C with an ``Evaluator``: on a given grid, or by climbing from a default."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfsdca._model import decode
-from dfsdca._solver.linear import Objective, Targets
+from dfsdca._solver.linear import Objective
+from dfsdca._solver.options import Options
 from dfsdca._support.types import Floats
-from dfsdca._training.folds import FoldFit, Folds
+from dfsdca._training.evaluator import Candidate, Evaluator, FoldFit, rough
+from dfsdca._training.folds import FOLDS, Splitter
+
+# Neighbouring values of C score nearly alike, so telling them apart takes closer fits than usual.
+_CLIMBING_TOL = 1e-3
+_MOST_STEPS = 10
 
 
 @dataclass
-class Grid:
-    scores: Floats  # (folds, values of C, ratios)
+class GridResult:
+    scores: Floats  # The shape is (folds, values of C, L1 ratios).
     best: Objective
-    warning: str | None  # About the first fit that did not converge.
+    warning: str | None  # It is about the first fit that did not converge.
 
 
-def search_grid(
-    folds: Folds,
-    objective: Objective,
-    ratios: list[float],
-    Cs: Floats,
+def best_on_grid(
+    evaluator: Evaluator,
+    start: Candidate,
+    Cs: list[float],
+    l1_ratios: list[float],
     score: Callable[[FoldFit], float],
     verbose: bool,
-) -> Grid:
-    """The C and L1 ratio with the best mean score over the folds that could be scored.
+) -> GridResult:
+    """Finds the C and the L1 ratio with the best mean score over the folds that can be scored.
 
     A score of ranks or of counts often ties, and the held-out loss then decides.
     """
     from tqdm.auto import tqdm
 
-    scores = np.empty((len(folds.tests), len(Cs), len(ratios)))
-    losses, warning = np.zeros(scores.shape[1:]), None
-    fits = (
-        (k, fit)
-        for k, ratio in enumerate(ratios)
-        for fit in folds.fits(replace(objective, l1_ratio=ratio), Cs.tolist())
+    objectives = [replace(start.objective, C=C, l1_ratio=ratio) for ratio in l1_ratios for C in Cs]
+    fits = len(objectives) * len(evaluator.folds)
+    with tqdm(desc="cross-validation", total=fits, disable=not verbose) as bar:
+
+        def measure(fit: FoldFit) -> tuple[float, float, str | None]:
+            assert fit.report is not None
+            bar.update()
+            advice = None if fit.report.converged else fit.report.advice(evaluator.options)
+            return score(fit), fit.held_out.total_loss(), advice
+
+        results = evaluator.evaluate([replace(start, objective=x) for x in objectives], measure)
+
+    scores = np.array([[fold[0] for fold in folds] for folds in results])
+    losses = [sum(fold[1] for fold in folds) for folds in results]
+    warnings = (
+        f"At C={objective.C:g}: {advice}"
+        for objective, folds in zip(objectives, results, strict=True)
+        for _, _, advice in folds
+        if advice
     )
-    for k, fit in tqdm(fits, "cross-validation", scores.size, disable=not verbose):
-        scores[fit.fold, fit.at, k] = score(fit)
-        losses[fit.at, k] += folds.held_out_loss(objective.loss, fit)
-        if not fit.report.converged and not warning:
-            warning = f"At C={Cs[fit.at]:g}: {fit.report.advice(folds.options)}"
-    scored = scores[~np.isnan(scores).all(axis=(1, 2))]
-    means = scored.mean(axis=0) if len(scored) else np.full(losses.shape, np.nan)
-    if np.isnan(means).all():
+    scored_folds = scores[:, ~np.isnan(scores).all(axis=0)]
+    if scored_folds.size == 0 or np.isnan(means := scored_folds.mean(axis=1)).all():
         raise ValueError("scoring gave NaN for every value of C")
-    tied = np.argwhere(np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0))
-    _, C, ratio = min((losses[at, k], Cs[at], ratios[k]) for at, k in tied)
-    return Grid(scores, replace(objective, C=float(C), l1_ratio=ratio), warning)
+    tied = np.flatnonzero(np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)).tolist()
+    best = min(tied, key=lambda k: (losses[k], objectives[k].C, objectives[k].l1_ratio))
+    table = scores.reshape(len(l1_ratios), len(Cs), -1).transpose(2, 1, 0).copy()
+    return GridResult(table, objectives[best], next(warnings, None))
 
 
-class Climb:
-    """Scores all held-out predictions together. ``note`` hears of each C that is tried."""
+@dataclass
+class CrossValidation:
+    """What ``--cv`` and ``-C auto`` ask for. ``note`` is told of each C that is tried."""
 
-    def __init__(self, folds: Folds, note: Callable[[str], None]) -> None:
-        # Held-out scores settle long before the objective's last digits do.
-        rough = replace(folds.options, tol=max(folds.options.tol, 1e-3))
-        self._folds, self._note = replace(folds, options=rough), note
-        self._found: dict[float, tuple[str, Floats]] = {}
+    folds: int = FOLDS
+    chooses_C: bool = False
+    note: Callable[[str], None] | None = None
 
-    def best(self, start: Objective) -> Objective:
-        """The C nearest ``start.C`` that scores within one standard error of the top."""
-        *nearer, top = self._climb(start)
-        for trial in nearer:
-            lead = self._merits(top) - self._merits(trial)
-            if lead.mean() <= lead.std() / np.sqrt(len(lead)):
-                return trial
-        return top
+    def run(self, start: Candidate, splitter: Splitter, options: Options) -> tuple[Objective, str]:
+        """Returns the objective to fit, and its cross-validated score in words."""
+        folds = splitter.folds(self.folds)
+        if self.folds > splitter.size or not folds:
+            raise ValueError(
+                f"cannot cut {splitter.size} rows into {self.folds} folds; use fewer folds"
+            )
+        evaluator = Evaluator(splitter.row_count, folds, rough(options, _CLIMBING_TOL))
+        descriptions: dict[float, str] = {}
 
-    def _climb(self, start: Objective) -> list[Objective]:
-        """Each new record of a walk in half decades, which two steps without one end."""
-        records = [start]
-        for direction in (1, -1):
-            misses = 0
-            for step in range(1, 11):
-                trial = replace(start, C=float(f"{start.C * 10 ** (direction * step / 2):.1g}"))
-                if self._merits(records[-1]).mean() < self._merits(trial).mean():
-                    records.append(trial)
-                    misses = 0
-                elif (misses := misses + 1) == 2:
-                    break
-            if len(records) > 1:
-                break
-        return records
+        def contributions_at(C: float) -> Floats:
+            candidate = replace(start, objective=replace(start.objective, C=C))
+            name, contributions = evaluator.held_out(candidate).row_contributions()
+            descriptions[C] = f"{name} {abs(contributions.mean()):.4g} over {len(folds)} folds"
+            if self.note is not None:
+                self.note(f"C = {C:g}: {descriptions[C]}")
+            return contributions
 
-    def describe(self, objective: Objective) -> str:
-        score = abs(self._merits(objective).mean())
-        return f"{self._found[objective.C][0]} {score:.4g} over {len(self._folds.tests)} folds"
-
-    def _merits(self, objective: Objective) -> Floats:
-        if objective.C not in self._found:
-            scores = self._folds.held_out_scores(objective)
-            self._found[objective.C] = merits(self._folds.targets, scores, objective.loss.name)
-            self._note(f"C = {objective.C:g}: {self.describe(objective)}")
-        return self._found[objective.C][1]
+        C = start.objective.C
+        if self.chooses_C:
+            C = climb(C, contributions_at)
+        else:
+            contributions_at(C)
+        return replace(start.objective, C=C), descriptions[C]
 
 
-def merits(y: Targets, scores: Floats, loss: str) -> tuple[str, Floats]:
-    """The measure's name, and each row's merit: they average to it, and more is better.
+def climb(start: float, contributions_at: Callable[[float], Floats]) -> float:
+    """Returns the C nearest to ``start`` that scores within one standard error of the best.
 
-    A measure that is not a mean over the rows is taken to first order.
+    The search multiplies C by √10 at each step, and stops after two steps without improvement. If
+    no larger C improves on the start, it divides instead. ``contributions_at`` gives each held-out
+    row's contribution to the score of a C.
     """
-    if y.labels is not None:
-        right = (decode.class_codes(scores) == y.labels).astype(float)
-        if y.weights is None:
-            return "accuracy", right
-        return "balanced accuracy", right * y.weights / y.weights.mean()
-    if y.values is not None:
-        errors = abs(decode.mean_response(scores[:, 0], loss) - y.values)
-        if loss != "squared":
-            return "mean absolute error", -errors
-        root = np.sqrt(np.mean(errors**2))
-        return "root mean squared error", -(root + errors**2 / (root or 1)) / 2
-    truth = y.dense(np.arange(len(scores))) > 0
-    hits = 2 * (truth & (scores > 0)).sum(axis=1)
-    marks = truth.sum(axis=1) + (scores > 0).sum(axis=1)
-    f1 = hits.sum() / marks.sum()
-    return "micro F1", f1 + (hits - f1 * marks) / marks.mean()
+    improvements = [(start, contributions_at(start))]
+    for direction in (1, -1):
+        failures = 0
+        for step in range(1, _MOST_STEPS + 1):
+            C = float(f"{start * 10 ** (direction * step / 2):.1g}")
+            contributions = contributions_at(C)
+            if contributions.mean() > improvements[-1][1].mean():
+                improvements.append((C, contributions))
+                failures = 0
+            else:
+                failures += 1
+            if failures == 2:
+                break
+        if len(improvements) > 1:
+            break
+    best_C, best_contributions = improvements[-1]
+    for C, contributions in improvements[:-1]:
+        lead = best_contributions - contributions
+        if lead.mean() <= lead.std() / np.sqrt(len(lead)):
+            return C
+    return best_C

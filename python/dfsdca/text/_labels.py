@@ -1,6 +1,7 @@
 """The labels that ``TextClassifier`` is given, in any of their forms."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -11,65 +12,94 @@ from dfsdca._estimators.labels import distinct_labels
 from dfsdca._support.types import Array, Csr, Floats, is_sparse
 from dfsdca._training.labels import Classification, Labels, class_factors
 
-_ROWS = (list, tuple, np.ndarray)
-_COLLECTIONS = (*_ROWS, set, frozenset)
+_SEQUENCES = (list, tuple, np.ndarray)
+_COLLECTIONS = (*_SEQUENCES, set, frozenset)
+
+
+@dataclass
+class LabelRows:
+    rows: list[Any]  # Each text's label, or a collection of its labels.
+    columns: list[Any] | None = None  # If they came as a matrix of marks, its columns' names.
+
+    def require_count(self, texts: int) -> None:
+        if len(self.rows) != texts or not texts:
+            raise ValueError(f"there are {texts} texts and {len(self.rows)} rows of labels")
 
 
 def as_set(labels: Any) -> set[Any]:
     return {*labels} if isinstance(labels, _COLLECTIONS) else {labels}
 
 
-def _is_nested_matrix(labels: Any) -> bool:
-    """Lists of 0 and 1 of one length, which repeat as no list of labels would."""
-    if not isinstance(labels, (list, tuple)) or not all(isinstance(r, _ROWS) for r in labels):
-        return False
-    marks = all(isinstance(x, Real) and x in (0, 1) for row in labels for x in row)
-    return marks and len({*map(len, labels)}) == 1 and any(len({*r}) < len(r) for r in labels)
-
-
-def rows_of(labels: Any, count: int) -> list[Any]:
-    """A label or a list of them for each text. A matrix of 0 and 1 marks the columns' numbers."""
-    if is_sparse(labels) or getattr(labels, "ndim", 1) == 2 or _is_nested_matrix(labels):
-        table = np.asarray(labels.toarray() if is_sparse(labels) else labels)
-        if table.shape[1] == 1:
-            labels = table[:, 0]
-        elif table.dtype.kind in "biuf" and np.isin(table, (0, 1)).all():
-            names = np.asarray(getattr(labels, "columns", range(table.shape[1])))
-            labels = [names[row != 0].tolist() for row in table]
-        else:
-            labels = table.tolist()
+def read_labels(labels: Any) -> LabelRows:
+    """Accepts a list or a column, a table of labels, or a matrix or a data frame of 0 and 1."""
     if labels is None or isinstance(labels, str):
-        raise ValueError("labels must have a label, or a list of labels, for each text")
-    method = next(
-        (name for name in ("to_pylist", "to_list", "tolist") if hasattr(labels, name)), None
-    )
-    rows = list(getattr(labels, method)() if method else labels)
-    if len(rows) != count or not rows:
-        raise ValueError(f"there are {count} texts and {len(rows)} rows of labels")
-    return rows
+        raise ValueError("y must have a label, or a list of labels, for each text")
+    names = getattr(labels, "column_names", getattr(labels, "columns", None))
+    if is_sparse(labels):
+        labels = labels.toarray()
+    if names is not None or getattr(labels, "ndim", 1) == 2:
+        table = np.asarray(labels)
+        rows = (table[:, 0] if table.shape[1] == 1 else table).tolist()
+    else:
+        method = next((x for x in ("to_pylist", "to_list", "tolist") if hasattr(labels, x)), None)
+        rows = list(getattr(labels, method)() if method else labels)
+    if not _are_marks(rows):
+        return LabelRows(rows)
+    columns = list(range(len(rows[0])) if names is None else names)
+    if len(set(columns)) < len(columns):
+        raise ValueError("the columns of y must have different names")
+    named = [[name for name, mark in zip(columns, row, strict=True) if mark] for row in rows]
+    return LabelRows(named, columns)
 
 
-def encode(labels: Any, count: int, weights: Floats | None, class_weight: Any) -> Labels:
-    rows = rows_of(labels, count)
-    several = any(isinstance(row, _COLLECTIONS) for row in rows)
-    for at, row in enumerate(rows if several else ()):
-        if row is None or (isinstance(row, float) and np.isnan(row)):
-            raise ValueError(f"the labels of row {at} are {row}; for a text with none, give []")
-    sets = [*map(as_set, rows)] if several else []
-    flat = [*chain.from_iterable(sets)] if several else rows
-    values: Array = np.array(flat, object if any(isinstance(x, str) for x in flat) else None)
-    if len(classes := distinct_labels(values)) < 2:
-        raise ValueError(f"there must be at least two classes, not {classes.tolist()}")
-    codes = np.searchsorted(classes, values)
-    if not several:
+def _are_marks(rows: list[Any]) -> bool:
+    """Returns whether the rows are equally long, with two or more numbers that are all 0 or 1."""
+    if not rows or not all(isinstance(row, _SEQUENCES) for row in rows):
+        return False
+    if len(rows[0]) < 2 or any(len(row) != len(rows[0]) for row in rows):
+        return False
+    values = chain.from_iterable(rows)
+    return all(isinstance(value, (Real, np.bool_)) and value in (0, 1) for value in values)
+
+
+def encode(given: LabelRows, weights: Floats | None, class_weight: Any) -> Labels:
+    """Returns the solver's targets. The classes are sorted, unless they are a matrix's columns."""
+    rows = given.rows
+    if not any(isinstance(row, _COLLECTIONS) for row in rows):
+        classes, codes = _sorted_classes(rows)
         return Classification("logistic", "auto", class_weight).one_a_row(classes, codes, weights)
-    offsets = np.cumsum([0, *map(len, sets)])
-    marks = Csr(np.ones(len(codes)), codes, offsets, (count, len(classes)))
-    by_label = isinstance(class_weight, Mapping)
-    found = Classification("logistic", "auto", None if by_label else class_weight).several_a_row(
-        classes, marks, weights
-    )
-    if by_label:
-        factors = class_factors(dict(class_weight), classes, np.ones(len(classes)))
-        found.targets.class_weights = np.column_stack([np.ones(len(classes)), factors])
-    return found
+
+    for number, row in enumerate(rows):
+        if row is None or (isinstance(row, float) and np.isnan(row)):
+            raise ValueError(f"the labels of row {number} are {row}; for a text with none, give []")
+    label_sets = [as_set(row) for row in rows]
+    all_labels = list(chain.from_iterable(label_sets))
+    if given.columns is None:
+        classes, codes = _sorted_classes(all_labels)
+    else:
+        positions = {name: position for position, name in enumerate(given.columns)}
+        classes, codes = _as_array(given.columns), np.array([positions[x] for x in all_labels], int)
+    offsets = np.cumsum([0, *map(len, label_sets)])
+    marks = Csr(np.ones(len(codes)), codes, offsets, (len(rows), len(classes)))
+    if not isinstance(class_weight, Mapping):
+        return Classification("logistic", "auto", class_weight).several_a_row(
+            classes, marks, weights
+        )
+    labels = Classification("logistic").several_a_row(classes, marks, weights)
+    positives = class_factors(dict(class_weight), classes, np.ones(len(classes)))
+    labels.targets.class_weights = np.column_stack([np.ones(len(classes)), positives])
+    return labels
+
+
+def _as_array(labels: list[Any]) -> Array:
+    """Strings stay Python's, since an array of fixed width would grow with the longest."""
+    return np.array(labels, object if any(isinstance(label, str) for label in labels) else None)
+
+
+def _sorted_classes(labels: list[Any]) -> tuple[Array, Array]:
+    """Returns the distinct labels, and each label's position among them."""
+    values = _as_array(labels)
+    classes = distinct_labels(values)
+    if len(classes) < 2:
+        raise ValueError(f"there must be at least two classes, not {classes.tolist()}")
+    return classes, np.searchsorted(classes, values)

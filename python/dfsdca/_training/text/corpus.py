@@ -1,5 +1,6 @@
 """The training texts, counted once, and the features that each recipe takes from them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ from dfsdca._features.selection import CountedTerms, Selection, features_of, mat
 from dfsdca._features.settings import TermSettings
 from dfsdca._features.text import TextFeatures
 from dfsdca._solver.linear import Targets
-from dfsdca._support.types import Array, Csr
+from dfsdca._solver.rows import Rows
+from dfsdca._support.types import Array
 from dfsdca._training.text.rules import FEW_TEXTS, NONE, Recipe
+from dfsdca._training.text.weighting import log_count_ratios, usable_rows
 
 # Each field of a recipe that gives a range of n-grams, with the analyzer that finds them.
 _ANALYZERS = {"word_ngrams": "rich", "char_ngrams": "char_wb"}
@@ -22,15 +25,18 @@ class NoTerms(ValueError):
 class Corpus:
     """Gives the features of any recipe whose n-grams lie within those of ``widest``.
 
-    Call ``select``, then ``weigh``, and then ``matrix`` or ``features``. Rare terms are dropped,
-    except from a kind whose range is in ``given``, the recipe that the user asked for. With
-    ``bits``, the terms are hashed into 2**bits buckets.
+    Rare terms are dropped, except from a kind whose range is in ``given``, the recipe that the user
+    asked for. With ``bits``, the terms are hashed into 2**bits buckets. ``HashedCorpus`` has the
+    same two methods, for texts that are too many to keep.
     """
 
     def __init__(
         self, texts: tuple[str, ...], widest: Recipe, given: Recipe, bits: int | None, threads: int
     ) -> None:
         self._counted: dict[str, CountedTerms] = {}
+        self._weighted: list[
+            Selection
+        ] = []  # The terms and weights of the rows that were made last.
         for field, analyzer in _ANALYZERS.items():
             ngram_range = getattr(widest, field)
             if ngram_range != NONE:
@@ -42,8 +48,12 @@ class Corpus:
                     threads=threads,
                 )
 
-    def select(self, recipe: Recipe) -> list[Selection]:
-        """Returns the recipe's terms of each kind, weighted by idf. It may raise NoTerms."""
+    def prepare(self, recipe: Recipe, targets: Targets) -> Callable[[Array], Rows]:
+        """Returns a function from a mask of the rows whose labels may be used to all the rows.
+
+        Terms are weighted by their idf or, for n-grams of words with ``recipe.naive_bayes``, by
+        their log-count ratios too. It raises NoTerms if the recipe finds none.
+        """
         selections = []
         for field, counted in self._counted.items():
             ngram_range = getattr(recipe, field)
@@ -52,53 +62,38 @@ class Corpus:
                 selections.append(selection)
         if not selections:
             raise NoTerms("the texts hold no terms")
-        return selections
 
-    def weigh(
-        self, selections: list[Selection], recipe: Recipe, targets: Targets, train: Array
-    ) -> list[Selection]:
-        """Gives n-grams of words their naive Bayes weighting, if the recipe asks for it.
+        def weighted_rows(visible: Array) -> Rows:
+            self._weighted = [
+                _with_naive_bayes(each, targets, usable_rows(visible, targets))
+                if recipe.naive_bayes and each.part.settings.spaced
+                else each
+                for each in selections
+            ]
+            return Rows(matrix_of(self._weighted))
 
-        It reads the labels of only the rows for which ``train`` is true and whose weight is not 0.
-        """
-        if not recipe.naive_bayes:
-            return selections
-        if targets.weights is not None:
-            train = train & (targets.weights > 0)
-        return [
-            _with_naive_bayes(each, targets, train) if each.part.settings.spaced else each
-            for each in selections
-        ]
+        return weighted_rows
 
-    def matrix(self, selections: list[Selection]) -> Csr:
-        """Returns the features of all the texts."""
-        return matrix_of(selections)
-
-    def features(self, selections: list[Selection]) -> TextFeatures:
-        """Returns what a model needs to compute the same features for new texts."""
-        return features_of(selections)
+    def features(self) -> TextFeatures:
+        """Returns the model's description of the features that were made last."""
+        return features_of(self._weighted)
 
 
 def _with_naive_bayes(selection: Selection, targets: Targets, train: Array) -> Selection:
     """Makes the terms binary, and weighs each by sqrt(idf * |log-count ratio|).
 
-    A term's log-count ratio (Wang and Manning 2012) is log(p / q), where p is its fraction of all
-    the terms in one class's texts, and q is its fraction in the other texts. With more than two
-    classes, each term takes its largest ratio. The terms must not be hashed.
+    With more than two classes, each term takes its largest ratio. The terms must not be hashed.
     """
     kept = np.flatnonzero(selection.keep)
-    in_all_classes = selection.counted.frequencies_in(train).take(kept)
+    frequencies = selection.counted.frequencies_in(train)
+    in_all_classes = frequencies.take(kept)
     ratios = np.zeros(len(kept), np.float32)
     for is_positive in (targets.dense(np.arange(len(train))) > 0).T:
         in_class = selection.counted.frequencies_in(is_positive & train).take(kept)
-        log_ratios = _log_fractions(in_class) - _log_fractions(in_all_classes - in_class)
-        ratios = np.maximum(ratios, abs(log_ratios))
+        ratios = np.maximum(ratios, log_count_ratios(in_class, in_all_classes - in_class))
+    if not train.all():
+        # A new text's unknown terms are left out of its length, so a held-out text's must be too.
+        ratios *= selection.counted.are_common(frequencies).take(kept)
     part = selection.part
     settings = replace(part.settings, binary=True, sublinear_tf=False)
     return replace(selection, part=replace(part, settings=settings, idf=np.sqrt(ratios * part.idf)))
-
-
-def _log_fractions(frequencies: Array) -> Array:
-    """Returns the logarithm of each frequency's fraction of their sum, after adding one to each."""
-    smoothed = (frequencies + 1).astype(np.float32)
-    return np.asarray(np.log(smoothed / smoothed.sum()))

@@ -1,122 +1,213 @@
-"""The steps from texts and labels to a model."""
+"""The steps from texts and labels to a model. They are the same for a small and a large corpus."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from dfsdca._features.hashed import HashedTextFeatures
 from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import resolve_loss
-from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
 from dfsdca._support.memory import memory_for
+from dfsdca._support.types import Array
+from dfsdca._training.assessment import Assessment, assess
+from dfsdca._training.calibration import calibrate, class_offsets, label_thresholds
+from dfsdca._training.evaluator import Candidate, Evaluator, rough
 from dfsdca._training.fit import Fit, fit
+from dfsdca._training.folds import Fold, Splitter, copy_groups
+from dfsdca._training.held_out import HeldOut
 from dfsdca._training.labels import Labels
+from dfsdca._training.text import tuning
 from dfsdca._training.text.corpus import Corpus
-from dfsdca._training.text.held_out import HeldOut
+from dfsdca._training.text.hashed_corpus import HashedCorpus
+from dfsdca._training.text.intake import TextIntake
 from dfsdca._training.text.rules import Recipe, Survey, default_recipe
-from dfsdca._training.text.tuning import Search, Trials, widest_recipe
-
-# The held-out rows to aim for and the most folds to fit: in tuning, and for calibration alone.
-TUNING_ROWS, CALIBRATION_ROWS = (6000, 4), (1000, 5)
-
-ChooseC = Callable[[Objective, Rows, Labels], Objective]
-
-
-@dataclass
-class Settings:
-    given: Recipe
-    options: Options
-    gap_limit: float | None
-    params: dict[str, Any]  # For the record.
-    tune: bool = False
-    verbose: bool = False
-    hash_bits: int | None = None
-    l1_ratio: float = 0.0
-    intercept: bool = True
-    scheme: str = "auto"
-    choose_C: ChooseC | None = None  # Cross-validates on the final features.
+from dfsdca._training.text.settings import Settings
 
 
 @dataclass
 class Trained:
     model: Predictor
     fit: Fit
-    recipe: Recipe
-    held_out: HeldOut | None
-    many_classes: bool
-    feature_seconds: float
+    choices: list[tuple[str, str]]  # What was chosen, as lines of a summary.
+    assessment: Assessment | None = None  # There is none if no row could be held out.
+    cross_validated: str | None = None  # The cross-validated score in words, if it was asked for.
+    feature_seconds: float = 0.0
 
-    def choices(self) -> list[tuple[str, str]]:
-        """What was chosen, as lines of a summary."""
-        model = self.model
-        loss = model.loss.name + ", calibrated on held-out rows" * (model.calibration is not None)
-        if self.many_classes and model.task != "multinomial":
-            loss += "; one-vs-rest, as the classes are many"
-        lines = [("terms", self.recipe.describe()), ("loss", loss)]
-        if self.held_out is not None:
-            lines.append(
-                ("held out", f"{self.held_out.describe()} on {len(self.held_out.scores):,} rows")
+
+class TextTraining:
+    """One training run. The texts are tokenised once, for all the fits that it makes.
+
+    ``rows`` has the numbers of the intake's texts that ``labels`` are for, or is None for all.
+    It raises NoTerms if the texts hold no terms.
+    """
+
+    def __init__(
+        self, intake: TextIntake, labels: Labels, settings: Settings, rows: Array | None = None
+    ) -> None:
+        self._labels, self._settings, self._feature_seconds = labels, settings, intake.seconds
+        with self._making_features():
+            self.copy_groups = copy_groups(intake.finish(rows, labels.targets.outputs))
+        self._row_count, self._hashed = len(self.copy_groups), intake.hashed
+        self.options, self._gap_limit = settings.stopping(self._hashed is not None)
+        self.splitter = Splitter(
+            self._row_count, labels.targets, self.options.seed, self.copy_groups
+        )
+        self._survey = Survey.of(
+            labels,
+            texts=intake.count,
+            characters=intake.characters,
+            copies=self._row_count / self.splitter.size,
+            script=intake.script,
+            is_hashed=self._hashed is not None,
+        )
+        self._choose_recipe()
+        with self._making_features():
+            self._corpus = self._make_corpus(intake)
+
+    def _choose_recipe(self) -> None:
+        """Sets the choices that are not open to tuning, and the recipe to start from."""
+        settings, given = self._settings, self._settings.given
+        if settings.hash_bits:
+            given = replace(given, naive_bayes=False)
+        if settings.scheme == "multinomial":
+            given = given.with_defaults(Recipe(loss=resolve_loss("logistic")))
+        terms = Recipe()
+        if self._hashed is not None:
+            terms = Recipe(self._hashed.word_ngrams, self._hashed.char_ngrams)
+        self.recipe = default_recipe(given, self._survey, terms)
+        self._fixed = given.with_defaults(terms)
+
+    def _make_corpus(self, intake: TextIntake) -> Corpus | HashedCorpus:
+        settings = self._settings
+        if self._hashed is not None:
+            # The groups are numbered in the order of their first rows.
+            is_first_copy = np.diff(np.maximum.accumulate(self.copy_groups), prepend=-1) > 0
+            self._hashed.choose_columns(is_first_copy, self._survey.outputs, settings.hash_bits)
+            return self._hashed
+        widest = self.recipe
+        if settings.tune:
+            widest = tuning.widest_recipe(self.recipe, self._fixed, self._survey)
+        return Corpus(
+            tuple(intake.texts), widest, self._fixed, settings.hash_bits, settings.threads
+        )
+
+    def candidate(self, recipe: Recipe) -> Candidate:
+        """Returns the fit that a recipe stands for. An earlier candidate must not be used again."""
+        assert recipe.loss is not None
+        assert recipe.C is not None
+        settings = self._settings
+        labels = self._labels.for_loss(recipe.loss.name, settings.scheme)
+        objective = Objective(recipe.loss, recipe.C, settings.l1_ratio, settings.intercept)
+        with self._making_features():
+            weighted_rows = self._corpus.prepare(recipe, labels.targets)
+
+        def rows(visible: Array) -> Rows:
+            with self._making_features():
+                return weighted_rows(visible)
+
+        if recipe.naive_bayes:
+            return Candidate(objective, labels, rows)
+        return Candidate(objective, labels, rows(np.ones(self._row_count, bool)))
+
+    def run(self) -> Trained:
+        settings = self._settings
+        recipe, held_out, cross_validated = self.recipe, None, None
+        if settings.tune:
+            recipe, held_out = self._tune()
+        candidate = self.candidate(recipe)
+        if settings.cross_validation is not None:
+            objective, cross_validated = settings.cross_validation.run(
+                candidate, self.splitter, self.options
             )
-        return lines
+            candidate = replace(candidate, objective=objective)
 
+        fold_in_fit: Fold | None = None
+        if held_out is None and (folds := self.splitter.folds_for_a_score()):
+            evaluator = Evaluator(self._row_count, folds, rough(self.options))
+            fold_in_fit = evaluator.fold_for_final_fit(candidate)
+            if fold_in_fit is None:
+                held_out = evaluator.held_out(candidate)
+        visible = np.ones(self._row_count, bool)
+        if fold_in_fit is not None:
+            visible[fold_in_fit.test] = False
+        rows = candidate.features(visible)
+        with self._making_features():
+            features = self._corpus.features()
+        objective, labels = candidate.objective, candidate.labels
+        del candidate, self._corpus  # The counts of the terms would crowd the fit.
 
-def train(texts: tuple[str, ...], labels: Labels, settings: Settings) -> Trained:
-    started, given, options = time.perf_counter(), settings.given, settings.options
-    if settings.hash_bits or settings.choose_C:  # Ratios from all the labels would leak into folds.
-        given = replace(given, naive_bayes=False)
-    if settings.scheme == "multinomial":
-        given = given.over(Recipe(loss=resolve_loss("logistic")))
-    survey = Survey.of(texts, labels)
-    recipe = default_recipe(given, survey)
-    with memory_for("making the features"):
-        widest = widest_recipe(recipe, given, survey) if settings.tune else recipe
-        corpus = Corpus(texts, widest, given, settings.hash_bits, options.threads)
-    counted = time.perf_counter()
-
-    assert recipe.loss is not None
-    objective = Objective(recipe.loss, 1.0, settings.l1_ratio, settings.intercept)
-    sizes = TUNING_ROWS if settings.tune else CALIBRATION_ROWS
-    trials = Trials(corpus, labels, objective, settings.scheme, options, len(texts), *sizes)
-    held_out = None
-    if settings.tune:
-        search = Search(recipe, given, survey, trials)
-        held_out, recipe = search.run(settings.verbose), search.best
-    assert recipe.loss is not None
-    assert recipe.C is not None
-
-    tuned, labels = time.perf_counter(), labels.under(recipe.loss.name, settings.scheme)
-    with memory_for("making the features"):
-        selections = corpus.weigh(
-            corpus.select(recipe), recipe, labels.targets, np.ones(len(texts), bool)
+        result = fit(
+            objective,
+            rows,
+            labels,
+            self.options,
+            verbose=settings.verbose,
+            gap_limit=self._gap_limit,
+            hold_out=fold_in_fit,
         )
-        rows, features = (
-            Rows(corpus.matrix(selections), options.threads),
-            corpus.features(selections),
+        held_out = held_out or result.held_out
+        model = result.model(self._record(recipe), features)
+        if self._hashed is not None and isinstance(features, HashedTextFeatures):
+            features.spellings = self._hashed.spell_strongest(model.weights)
+        return Trained(
+            model=model,
+            fit=result,
+            assessment=None if held_out is None else self._learn_from(held_out, model),
+            choices=self._describe_choices(recipe, model),
+            cross_validated=cross_validated,
+            feature_seconds=self._feature_seconds,
         )
-    seconds = counted - started + time.perf_counter() - tuned
-    objective = replace(objective, loss=recipe.loss, C=recipe.C)
-    if settings.choose_C:
-        objective = settings.choose_C(objective, rows, labels)
-        recipe = replace(recipe, C=objective.C)
-    # A loss that the user did not ask for must not cost them the probabilities.
-    needs_calibration = objective.loss.name != "logistic" and given.loss is None
-    if held_out is None and (needs_calibration or labels.task == "multilabel"):
-        held_out = trials.run(recipe)
-    del corpus, selections, trials
 
-    found = fit(
-        objective, rows, labels, options, verbose=settings.verbose, gap_limit=settings.gap_limit
-    )
-    chosen = {name: list(getattr(recipe, name)) for name in ("word_ngrams", "char_ngrams")}
-    model = found.model(settings.params | chosen | {"naive_bayes": recipe.naive_bayes}, features)
-    if held_out is not None and labels.task != "regression":
-        if settings.tune or objective.loss.name != "logistic":
-            model.calibration = held_out.calibration
-        if labels.targets.label_offsets is not None:
-            model.at_least_one = bool(np.diff(labels.targets.label_offsets).all())
-            model.thresholds = held_out.thresholds(model.at_least_one)
-    return Trained(model, found, recipe, held_out, survey.has_many_classes, seconds)
+    def _tune(self) -> tuple[Recipe, HeldOut | None]:
+        folds = self.splitter.folds_holding(tuning.HELD_OUT_ROWS, tuning.MOST_FOLDS)
+        if not folds:
+            return self.recipe, None
+        evaluator = Evaluator(self._row_count, folds, rough(self.options))
+        search = tuning.RecipeSearch(self.recipe, self._fixed, self._survey)
+        return search.run(
+            lambda recipe: evaluator.held_out(self.candidate(recipe)), self._settings.verbose
+        )
+
+    def _learn_from(self, held_out: HeldOut, model: Predictor) -> Assessment:
+        """Gives the model its calibration and its thresholds, and then assesses it."""
+        settings, targets = self._settings, held_out.labels.targets
+        keeps_plain_probabilities = settings.given.loss is not None and not settings.tune
+        if settings.class_weight == "balanced" or not keeps_plain_probabilities:
+            model.score_offsets = class_offsets(held_out)
+        if model.score_offsets is not None:
+            held_out = replace(held_out, scores=held_out.scores + model.score_offsets)
+        if model.classes is not None and not keeps_plain_probabilities:
+            model.calibration = calibrate(held_out)
+        if targets.label_offsets is not None:
+            model.at_least_one = bool(np.diff(targets.label_offsets).all())
+            model.thresholds = label_thresholds(held_out, model.at_least_one)
+        return assess(held_out, model)
+
+    def _record(self, recipe: Recipe) -> dict[str, object]:
+        return self._settings.record(self._hashed is not None) | {
+            "word_ngrams": list(recipe.word_ngrams or ()),
+            "char_ngrams": list(recipe.char_ngrams or ()),
+            "naive_bayes": recipe.naive_bayes,
+        }
+
+    def _describe_choices(self, recipe: Recipe, model: Predictor) -> list[tuple[str, str]]:
+        terms, loss = recipe.describe_terms(), model.loss.name
+        if isinstance(model.features, HashedTextFeatures):
+            terms += f"; hashed to {model.features.bits} bits, as the texts are many"
+        if model.calibration is not None:
+            loss += ", calibrated on held-out rows"
+        if self._survey.has_many_classes and model.task != "multinomial":
+            loss += "; one-vs-rest, as the classes are many"
+        return [("terms", terms), ("loss", loss)]
+
+    @contextmanager
+    def _making_features(self) -> Iterator[None]:
+        started = time.perf_counter()
+        with memory_for("making the features"):
+            yield
+        self._feature_seconds += time.perf_counter() - started

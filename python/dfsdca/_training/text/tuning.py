@@ -1,144 +1,100 @@
-"""Trials of recipes on held-out rows, and the search among them."""
+"""The search among recipes that ``--tune`` makes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from dfsdca._model.scoring import score_rows, scorer_of
-from dfsdca._solver.linear import Objective, rough_scores
 from dfsdca._solver.losses import resolve_loss
-from dfsdca._solver.options import Options
-from dfsdca._solver.rows import Rows
-from dfsdca._training.fit import MANY_LABELS, fit
-from dfsdca._training.folds import shuffled_tests
-from dfsdca._training.labels import Labels
-from dfsdca._training.text.corpus import Corpus, NoTerms
-from dfsdca._training.text.held_out import HeldOut
+from dfsdca._training.calibration import calibrate
+from dfsdca._training.held_out import HeldOut
+from dfsdca._training.text.corpus import NoTerms
 from dfsdca._training.text.rules import NONE, Recipe, Survey, default_C
 
-FOLDS = 5
-TRIAL_TOL = 3e-2  # Held-out scores settle long before the objective does.
-MOST_SCORES = 4_000_000  # Held-out rows times labels, which bounds the memory.
-MOST_BAYES_CLASSES = 20
-TRIAL_CHARACTERS = 5e6  # Up to here, runs of characters are tried even on long texts.
-
-
-@dataclass
-class Trials:
-    """Each uses the same folds: as many as give ``wanted`` held-out rows, up to ``most``."""
-
-    corpus: Corpus
-    labels: Labels
-    objective: Objective
-    scheme: str
-    options: Options
-    rows: int
-    wanted: int
-    most: int
-
-    def run(self, recipe: Recipe) -> HeldOut:
-        assert recipe.loss is not None
-        assert recipe.C is not None
-        labels = self.labels.under(recipe.loss.name, self.scheme)
-        targets, outputs = labels.targets, labels.targets.outputs
-        objective = replace(self.objective, loss=recipe.loss, C=recipe.C)
-        options = replace(self.options, tol=max(self.options.tol, TRIAL_TOL))
-        selections, X = self.corpus.select(recipe), None
-        scores, tests = [np.empty((0, outputs))], [np.empty(0, int)]
-        left = min(self.wanted, max(MOST_SCORES // outputs, 100))
-        for test in shuffled_tests(self.rows, targets, FOLDS, options.seed)[: self.most]:
-            train = np.bincount(test, minlength=self.rows) == 0
-            weights = train * (1.0 if targets.weights is None else targets.weights)
-            if left <= 0 or not len(test) or not weights.any():
-                continue
-            if X is None or recipe.naive_bayes:
-                X = self.corpus.matrix(self.corpus.weigh(selections, recipe, targets, train))
-                rows = Rows(X, options.threads)
-            own = replace(labels, targets=replace(targets, weights=weights))
-            tests.append(test[:: 1 + len(test) * outputs // max(MOST_SCORES, 100 * outputs)])
-            problem = objective.problem(rows, own.targets)
-            if outputs >= MANY_LABELS and not problem.coupled and problem.warm_up is None:
-                scores.append(rough_scores(problem, tests[-1], options))
-            else:
-                found = fit(objective, rows, own, options).solution
-                scores.append(score_rows(scorer_of(found.weights, found.intercepts), X, tests[-1]))
-            left -= len(test)
-        test = np.concatenate(tests)
-        weights = np.ones(len(test)) if targets.weights is None else targets.weights[test]
-        return HeldOut(
-            labels.task, recipe.loss.name, np.vstack(scores), targets.dense(test), weights[:, None]
-        )
+# Every recipe is scored on the same folds: as many as hold this many rows, but at most four.
+HELD_OUT_ROWS, MOST_FOLDS = 6000, 4
+# Naive Bayes ratios take a pass over the texts for each class, so they are tried up to this many.
+_MOST_NAIVE_BAYES_CLASSES = 20
+# Up to this many characters in all, character n-grams are tried even on long texts.
+_MOST_CHARACTERS_FOR_TRIAL = 5e6
+_C_FACTOR = 2.5
 
 
 def widest_recipe(start: Recipe, given: Recipe, survey: Survey) -> Recipe:
-    """The n-grams that the search may ask for."""
+    """Returns ranges of n-grams that include all those that the search may ask for."""
     assert start.word_ngrams is not None
-    characters = start.char_ngrams
-    if characters == NONE and survey.characters <= TRIAL_CHARACTERS:
-        characters = survey.affordable_characters()
-    return given.over(Recipe((1, start.word_ngrams[1] + 1), characters))
+    char_ngrams = start.char_ngrams
+    if char_ngrams == NONE and survey.characters <= _MOST_CHARACTERS_FOR_TRIAL:
+        char_ngrams = survey.affordable_characters()
+    return given.with_defaults(Recipe((1, start.word_ngrams[1] + 1), char_ngrams))
 
 
-class Search:
-    """Varies one choice at a time, from the default recipe, and keeps each change that gains."""
+class RecipeSearch:
+    """Varies one choice at a time, and keeps each change that lowers the held-out error."""
 
-    def __init__(self, start: Recipe, given: Recipe, survey: Survey, trials: Trials) -> None:
-        self.best, self._given, self._survey, self._trials = start, given, survey, trials
+    def __init__(self, start: Recipe, given: Recipe, survey: Survey) -> None:
+        self._best, self._given, self._survey = start, given, survey
         self._widest = widest_recipe(start, given, survey)
 
-    def run(self, verbose: bool) -> HeldOut:
-        """Leaves the winner in ``best``, and returns its held-out scores."""
+    def run(
+        self, held_out_of: Callable[[Recipe], HeldOut], verbose: bool
+    ) -> tuple[Recipe, HeldOut]:
+        """Returns the best recipe, and its held-out scores."""
         from tqdm.auto import tqdm
 
-        with tqdm(
-            desc="tuning",
-            total=1 + len([*self._candidates()]),
-            unit=" recipes",
-            disable=not verbose,
-        ) as bar:
-            scored = self._trials.run(self.best)
-            merit = scored.merit()
+        expected = 1 + len(list(self._variations()))
+        with tqdm(desc="tuning", total=expected, unit=" recipes", disable=not verbose) as bar:
+            best_held_out = held_out_of(self._best)
+            least_error = _error(best_held_out)
             bar.update()
-            for recipe in self._candidates():
-                bar.set_postfix_str(scored.describe())
+            for recipe in self._variations():
+                bar.total = max(bar.total, bar.n + 1)
                 try:
-                    found = self._trials.run(recipe)
+                    held_out = held_out_of(recipe)
                 except NoTerms:
                     continue
                 finally:
-                    bar.total = max(bar.total, bar.n + 1)
                     bar.update()
-                if (own := found.merit()) > merit:
-                    self.best, scored, merit = recipe, found, own
-        return scored
+                if (error := _error(held_out)) < least_error:
+                    self._best, best_held_out, least_error = recipe, held_out, error
+        return self._best, best_held_out
 
-    def _candidates(self) -> Iterator[Recipe]:
-        """Each is made from the best so far."""
+    def _variations(self) -> Iterator[Recipe]:
+        """Yields the recipes to try. Each is made from the best one so far."""
         given, survey, widest = self._given, self._survey, self._widest
 
-        def with_C(recipe: Recipe) -> Recipe:
-            return given.over(replace(recipe, C=default_C(recipe, survey)))
+        def with_default_C(recipe: Recipe) -> Recipe:
+            return given.with_defaults(replace(recipe, C=default_C(recipe, survey)))
 
         if given.loss is None and not survey.has_many_classes:
-            yield with_C(replace(self.best, loss=resolve_loss("squared_hinge")))
+            yield with_default_C(replace(self._best, loss=resolve_loss("squared_hinge")))
         if given.word_ngrams is None and widest.word_ngrams is not None:
             for longest in (widest.word_ngrams[1], widest.word_ngrams[1] - 2):
-                yield replace(self.best, word_ngrams=(1, longest))
+                yield replace(self._best, word_ngrams=(1, longest))
         if given.char_ngrams is None and widest.char_ngrams != NONE and given.word_ngrams != NONE:
-            other = widest.char_ngrams if self.best.char_ngrams == NONE else NONE
-            yield with_C(replace(self.best, char_ngrams=other))
-        if (
-            given.naive_bayes is None
-            and survey.task != "regression"
-            and survey.outputs <= MOST_BAYES_CLASSES
-        ):
-            yield replace(self.best, naive_bayes=not self.best.naive_bayes)
-        if given.C is None and (start := self.best.C) is not None:
-            yield replace(self.best, C=float(f"{start * 2.5:.2g}"))
-            factor = 2.5 if start != self.best.C else 0.4
-            for power in (1, 2):  # Down two steps, or up two more, for as long as that gains.
-                C = float(f"{start * factor ** (power + (factor > 1)):.2g}")
-                yield replace(self.best, C=C)
-                if C != self.best.C:
-                    return
+            other = widest.char_ngrams if self._best.char_ngrams == NONE else NONE
+            yield with_default_C(replace(self._best, char_ngrams=other))
+        most_outputs = 1 if survey.is_hashed else _MOST_NAIVE_BAYES_CLASSES
+        has_few_classes = survey.task != "regression" and survey.outputs <= most_outputs
+        if given.naive_bayes is None and has_few_classes:
+            yield replace(self._best, naive_bayes=not self._best.naive_bayes)
+        if given.C is None:
+            yield from self._variations_of_C()
+
+    def _variations_of_C(self) -> Iterator[Recipe]:
+        """Yields a step up, and then two more up or else two down, for as long as they gain."""
+        start = self._best.C
+        assert start is not None
+
+        def after(steps: int) -> Recipe:
+            return replace(self._best, C=float(f"{start * _C_FACTOR**steps:.2g}"))
+
+        yield after(1)
+        for steps in (-1, -2) if start == self._best.C else (2, 3):
+            yield (recipe := after(steps))
+            if recipe != self._best:
+                return
+
+
+def _error(held_out: HeldOut) -> float:
+    if held_out.labels.task == "regression":
+        return held_out.mean(held_out.errors() ** 2)
+    return held_out.brier_score(calibrate(held_out))

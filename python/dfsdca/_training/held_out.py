@@ -1,0 +1,96 @@
+"""``HeldOut``: the scores of rows that a model did not train on, and the measures of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dfsdca._model import decode
+from dfsdca._solver.losses import Loss
+from dfsdca._support.types import Array, Floats
+from dfsdca._training.labels import Labels
+
+
+@dataclass
+class HeldOut:
+    labels: Labels  # These are the labels of all the rows, and not only of the held-out ones.
+    loss: Loss
+    rows: Array  # The numbers of the held-out rows.
+    scores: Floats  # Their scores, with shape (rows, outputs).
+
+    @classmethod
+    def joined(cls, folds: Sequence["HeldOut"]) -> "HeldOut":
+        rows = np.concatenate([fold.rows for fold in folds])
+        return replace(folds[0], rows=rows, scores=np.vstack([fold.scores for fold in folds]))
+
+    @cached_property
+    def targets(self) -> Floats:
+        """The true targets, in the shape of the scores. Classes are -1 and +1."""
+        return self.labels.targets.dense(self.rows)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's weight, scaled so that their mean is one."""
+        given = self.labels.targets.weights
+        if given is None or not given[self.rows].any():
+            return np.ones(len(self.rows))
+        return np.asarray(given[self.rows] / given[self.rows].mean())
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(np.ptp(self.weights) > 0)
+
+    def mean(self, values: Array) -> float:
+        """Returns the weighted mean of a value for each row."""
+        return float(values @ self.weights / len(self.rows))
+
+    def best_is_right(self) -> Array:
+        """Returns whether each row's best class is its true class, or one of its true labels."""
+        codes = self.labels.targets.labels
+        if codes is not None:
+            return np.asarray(decode.class_codes(self.scores) == codes[self.rows])
+        return np.asarray(self.targets[np.arange(len(self.rows)), self.scores.argmax(axis=1)] > 0)
+
+    def errors(self) -> Floats:
+        """Returns a regression's predictions less its targets."""
+        return (decode.mean_response(self.scores, self.loss.name) - self.targets)[:, 0]
+
+    def total_loss(self) -> float:
+        """Returns the weighted sum of the training loss over these rows."""
+        targets = self.labels.targets
+        if targets.softmax and targets.outputs > 1:
+            values = -decode.log_probabilities(self.scores, "multinomial") * (self.targets > 0)
+        else:
+            values = self.loss._values(self.scores, self.targets)
+        weights = targets.dense_weights(self.rows)
+        return float((np.where(weights > 0, values, 0) * weights).sum())
+
+    def brier_score(self, calibration: decode.Calibration) -> float:
+        """Returns the mean squared error of the probabilities. It follows accuracy, with far less
+        noise."""
+        logs = decode.log_probabilities(self.scores, self.labels.task, calibration)
+        probabilities = np.exp(logs[:, -self.scores.shape[1] :])
+        return self.mean(((probabilities - (self.targets > 0)) ** 2).sum(axis=1))
+
+    def row_contributions(self) -> tuple[str, Floats]:
+        """Returns the name of the task's usual measure, and each row's contribution to it.
+
+        The contributions average to the measure, negated if it is an error, so more is better.
+        Their spread gives the measure's standard error. A measure that is not a mean over the
+        rows is expanded to first order for that purpose.
+        """
+        if self.labels.task == "regression":
+            errors = abs(self.errors())
+            if self.loss.name != "squared":
+                return "mean absolute error", -errors * self.weights
+            root = np.sqrt(self.mean(errors**2))
+            return "root mean squared error", -(root + errors**2 / (root or 1)) / 2 * self.weights
+        if self.labels.task != "multilabel":
+            name = "weighted accuracy" if self.is_weighted else "accuracy"
+            return name, self.best_is_right() * self.weights
+        true, predicted = self.targets > 0, self.scores > 0
+        double_hits = 2 * (true & predicted).sum(axis=1)
+        marks = true.sum(axis=1) + predicted.sum(axis=1)
+        f1 = double_hits.sum() / marks.sum()
+        return "micro F1", f1 + (double_hits - f1 * marks) / marks.mean()

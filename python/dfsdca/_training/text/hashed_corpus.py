@@ -1,0 +1,163 @@
+"""A large corpus, whose texts are hashed as they arrive and are not kept."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dfsdca._features.alphabets import rich_alphabet
+from dfsdca._features.counting import inverse_frequencies
+from dfsdca._features.hashed import MOST_BITS, HashedTextFeatures, make_hashing, scale_codes
+from dfsdca._features.hashed_rows import HashedRows
+from dfsdca._features.store import EntryStore
+from dfsdca._solver.linear import Targets
+from dfsdca._solver.rows import Rows
+from dfsdca._solver.weights import SparseWeights, weights_by_output
+from dfsdca._support.types import Array, Floats
+from dfsdca._support.workers import OrderedWorkers
+from dfsdca._training.text.corpus import NoTerms
+from dfsdca._training.text.rules import Lengths, Recipe, most_hashed_columns
+from dfsdca._training.text.weighting import log_count_ratios, usable_rows
+
+# A thread hashes about this many characters at a time, so that its hashes stay in the cache.
+_TASK_CHARACTERS = 2**20
+_LEAST_BITS = 18
+# A sample of the texts, each cut to the second number, gives the strongest buckets their names.
+_SAMPLE_CHARACTERS, _SAMPLE_TEXT_CHARACTERS = 4_000_000, 2000
+# Names are sought for this many buckets in all, among this many of the commonest.
+_BUCKETS_TO_NAME, _COMMON_COLUMNS = 10_000, 2**18
+
+
+class HashedCorpus:
+    """Call ``add`` for each batch of texts, then ``finish``, and then ``choose_columns``."""
+
+    def __init__(
+        self, word_ngrams: Lengths, char_ngrams: Lengths, threads: int, temp_dir: str | None
+    ) -> None:
+        self.word_ngrams, self.char_ngrams, self._threads = word_ngrams, char_ngrams, threads
+        self._hashing = make_hashing(rich_alphabet(), word_ngrams, char_ngrams)
+        self._store = EntryStore(temp_dir)
+        self._workers = OrderedWorkers(threads, self._keep_hashes)
+        self._sizes: list[Array] = []
+        self._fingerprints: list[Array] = []
+        self._sample = _TextSample()
+
+    def add(self, texts: Sequence[str], characters: int) -> None:
+        """``characters`` is the texts' total length."""
+        self._sample.add(texts)
+        step = max(1, len(texts) * _TASK_CHARACTERS // max(characters, 1))
+        for first in range(0, len(texts), step):
+            self._workers.submit(self._hashing.hash, tuple(texts[first : first + step]))
+
+    def _keep_hashes(self, result: tuple[Array, Array, Array]) -> None:
+        hashes, sizes, fingerprints = result
+        self._store.append(hashes)
+        self._sizes.append(sizes)
+        self._fingerprints.append(fingerprints)
+
+    def finish(self, rows: Array | slice) -> Array:
+        """Keeps only these of the rows so far, and returns their fingerprints."""
+        self._workers.wait()
+        self._workers.close()
+        sizes = np.concatenate(self._sizes)
+        starts = sizes.cumsum(dtype=np.int64) - sizes
+        self._rows = HashedRows(self._store, starts[rows], sizes[rows], self._threads)
+        self._row_sizes = sizes[rows].copy()
+        return np.asarray(np.concatenate(self._fingerprints)[rows])
+
+    def choose_columns(self, is_first_copy: Array, outputs: int, bits: int | None) -> None:
+        """Makes columns of the buckets that two different texts use. It may raise NoTerms.
+
+        Unless ``bits`` is given, there is about one bucket for each term of each text.
+        """
+        entries = int(self._row_sizes.sum(where=is_first_copy, dtype=np.int64))
+        if entries == 0:
+            raise NoTerms("the texts hold no terms")
+        self._bits = bits or min(max(entries.bit_length() - 1, _LEAST_BITS), MOST_BITS)
+        self._is_first_copy = is_first_copy
+        self._rows.choose_columns(self._bits, is_first_copy, 2, most_hashed_columns(outputs))
+
+    def prepare(self, recipe: Recipe, targets: Targets) -> Callable[[Array], Rows]:
+        """Returns a function from a mask of the rows whose labels may be used to all the rows.
+
+        Terms are weighted by their idf or, for two classes with ``recipe.naive_bayes``, by
+        sqrt(idf * |log-count ratio|). Copies of a text count once.
+        """
+
+        def weighted_rows(visible: Array) -> Rows:
+            sides = np.zeros(len(visible), np.int8)
+            counted = self._is_first_copy
+            if recipe.naive_bayes:
+                sides[:] = targets.dense(np.arange(len(visible)))[:, 0] > 0
+                counted = counted & usable_rows(visible, targets)
+            sides[~counted] = -1
+            negatives, positives = self._rows.count_columns(sides).T
+            frequencies = negatives + positives
+            scales = inverse_frequencies(frequencies, int(counted.sum()), dtype=np.float32)
+            if recipe.naive_bayes:
+                scales *= log_count_ratios(positives, negatives)
+                np.sqrt(scales, out=scales)
+                # A term that only hidden rows made a column must count as little as an unknown one.
+                scales *= frequencies >= self._rows.least_count
+            self._codes = scale_codes(scales)
+            return self._rows.scaled(self._codes)
+
+        return weighted_rows
+
+    def features(self) -> HashedTextFeatures:
+        """Returns the model's description of the features that were made last."""
+        return HashedTextFeatures(
+            parts=[],
+            compose=False,
+            alphabet=rich_alphabet(),
+            word_ngrams=self.word_ngrams,
+            char_ngrams=self.char_ngrams,
+            bits=self._bits,
+            buckets=self._rows.buckets,
+            codes=self._codes,
+        )
+
+    def spell_strongest(self, weights: Floats | SparseWeights) -> dict[int, str]:
+        """Returns a term for each column that has a large weight and occurs in the sample."""
+        each_way = max(_BUCKETS_TO_NAME // (2 * weights.shape[1]), 20)
+        strongest = []
+        for columns, values in weights_by_output(weights, _COMMON_COLUMNS):
+            if len(values) > 2 * each_way:
+                order = values.argpartition([each_way, -each_way])
+                columns = columns[np.r_[order[:each_way], order[-each_way:]]]
+            strongest.append(columns)
+        columns = np.unique(np.concatenate(strongest))
+        buckets = self._rows.buckets[columns]
+        by_bucket = self._hashing.spell(self._sample.texts(), buckets, self._bits)
+        pairs = zip(columns.tolist(), buckets.tolist(), strict=True)
+        return {column: by_bucket[bucket] for column, bucket in pairs if bucket in by_bucket}
+
+    def close(self) -> None:
+        self._workers.close()
+        self._store.close()
+
+
+class _TextSample:
+    """A sample of bounded size from all the texts. It does not depend on how they are batched."""
+
+    def __init__(self) -> None:
+        # Each row has a pseudo-random 32-bit key, and is kept while that is below the limit.
+        self._limit = 2**32
+        self._kept: list[tuple[int, str]] = []
+        self._rows = self._characters = 0
+
+    def add(self, texts: Sequence[str]) -> None:
+        numbers = np.arange(self._rows, self._rows + len(texts), dtype=np.uint64)
+        keys = numbers * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
+        self._rows += len(texts)
+        chosen = np.flatnonzero(keys < self._limit)
+        for row, key in zip(chosen.tolist(), keys[chosen].tolist(), strict=True):
+            if key < self._limit:
+                self._kept.append((key, texts[row][:_SAMPLE_TEXT_CHARACTERS]))
+                self._characters += len(self._kept[-1][1]) + 1
+            if self._characters > _SAMPLE_CHARACTERS:
+                self._limit = self._limit * 3 // 4
+                self._kept = [entry for entry in self._kept if entry[0] < self._limit]
+                self._characters = sum(len(text) + 1 for _, text in self._kept)
+
+    def texts(self) -> tuple[str, ...]:
+        return tuple(text for _, text in self._kept)

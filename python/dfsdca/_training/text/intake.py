@@ -1,0 +1,88 @@
+"""``TextIntake``, which takes the training texts a batch at a time and decides how to hold them."""
+
+import time
+from collections.abc import Sequence
+from types import TracebackType
+
+import numpy as np
+
+from dfsdca._features.alphabets import rich_alphabet
+from dfsdca._features.hashed import MOST_BITS, make_hashing
+from dfsdca._support.memory import memory_for
+from dfsdca._support.types import Array
+from dfsdca._training.text import rules
+from dfsdca._training.text.hashed_corpus import HashedCorpus
+from dfsdca._training.text.settings import Settings
+
+
+class TextIntake:
+    """Keeps the texts while they are few. Once they are many, it hashes them and lets them go.
+
+    Use it in a ``with`` block, whose end frees its threads and any temporary file.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.texts: list[str] = []  # It is empty once the texts are hashed.
+        self.hashed: HashedCorpus | None = None
+        self.count = self.characters = 0
+        self.script = "spaced"
+        self.seconds = 0.0  # The time that the caller has spent in this object.
+
+    def add(self, texts: Sequence[str], distinct_labels: int = 0) -> None:
+        """Takes more texts. ``distinct_labels`` is the number of classes that have been seen."""
+        started = time.perf_counter()
+        characters = sum(map(len, texts))
+        self.count += len(texts)
+        self.characters += characters
+        with memory_for("making the features"):
+            if self.hashed is not None:
+                self.hashed.add(texts, characters)
+            else:
+                self.texts.extend(texts)
+                if self._may_hash() and self.characters > rules.MOST_KEPT_CHARACTERS:
+                    self._hash_if_large(distinct_labels)
+        self.seconds += time.perf_counter() - started
+
+    def finish(self, rows: Array | None, outputs: int) -> Array:
+        """Keeps only the texts with these numbers, or all of them, and returns their fingerprints.
+
+        Texts share a fingerprint if they are the same but for case and spacing.
+        """
+        if self.hashed is None and self._may_hash():
+            self._hash_if_large(outputs)
+        if self.hashed is not None:
+            return self.hashed.finish(slice(None) if rows is None else rows)
+        if rows is not None:
+            self.texts = [self.texts[row] for row in rows.tolist()]
+            self.count, self.characters = len(self.texts), sum(map(len, self.texts))
+        self.script = rules.main_script(self.texts)
+        no_terms = make_hashing(rich_alphabet(), rules.NONE, rules.NONE)
+        return no_terms.hash(tuple(self.texts))[2]
+
+    def _may_hash(self) -> bool:
+        return (self._settings.hash_bits or 0) <= MOST_BITS
+
+    def _hash_if_large(self, outputs: int) -> None:
+        settings = self._settings
+        if not rules.is_large(self.count, self.characters, outputs, settings.tune):
+            return
+        # Only the first texts choose the terms, so that the batches' sizes cannot change them.
+        lengths = np.fromiter(map(len, self.texts), np.int64).cumsum()
+        first_texts = self.texts[: 1 + int(lengths.searchsorted(rules.MOST_KEPT_CHARACTERS))]
+        ngrams = rules.hashed_ngrams(settings.given, first_texts, outputs)
+        self.hashed = HashedCorpus(*ngrams, settings.threads, settings.temp_dir)
+        texts, self.texts = self.texts, []
+        self.hashed.add(texts, self.characters)
+
+    def __enter__(self) -> "TextIntake":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if self.hashed is not None:
+            self.hashed.close()
