@@ -121,9 +121,6 @@ class LabelClusters {
                              : labels.subspan(half);
       add_cosines(left, -1, scores);
       add_cosines(right, 1, scores);
-      add_cosines(round == 0 ? labels.subspan(half + random_.below(std::ssize(labels) - half), 1)
-                             : labels.subspan(half),
-                  1, scores);
       std::ranges::sort(scores);
       for (std::size_t k = 0; k < labels.size(); ++k) labels[k] = scores[k].second;
     }
