@@ -41,9 +41,9 @@ class Shard {
     }
   }
 
-  /// Runs options.max_epochs epochs on this shard's rows. They update alpha, and add metric * sum_i
-  /// c_i (change of a_i) x_i to theta. The metric takes the place of 1 / l2. `mean_weight` is the
-  /// mean sample weight of the whole problem.
+  /// Runs options.max_epochs epochs on this shard's rows. They update alpha, and add
+  /// metric * sum_i c_i (change of a_i) x_i to theta. The metric takes the place of 1 / l2.
+  /// `mean_weight` is the mean sample weight of the whole problem.
   void step(Out theta, In metric, Out alpha, double mean_weight) {
     require(!block_.problem.penalty.has_kink(), "a shard steps without the L1 penalty");
     Iterate iterate(block_, /*in_floats=*/false);

@@ -35,8 +35,8 @@
 //
 //   l*(-a) = a^2 / (2 smoothness) + insensitivity |a| - y a.
 //
-// The hinge, Huber, quantile and epsilon-insensitive losses all do. Their kinks then lie at z = y -
-// insensitivity and z = y + insensitivity, and feasible() gives the slopes beyond them.
+// The hinge, Huber, quantile and epsilon-insensitive losses all do. Their kinks then lie at
+// z = y - insensitivity and z = y + insensitivity, and feasible() gives the slopes beyond them.
 #pragma once
 
 #include <concepts>

@@ -1,5 +1,5 @@
-// The hinge loss with its kink rounded off. With s = max(0, 1 - y z), l = s^2 / (2 gamma) up to s =
-// gamma, and s - gamma / 2 beyond.
+// The hinge loss with its kink rounded off. With s = max(0, 1 - y z), l = s^2 / (2 gamma) up to
+// s = gamma, and s - gamma / 2 beyond.
 #pragma once
 
 #include "dfsdca/loss/concept.hpp"

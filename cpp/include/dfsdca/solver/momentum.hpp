@@ -12,8 +12,8 @@
 
 namespace dfsdca {
 
-/// How the weights moved since the centres last did, as sums over the coordinates of the move s = w
-/// - w_previous.
+/// How the weights moved since the centres last did, as sums over the coordinates of the move
+/// s = w - w_previous.
 struct Motion {
   /// sum kappa (c - w) s. As kappa (c - w) estimates the gradient of P, a positive value means that
   /// the move went uphill.

@@ -2,8 +2,8 @@
 // (docs/solver.md). None of them can make a certificate wrong.
 //
 // Many refer to stiffness. The stiffness of a row is c h q: its sample weight, times the curvature
-// of its loss, times its squared norm in the metric. A step moves the row's pseudo-dual 1 / (1 +
-// stiffness) of the way to its target, so stiff rows converge slowly.
+// of its loss, times its squared norm in the metric. A step moves the row's pseudo-dual
+// 1 / (1 + stiffness) of the way to its target, so stiff rows converge slowly.
 #pragma once
 
 namespace dfsdca::tuning {
@@ -117,8 +117,9 @@ inline constexpr double intercept_stiffness_share = 0.05;
 
 // Momentum and its safeguards.
 
-/// Momentum would amplify the sweeps' error, so it is at most distance / (distance + weight *
-/// noise), as in momentum.hpp. These are the weights for linear models and for general sums.
+/// Momentum would amplify the sweeps' error, so it is at most
+/// distance / (distance + weight * noise), as in momentum.hpp. These are the weights for linear
+/// models and for general sums.
 inline constexpr double linear_noise_weight = 2;
 inline constexpr double sum_noise_weight = 0.3;
 /// Stiff rows lag behind a moving centre, so the momentum is also at most this divided by the mean

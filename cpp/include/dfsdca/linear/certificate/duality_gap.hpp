@@ -1,7 +1,7 @@
 // The duality gap, which proves how near the optimum a point is.
 //
-// Take any feasible pseudo-duals a, with sum_i c_i a_i = 0 if there is an intercept, and let v =
-// sum_i c_i a_i x_i. The optimum F* of the objective then satisfies
+// Take any feasible pseudo-duals a, with sum_i c_i a_i = 0 if there is an intercept, and let
+// v = sum_i c_i a_i x_i. The optimum F* of the objective then satisfies
 //
 //   F* >= D(a) = -sum_i c_i l*(-a_i) - sum_j shrink(v_j, l1)^2 / (2 l2),
 //

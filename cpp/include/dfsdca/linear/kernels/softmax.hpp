@@ -1,7 +1,7 @@
 // The loss of softmax regression, l(z) = log sum_k exp(z_k) - z_label, with a lane for each class.
 //
-// A row's targets y are +1 in the lane of its label and -1 in the others. Its pseudo-duals are a =
-// e - p, where e is 1 at the label and 0 elsewhere, and p is a probability distribution.
+// A row's targets y are +1 in the lane of its label and -1 in the others. Its pseudo-duals are
+// a = e - p, where e is 1 at the label and 0 elsewhere, and p is a probability distribution.
 #pragma once
 
 #include <algorithm>

@@ -179,8 +179,8 @@ class Barrier {
     } else {
       term.s = gamma_ > 0 ? r / gamma_ : 0;
       each_side(term, [&](Side& side, double sign) {
-        // The slack is the positive root of gamma slack - mu / slack = inward. With gamma = 0 and r
-        // = 0 there is no root, so the term's typical scale replaces a gamma of zero.
+        // The slack is the positive root of gamma slack - mu / slack = inward. With gamma = 0 and
+        // r = 0 there is no root, so the term's typical scale replaces a gamma of zero.
         const double gamma = gamma_ > 0 ? gamma_ : 1 / term.typical;
         const double inward = sign * (gamma_ * side.bound - r);
         const double sum = std::abs(inward) + std::sqrt(inward * inward + 4 * gamma * mu);

@@ -2,8 +2,8 @@
 //
 //   minimise  F(w, b) = sum_i c_i l(x_i . w + b, y_i) + l2 / 2 |w|^2 + l1 |w|_1
 //
-// where row x_i has the target y_i and the sample weight c_i. The paper's objective P is F / sum_i
-// c_i, so its lambda n is l2. scikit-learn's C is 1 / l2.
+// where row x_i has the target y_i and the sample weight c_i. The paper's objective P is
+// F / sum_i c_i, so its lambda n is l2. scikit-learn's C is 1 / l2.
 #pragma once
 
 #include <algorithm>

@@ -1,9 +1,9 @@
 // The intercept, which has no penalty.
 //
 // SDCA needs every weight to be penalised, so the intercept is treated as the weight of a constant
-// feature that has only a proximal term. With the metric m = 1 / kappa, the sweeps keep b = centre
-// + m sum_i c_i a_i. Moving the centre to b again and again drives that sum to zero, which is the
-// condition for an optimal intercept.
+// feature that has only a proximal term. With the metric m = 1 / kappa, the sweeps keep
+// b = centre + m sum_i c_i a_i. Moving the centre to b again and again drives that sum to zero,
+// which is the condition for an optimal intercept.
 #pragma once
 
 #include <algorithm>

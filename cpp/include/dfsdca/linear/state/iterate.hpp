@@ -13,21 +13,21 @@
 
 namespace dfsdca {
 
+/// The point that the solver is at, in the form that the sweeps update.
+///
 /// Let v = sum_i c_i a_i x_i. Before and after every sweep, these invariants hold in each lane, up
 /// to rounding:
 ///
-///   1. u_j = m_j (v_j + kappa_j centre_j), where the metric is m_j = 1 / (l2 + kappa_j). While
-///   there
-///      is no proximal term, this is the paper's w = v / l2.
+///   1. u_j = m_j (v_j + kappa_j centre_j), where the metric is m_j = 1 / (l2 + kappa_j).
+///      While there is no proximal term, this is the paper's w = v / l2.
 ///   2. The weights are w_j = shrink(u_j, l1 m_j), so w = u unless the penalty has a kink.
 ///   3. intercept.alpha_sum(k) = sum_i c_i a_i.
-///   4. alpha and u are both floats or both doubles. They are floats only while proximal.active()
-///   is
-///      false, and never go back to floats.
+///   4. alpha and u are both floats or both doubles. They are floats only while
+///      proximal.active() is false, and they never go back from doubles to floats.
 ///
 /// move_to() breaks 1 and 3, because it accepts any weights. The iterate can then be certified and
-/// published, but reconcile() in warm_start.hpp must run before the next sweep. The solver does not
-/// certify on trust of 1 and 3, except as Point::drift describes.
+/// published, but reconcile() in warm_start.hpp must run before the next sweep. A certificate
+/// recomputes v and the sum from alpha, so it needs neither invariant unless Point::drift is set.
 struct Iterate {
   const Block& block;
   /// The pseudo-duals a, as rows x width.
