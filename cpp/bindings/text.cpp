@@ -4,6 +4,8 @@
 #include <utility>
 #include <vector>
 
+#include "characters.hpp"
+#include "dfsdca/text/buckets.hpp"
 #include "dfsdca/text/matrix.hpp"
 #include "gil.hpp"
 #include "pickling.hpp"
@@ -29,8 +31,24 @@ std::shared_ptr<Alphabet> make_alphabet(const py::object& traits, const py::obje
                      view<TableEntry>(decompositions, "decompositions")});
 }
 
+std::shared_ptr<AccentStripper> make_accent_stripper(std::shared_ptr<Alphabet> alphabet,
+                                                     const py::object& characters,
+                                                     const py::list& strings, bool ascii_only) {
+  std::vector<std::string> replacements;
+  for (const py::handle string : strings) replacements.push_back(utf8_of(string));
+  return std::make_shared<AccentStripper>(std::move(alphabet),
+                                          view<TableEntry>(characters, "characters"),
+                                          std::move(replacements), ascii_only);
+}
+
+py::str strip_accents(const AccentStripper& stripper, const py::handle& string, bool lowercase) {
+  std::string buffer;
+  return string_of(stripper(text_of(string), lowercase, buffer));
+}
+
 Analyzer make_analyzer(std::shared_ptr<Alphabet> alphabet, int token_kind, Index min_n, Index max_n,
-                       Index shortest, bool lowercase, const py::list& stop_words) {
+                       Index shortest, bool lowercase, const py::list& stop_words,
+                       std::shared_ptr<AccentStripper> accent_stripper) {
   require(token_kind >= 0 && token_kind <= static_cast<int>(TokenKind::characters),
           "unknown kind of token");
   const auto stop_set = stop_words.empty() ? nullptr : std::make_shared<Words>();
@@ -41,7 +59,8 @@ Analyzer make_analyzer(std::shared_ptr<Alphabet> alphabet, int token_kind, Index
                     max_n,
                     shortest,
                     lowercase,
-                    stop_set};
+                    stop_set,
+                    std::move(accent_stripper)};
   analyzer.check();
   return analyzer;
 }
@@ -63,14 +82,56 @@ Counts count_terms(const Analyzer& analyzer, const py::tuple& strings, const Voc
   return count(texts, analyzer, vocabulary, {threads, poll_signals});
 }
 
+Counts hash_texts(const Analyzer& analyzer, const py::tuple& strings, const Buckets& buckets,
+                  Index threads) {
+  const std::vector<Text> texts = texts_of(strings);
+  const WithoutGil released;
+  return count_buckets(texts, analyzer, buckets, {threads, poll_signals});
+}
+
+/// Returns the offsets at which rows start and end, which must divide exactly `items` items.
+std::span<const std::int64_t> row_offsets(const py::object& array, Index items) {
+  const auto offsets = view<const std::int64_t>(array, "offsets");
+  require(!offsets.empty() && offsets.front() == 0 && std::ranges::is_sorted(offsets) &&
+              offsets.back() == items,
+          "the offsets do not match the terms");
+  return offsets;
+}
+
+/// Returns the murmur_hash of a term that is a string or bytes. It may overwrite `buffer`.
+std::int32_t hash_of(const py::handle& term, std::string& buffer) {
+  if (py::isinstance<py::bytes>(term))
+    return murmur_hash(static_cast<std::string_view>(py::reinterpret_borrow<py::bytes>(term)));
+  if (!py::isinstance<py::str>(term)) throw py::type_error("feature names must be strings");
+  buffer.clear();
+  with_cursor(text_of(term), [&](auto cursor) {
+    while (!cursor.done()) append_utf8(cursor.next(), buffer);
+  });
+  return murmur_hash(buffer);
+}
+
+/// Counts by bucket the terms that Python has found. Row i has terms[offsets[i] : offsets[i + 1]].
+Counts hash_terms(const Buckets& buckets, const py::tuple& terms, const py::object& ends) {
+  const auto offsets = row_offsets(ends, static_cast<Index>(terms.size()));
+  Counts counts{std::vector<ThreadRows>(1), buckets.count()};
+  std::string buffer;
+  std::vector<Entry> row;
+  std::vector<Entry> scratch;
+  for (std::size_t i = 1; i < offsets.size(); ++i) {
+    row.clear();
+    for (Index at = offsets[i - 1]; at < offsets[i]; ++at)
+      row.push_back(buckets.entry(hash_of(terms.begin()[at], buffer)));
+    row.resize(sort_and_merge(row, scratch));
+    counts.by_thread[0].add_copy(row);
+  }
+  return counts;
+}
+
 /// Counts terms that Python has found and numbered. Row i has ids[offsets[i] : offsets[i + 1]], and
 /// an id of `terms` or more is ignored.
 Counts count_ids(const py::object& numbers, const py::object& ends, Index terms) {
   const auto ids = view<const Id>(numbers, "ids");
-  const auto offsets = view<const std::int64_t>(ends, "offsets");
-  require(!offsets.empty() && offsets.front() == 0 && std::ranges::is_sorted(offsets) &&
-              offsets.back() == std::ssize(ids),
-          "the offsets do not match the ids");
+  const auto offsets = row_offsets(ends, std::ssize(ids));
   const WithoutGil released;
   Counts counts{std::vector<ThreadRows>(1), terms};
   for (std::size_t i = 1; i < offsets.size(); ++i) {
@@ -109,7 +170,6 @@ WeightedCounts weighted_counts_from(const py::handle& part) {
   return {.counts = &counts,
           .width = part.attr("width").cast<Index>(),
           .columns = view<const std::int32_t>(part.attr("columns"), "columns"),
-          .signs = view<const std::int8_t>(part.attr("signs"), "signs"),
           .weighting = {.binary = part.attr("binary").cast<bool>(),
                         .sublinear = part.attr("sublinear").cast<bool>(),
                         .idf = view<const double>(part.attr("idf"), "idf"),
@@ -151,13 +211,20 @@ PYBIND11_MODULE(_text, module) {
   using namespace dfsdca::bindings;
   translate_memory_errors();
   py::class_<Alphabet, std::shared_ptr<Alphabet>>(module, "Alphabet").def(py::init(&make_alphabet));
+  py::class_<AccentStripper, std::shared_ptr<AccentStripper>>(module, "AccentStripper")
+      .def(py::init(&make_accent_stripper))
+      .def("strip", &strip_accents, py::arg("text"), py::arg("lowercase"));
+  py::class_<Buckets>(module, "Buckets")
+      .def(py::init<dfsdca::Index, bool>(), py::arg("count"), py::arg("alternate_sign"))
+      .def("count_terms", &hash_terms);
   py::class_<Analyzer>(module, "Analyzer")
       .def(py::init(&make_analyzer), py::kw_only(), py::arg("alphabet"), py::arg("token_kind"),
            py::arg("min_n"), py::arg("max_n"), py::arg("shortest"), py::arg("lowercase"),
-           py::arg("stop_words"))
+           py::arg("stop_words"), py::arg("accent_stripper"))
       .def_property_readonly("spaced", &Analyzer::spaced)
       .def("learn", &learn_terms)
-      .def("count", &count_terms);
+      .def("count", &count_terms)
+      .def("count_buckets", &hash_texts);
   py::class_<Vocabulary, std::shared_ptr<Vocabulary>>(module, "Vocabulary")
       .def(py::init(&vocabulary_of))
       .def_static("unpack",
@@ -188,8 +255,11 @@ PYBIND11_MODULE(_text, module) {
   bind_hashed(module);
   bind_scoring(module);
   module.def("assemble", &assemble);
-  module.def("murmur_hash", [](const py::bytes& term) {
-    return murmur_hash(static_cast<std::string_view>(term));
+  module.def("character_kinds", &character_kinds);
+  module.def("lower_cases", &lower_cases);
+  module.def("murmur_hash", [](const py::handle& term) {
+    std::string buffer;
+    return hash_of(term, buffer);
   });
   refuse_pickling(module);
 }

@@ -19,6 +19,17 @@ class Alphabet:
         self, traits: Array, folds: Array, combining: Array, decompositions: Array, /
     ) -> None: ...
 
+class AccentStripper:
+    """Removes accents, by replacing each of the uint32 ``characters`` with its replacement.
+
+    With ``ascii_only``, it drops every other character beyond ASCII.
+    """
+
+    def __init__(
+        self, alphabet: Alphabet, characters: Array, replacements: list[str], ascii_only: bool, /
+    ) -> None: ...
+    def strip(self, text: str, lowercase: bool) -> str: ...
+
 class Vocabulary:
     """Numbered terms: words with blanks between them if ``spaced``, or else characters."""
 
@@ -46,6 +57,13 @@ class Counts:
     def term_frequencies(self) -> Array:
         """Returns the total number of occurrences of each term."""
 
+class Buckets:
+    """Gives each term a bucket and a sign, as scikit-learn's ``HashingVectorizer`` does."""
+
+    def __init__(self, count: int, alternate_sign: bool) -> None: ...
+    def count_terms(self, terms: tuple[str | bytes, ...], offsets: Array, /) -> Counts:
+        """Counts by bucket. Text i has ``terms[offsets[i] : offsets[i + 1]]``."""
+
 class Analyzer:
     """Finds the terms of texts. ``token_kind`` is a value of ``analyzers.TOKEN_KINDS``."""
 
@@ -60,6 +78,7 @@ class Analyzer:
         shortest: int,
         lowercase: bool,
         stop_words: list[str],
+        accent_stripper: AccentStripper | None,
     ) -> None: ...
     def learn(
         self, texts: tuple[str, ...], threads: int, alphabetical: bool, /
@@ -67,6 +86,8 @@ class Analyzer:
         """Finds and counts every term in the texts."""
     def count(self, texts: tuple[str, ...], vocabulary: Vocabulary, threads: int, /) -> Counts:
         """Counts only the terms of the vocabulary."""
+    def count_buckets(self, texts: tuple[str, ...], buckets: Buckets, threads: int, /) -> Counts:
+        """Counts every term by its bucket."""
 
 class TermFeatures:
     """One part of a model's features. Without a vocabulary, terms are hashed into buckets."""
@@ -137,7 +158,13 @@ def assemble(
 ) -> tuple[Array, Array, Array]:
     """Returns a CSR matrix's values, indices and offsets. The first two may have room to spare."""
 
-def murmur_hash(term: bytes, /) -> int:
+def character_kinds(first: int, last: int, /) -> Array:
+    """Returns the uint8 CharacterKind of each code point from ``first`` up to ``last``."""
+
+def lower_cases(last: int, /) -> Array:
+    """Returns in turn each code point below ``last`` that has a lower case, and that lower case."""
+
+def murmur_hash(term: str | bytes, /) -> int:
     """Returns the signed 32-bit MurmurHash3 with a seed of zero."""
 
 def line_feeds(text: str, /) -> tuple[str, int]:

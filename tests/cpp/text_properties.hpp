@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <cstdlib>
 #include <map>
 #include <memory>
 #include <string>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "check.hpp"
+#include "dfsdca/text/buckets.hpp"
 #include "dfsdca/text/matrix.hpp"
 #include "naive_tokeniser.hpp"
 
@@ -80,7 +82,7 @@ inline std::vector<TermCounts> rows_of(const Vocabulary& vocabulary, const Count
   std::vector<std::string> terms;
   vocabulary.spell([&](std::string_view term) { terms.emplace_back(term); });
   CHECK(std::ranges::is_sorted(terms));
-  const std::array parts{WeightedCounts{&counts, vocabulary.size(), {}, {}, {}}};
+  const std::array parts{WeightedCounts{&counts, vocabulary.size(), {}, {}}};
   MatrixBuilder builder(parts, false);
   std::vector<int> values(builder.capacity());
   std::vector<std::int32_t> indices(builder.capacity());
@@ -92,6 +94,45 @@ inline std::vector<TermCounts> rows_of(const Vocabulary& vocabulary, const Count
       CHECK(rows[i].emplace(terms[indices[at]], values[at]).second);
   }
   return rows;
+}
+
+/// Checks that counting by bucket gives the sums of the terms' counts, with their signs.
+inline void check_buckets(std::span<const Text> texts, const Analyzer& analyzer,
+                          const std::vector<TermCounts>& expected, Index threads) {
+  constexpr Index bucket_count = 1009;
+  const Counts counts = count_buckets(texts, analyzer, {bucket_count, true}, {threads, {}});
+  CHECK(counts.rows() == std::ssize(expected));
+  auto terms = expected.begin();
+  for (const ThreadRows& thread_rows : counts.by_thread) {
+    for (const auto row : thread_rows.rows) {
+      std::map<Id, int> sums;
+      for (const auto& [term, count] : *terms++) {
+        const std::int64_t hash = murmur_hash(term);
+        sums[static_cast<Id>(std::abs(hash) % bucket_count)] += hash < 0 ? -count : count;
+      }
+      CHECK(std::ranges::equal(row, sums, [](const Entry& entry, const auto& sum) {
+        return entry.id == sum.first && entry.count == sum.second;
+      }));
+    }
+  }
+}
+
+/// Checks the stripping of accents by a table that drops, shortens and lengthens characters.
+inline void check_accents(std::string_view bytes, bool ascii_only) {
+  const auto characters = std::to_array<std::uint32_t>({0x301, 0xE9, 0x597D});
+  const std::vector<std::string> replacements{"", "e", "A replacement of many bytes"};
+  std::string expected;
+  for (const char32_t c : decode(bytes)) {
+    const auto position = std::ranges::find(characters, c) - characters.begin();
+    if (position < std::ssize(characters)) {
+      expected += replacements[position];
+    } else if (c < 0x80 || !ascii_only) {
+      append_utf8(c, expected);
+    }
+  }
+  const AccentStripper strip(small_alphabet(), characters, replacements, ascii_only);
+  std::string buffer;
+  CHECK(strip(bytes, false, buffer) == expected);
 }
 
 /// Takes an analyzer's settings from the bits of a byte. From the lowest, there are two bits for
@@ -108,8 +149,8 @@ inline Analyzer analyzer_from(std::uint8_t bits) {
           .stop_words = nullptr};
 }
 
-/// Checks learning, packing and counting. The first byte of the input chooses the analyzer, and the
-/// rest is texts with the byte 0xFF between them.
+/// Checks learning, packing, counting, hashing and stripping. The first byte of the input chooses
+/// the analyzer, and the rest is texts with the byte 0xFF between them.
 inline void check_text(std::string_view input, Index threads = 1) {
   if (input.empty()) return;
   const Analyzer analyzer = analyzer_from(static_cast<std::uint8_t>(input[0]));
@@ -124,6 +165,8 @@ inline void check_text(std::string_view input, Index threads = 1) {
   CHECK(rows_of(vocabulary, counts) == expected);
   const Vocabulary unpacked = Vocabulary::unpack(vocabulary.pack(), analyzer.spaced());
   CHECK(rows_of(unpacked, count(texts, analyzer, unpacked, {threads, {}})) == expected);
+  check_buckets(texts, analyzer, expected, threads);
+  check_accents(input.substr(1), /*ascii_only=*/input.size() % 2 == 0);
 
   // Read as a packed vocabulary, the bytes must be refused or give a vocabulary that works.
   try {

@@ -1,5 +1,6 @@
 """The vectorisers against scikit-learn's, over their settings and awkward text."""
 
+import io
 import pickle
 import re
 import sys
@@ -15,13 +16,16 @@ from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction import text as sk
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import murmurhash3_32
 from synthetic import awkward_texts, documents
 
 from dfsdca import SDCAClassifier, load_model, save_model
 from dfsdca import text as ours
+from dfsdca._features import analyzers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 KINDS = ["CountVectorizer", "TfidfVectorizer", "HashingVectorizer"]
+LEAST_HASH = b"U\x07o\x83"  # Its hash has no absolute value in 32 bits.
 
 
 def assert_same(found, expected):
@@ -190,6 +194,73 @@ def test_what_is_not_text_is_named(texts, cause):
         ours.TfidfVectorizer().fit(texts)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("strip_accents", ["unicode", "ascii"])
+@pytest.mark.parametrize("analyzer", ["word", "char_wb"])
+def test_what_stripping_makes_is_not_lowered_again(kind, strip_accents, analyzer):
+    texts = ["Caf\xe9\u2122 \u210cAUS \xbd\xa0\xdcber", "\u039f\u0394\u039f\u03a3 \u0130ki a\xa8b"]
+    compare(kind, texts, texts[::-1], strip_accents=strip_accents, analyzer=analyzer)
+
+
+HASHING_ANALYZERS = [{}, {"analyzer": "char", "ngram_range": (1, 9)}, {"analyzer": str.split}]
+
+
+@pytest.mark.parametrize("settings", HASHING_ANALYZERS)
+@pytest.mark.parametrize("container", [iter, pd.Series, pa.array])
+def test_hashing_in_many_batches_changes_no_bit(monkeypatch, settings, container):
+    monkeypatch.setattr(analyzers, "_BATCH_CHARACTERS", 5000)
+    monkeypatch.setattr(analyzers, "_BATCH_TERMS", 300)
+    texts = awkward_texts(np.random.default_rng(1), 600, False)
+    found = ours.HashingVectorizer(**settings).transform(container(texts))
+    expected = sk.HashingVectorizer(**settings).transform(texts)
+    for name in ("data", "indices", "indptr"):
+        assert_array_equal(getattr(found, name), getattr(expected, name), strict=True)
+    with pytest.raises(ValueError, match="row 600 of the texts is missing"):
+        ours.HashingVectorizer(stop_words=["a"], token_pattern=r"\S+").transform([*texts, None])
+    with pytest.raises(ValueError, match="row 600 of the texts is int"):
+        ours.HashingVectorizer().transform([*texts, 7])
+
+
+@pytest.mark.parametrize("settings", [{}, {"analyzer": str.split}])
+def test_hashing_holds_few_texts_of_a_generator(settings):
+    class Counted(str):
+        alive = most_alive = 0
+
+        def __del__(self):
+            Counted.alive -= 1
+
+    def texts():
+        for k in range(400):
+            Counted.alive += 1
+            Counted.most_alive = max(Counted.most_alive, Counted.alive)
+            yield Counted(f"word{k}" + " " * 20_000)
+
+    assert ours.HashingVectorizer(**settings).transform(texts()).nnz == 400
+    assert Counted.most_alive < 40
+
+
+def test_hashing_reads_each_file_before_it_asks_for_the_next():
+    def files():
+        for text in TEXTS:
+            with io.StringIO(text) as file:
+                yield file
+
+    mine, theirs = (m.HashingVectorizer(input="file").transform(files()) for m in (ours, sk))
+    assert_same(mine, theirs)
+
+
+def test_hashing_at_its_limits():
+    assert murmurhash3_32(LEAST_HASH) == -(2**31)
+    for n_features in (3, 2**20, 2**31 - 2):
+        compare("HashingVectorizer", [[LEAST_HASH, "é", b""]], analyzer=list, n_features=n_features)
+    texts = [" ".join(f"w{k}" for k in range(start, start + 2)) for start in range(20)]
+    compare("HashingVectorizer", texts, n_features=1, dtype=bool, norm=None)
+    with pytest.raises(TypeError, match="feature names must be strings"):
+        ours.HashingVectorizer(analyzer=list).transform([[1]])
+    with pytest.raises(ValueError, match="empty sequence"):
+        ours.HashingVectorizer().transform(iter([]))
+
+
 def test_terms_that_are_not_strings():
     compare("TfidfVectorizer", [[3, 1, 3], [2], []], [[3, 9]], analyzer=list)
 
@@ -238,6 +309,7 @@ def test_in_a_column_transformer():
         {},
         {"token_pattern": r"\S+", "ngram_range": (1, 2), "stop_words": ["a"]},
         {"strip_accents": "unicode"},
+        {"strip_accents": "ascii", "token_pattern": r"\S+"},
     ],
 )
 def test_in_a_saved_pipeline(tmp_path, settings):

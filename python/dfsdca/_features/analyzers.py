@@ -5,12 +5,11 @@ scikit-learn would. Otherwise the terms are found in Python, and the engine only
 """
 
 import re
-import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import repeat
 from numbers import Integral
 from typing import Any
@@ -18,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca import _text
+from dfsdca._features.accents import accent_stripper
 from dfsdca._features.alphabets import Alphabet, python_alphabet
 from dfsdca._features.inputs import require_strings
 from dfsdca._features.terms import Terms
@@ -34,6 +34,15 @@ _WORD_RUN_PATTERN = re.compile(
 # No text has this many symbols, so a larger n changes nothing and need not fit in C++.
 _LARGEST_N = 2**31
 
+# Terms are hashed in batches, so that the work needs little memory beyond its result. A thread of
+# the engine takes about this many characters at a time, divided by the number of lengths of n-gram.
+# That is a few milliseconds of work, which repays starting the thread.
+_BATCH_CHARACTERS = 2**19
+# The engine's records of one text take about as much memory as the counts of this many characters.
+_CHARACTERS_FOR_EACH_TEXT = 32
+# A batch of terms that Python has found has about this many, counting one more for each text.
+_BATCH_TERMS = 2**12
+
 Preprocess = Callable[[Any], str]
 FindTerms = Callable[[Any], Iterable[Any]]
 
@@ -44,6 +53,9 @@ class NativeAnalyzer:
 
     compiled: _text.Analyzer
     preprocess: Preprocess | None
+    ngram_lengths: (
+        int  # How many values n takes. At most this many terms start at one place.
+    )
 
     def learn(
         self, texts: tuple[Any, ...], threads: int, sort: bool = True
@@ -56,6 +68,26 @@ class NativeAnalyzer:
         """Counts the given terms, and ignores all others."""
         vocabulary = terms.compiled(self.compiled.spaced)
         return self.compiled.count(self._preprocessed(texts), vocabulary, threads)
+
+    def count_buckets(
+        self, texts: Iterable[Any], buckets: _text.Buckets, threads: int
+    ) -> Iterator[_text.Counts]:
+        """Counts the texts' terms by bucket, and yields the counts of one batch after another."""
+        if self.preprocess is not None:
+            texts = map(self.preprocess, texts)
+        limit = threads * _BATCH_CHARACTERS // self.ngram_lengths
+        batch: list[str] = []
+        size = 0
+        for row, text in enumerate(texts):
+            if not isinstance(text, str):
+                require_strings((text,), first_row=row)
+            batch.append(text)
+            size += len(text) + _CHARACTERS_FOR_EACH_TEXT
+            if size >= limit:
+                yield self.compiled.count_buckets(tuple(batch), buckets, threads)
+                batch, size = [], 0
+        if batch:
+            yield self.compiled.count_buckets(tuple(batch), buckets, threads)
 
     def _preprocessed(self, texts: tuple[Any, ...]) -> tuple[str, ...]:
         if self.preprocess is not None:
@@ -93,6 +125,20 @@ class PythonAnalyzer:
         ids, offsets = self._term_ids(texts, lambda found: map(column_of, found, ignored_id))
         return _text.Counts(ids, offsets, len(terms))
 
+    def count_buckets(
+        self, texts: Iterable[Any], buckets: _text.Buckets, threads: int
+    ) -> Iterator[_text.Counts]:
+        terms: list[Any] = []
+        offsets = [0]
+        for text in texts:
+            terms.extend(self.find_terms(text))
+            offsets.append(len(terms))
+            if len(terms) + len(offsets) >= _BATCH_TERMS:
+                yield buckets.count_terms(tuple(terms), np.array(offsets, np.int64))
+                terms, offsets = [], [0]
+        if len(offsets) > 1:
+            yield buckets.count_terms(tuple(terms), np.array(offsets, np.int64))
+
     def _term_ids(
         self, texts: tuple[Any, ...], ids_of: Callable[[Iterable[Any]], Iterable[int]]
     ) -> tuple[Array, Array]:
@@ -126,27 +172,32 @@ def choose_analyzer(
     follow the settings, ``find_terms`` does all the work. Without one, the terms are then n-grams
     of the matches of ``token_pattern``.
     """
-    if preprocess is None and strip_accents:
-        preprocess = partial(_strip_accents, lowercase=lowercase, to_ascii=strip_accents == "ascii")
+    stripper = None
+    if preprocess is None and strip_accents and kind is not None:
+        stripper = accent_stripper(strip_accents == "ascii")
     shortest = shortest_word(token_pattern) if kind == "word" else 1
     if kind is None or shortest is None or not _is_ordinary_range(ngram_range):
         if find_terms is None:
             assert token_pattern is not None
+            if stripper is not None:
+                preprocess = partial(stripper.strip, lowercase=bool(lowercase))
             preprocess = preprocess or (str.lower if lowercase else str)
             find_terms = _word_ngram_finder(preprocess, token_pattern, stop_words, ngram_range)
         return PythonAnalyzer(find_terms)
     if kind != "word" or stop_words is None:
         stop_words = ()
+    min_n, max_n = (min(int(n), _LARGEST_N) for n in ngram_range)
     compiled = _text.Analyzer(
         alphabet=(alphabet or python_alphabet()).compiled,
         token_kind=TOKEN_KINDS[kind],
-        min_n=min(int(ngram_range[0]), _LARGEST_N),
-        max_n=min(int(ngram_range[1]), _LARGEST_N),
+        min_n=min_n,
+        max_n=max_n,
         shortest=shortest,
         lowercase=bool(lowercase) and preprocess is None,
         stop_words=[word for word in stop_words if isinstance(word, str)],
+        accent_stripper=stripper,
     )
-    return NativeAnalyzer(compiled, preprocess)
+    return NativeAnalyzer(compiled, preprocess, ngram_lengths=max_n - min_n + 1)
 
 
 def shortest_word(token_pattern: Any) -> int | None:
@@ -179,21 +230,3 @@ def _word_ngram_finder(
         return [" ".join(words[k : k + n]) for n in lengths for k in range(len(words) - n + 1)]
 
     return find_terms
-
-
-def _strip_accents(text: str, *, lowercase: bool, to_ascii: bool) -> str:
-    """Gives what scikit-learn's preprocessor does with ``strip_accents``, but more quickly."""
-    if lowercase:
-        text = text.lower()
-    if text.isascii():
-        return text
-    text = unicodedata.normalize("NFKD", text)
-    if to_ascii:
-        return text.encode("ascii", "ignore").decode()
-    return text.translate(_deletions_of_marks())
-
-
-@cache
-def _deletions_of_marks() -> dict[int, None]:
-    """Returns a table for ``str.translate``. All combining marks are in the first two planes."""
-    return dict.fromkeys(c for c in range(0x20000) if unicodedata.combining(chr(c)))

@@ -1,6 +1,6 @@
 """From the text engine's counts to a matrix of features."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,6 @@ class WeightedCounts:
     width: int  # The number of columns.
     # Each term's column as int32, or -1 to drop the term. By default, term k is column k.
     columns: Array | None = None
-    signs: Array | None = None  # An int8 factor for each term's count.
     binary: bool = False
     sublinear: bool = False
     idf: Floats | None = None
@@ -72,3 +71,23 @@ def assemble(
     values, indices, offsets = _text.assemble(tuple(parts), np.dtype(dtype), sort)
     shape = len(offsets) - 1, sum(part.width for part in parts)
     return Csr(values[: offsets[-1]], indices[: offsets[-1]], offsets, shape)
+
+
+def stack_rows(blocks: Iterable[Csr], width: int, dtype: DTypeLike) -> Csr:
+    """Returns the matrix that has the blocks' rows in turn, with its values as ``dtype``.
+
+    Only one block is held at a time. The result grows in place, and so is never held twice.
+    """
+    values, indices, offsets = np.empty(0, dtype), np.empty(0, np.int32), np.zeros(1, np.int64)
+    for block in blocks:
+        _append(offsets, block.indptr[1:] + len(values))
+        _append(values, block.data)
+        _append(indices, block.indices)
+    return Csr(values, indices, offsets, (len(offsets) - 1, width))
+
+
+def _append(array: Array, items: Array) -> None:
+    """Lengthens an array of which there is no view. Large memory is remapped, and not copied."""
+    size = len(array)
+    array.resize(size + len(items), refcheck=False)
+    array[size:] = items

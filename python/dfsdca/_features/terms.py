@@ -106,10 +106,4 @@ class Terms:
         given = self._unpacked()
         if not isinstance(given, list):
             return given.hashes()
-        if not all(isinstance(name, (str, bytes)) for name in given):
-            raise TypeError("feature names must be strings")
-        encoded = (
-            name if isinstance(name, bytes) else name.encode("utf-8", "surrogatepass")
-            for name in given
-        )
-        return np.fromiter(map(_text.murmur_hash, encoded), np.int32)
+        return np.fromiter(map(_text.murmur_hash, given), np.int32)

@@ -1,6 +1,7 @@
 """What the three vectorisers share: reading their documents, and noticing a subclass's methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn import get_config
 from sklearn.feature_extraction import text as sk
 
 from dfsdca._features.analyzers import Analyzer, NativeAnalyzer, choose_analyzer
-from dfsdca._features.inputs import all_strings, as_tuple
+from dfsdca._features.inputs import _refuse_missing, all_strings, as_tuple
 from dfsdca._solver.options import thread_count
 from dfsdca._support.types import Matrix
 
@@ -23,6 +24,8 @@ _TERM_HOOKS = (
     "_char_wb_ngrams",
     "_white_spaces",
 )
+# A column that is read as a stream becomes Python's strings this many rows at a time.
+_ROWS_PER_SLICE = 256
 
 
 def overrides(vectorizer: Any, *names: str, base: type = sk.CountVectorizer) -> bool:
@@ -41,18 +44,61 @@ def is_bound_version_of(method: Any, function: Callable[..., Any]) -> bool:
 
 def read_documents(vectorizer: Any, documents: Any) -> tuple[Analyzer, tuple[Any, ...], int]:
     """Returns the vectoriser's analyzer, the documents as that takes them, and the threads."""
+    _require_one_column(documents)
+    threads = thread_count(vectorizer.n_jobs)
+    analyzer = _analyzer_of(vectorizer)
+    texts = as_tuple(documents, allow_missing=_gives_raw_documents_to_user_code(vectorizer))
+    # scikit-learn's analyzer calls ``decode`` itself.
+    is_native = isinstance(analyzer, NativeAnalyzer)
+    if is_native and not (_takes_strings_as_they_are(vectorizer) and all_strings(texts)):
+        texts = tuple(map(vectorizer.decode, texts))
+    return analyzer, texts, threads
+
+
+def stream_documents(vectorizer: Any, documents: Any) -> tuple[Analyzer, Iterator[Any], int]:
+    """Does as ``read_documents``, but reads each document only when it is asked for."""
+    _require_one_column(documents)
+    threads = thread_count(vectorizer.n_jobs)
+    analyzer = _analyzer_of(vectorizer)
+    allow_missing = _gives_raw_documents_to_user_code(vectorizer)
+    keep_strings = _takes_strings_as_they_are(vectorizer)
+
+    def texts() -> Iterator[Any]:
+        for row, document in enumerate(_items_of(documents)):
+            if keep_strings and isinstance(document, str):
+                yield document
+                continue
+            if not allow_missing:
+                _refuse_missing((document,), first_row=row)
+            yield vectorizer.decode(document) if isinstance(analyzer, NativeAnalyzer) else document
+
+    return analyzer, texts(), threads
+
+
+def _require_one_column(documents: Any) -> None:
     if isinstance(documents, str):
         raise ValueError("Iterable over raw text documents expected, string object received.")
     if hasattr(documents, "columns") and len(getattr(documents, "shape", ())) == 2:
         raise ValueError("the texts must be one column, not a table: write table[name]")
-    threads = thread_count(vectorizer.n_jobs)
-    analyzer = _analyzer_of(vectorizer)
-    texts = as_tuple(documents, allow_missing=_gives_raw_documents_to_user_code(vectorizer))
-    if isinstance(analyzer, NativeAnalyzer):  # scikit-learn's analyzer calls ``decode`` itself.
-        may_skip_decode = vectorizer.input == "content" and not overrides(vectorizer, "decode")
-        if not (may_skip_decode and all_strings(texts)):
-            texts = tuple(map(vectorizer.decode, texts))
-    return analyzer, texts, threads
+
+
+def _takes_strings_as_they_are(vectorizer: Any) -> bool:
+    """Returns whether ``decode`` would return any string unchanged."""
+    return bool(vectorizer.input == "content") and not overrides(vectorizer, "decode")
+
+
+def _items_of(documents: Any) -> Iterable[Any]:
+    """Returns the items of any iterable or column, without converting all of a column at once."""
+    if not any(hasattr(documents, method) for method in ("to_pylist", "to_list", "tolist")):
+        items: Iterable[Any] = documents
+        return items
+    if not hasattr(documents, "__len__") or not hasattr(documents, "__getitem__"):
+        return as_tuple(documents, allow_missing=True)
+    by_position = getattr(documents, "iloc", documents)  # pandas may slice by label otherwise.
+    return chain.from_iterable(
+        as_tuple(by_position[start : start + _ROWS_PER_SLICE], allow_missing=True)
+        for start in range(0, len(documents), _ROWS_PER_SLICE)
+    )
 
 
 def _analyzer_of(vectorizer: Any) -> Analyzer:

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.feature_extraction import text as sk
 from sklearn.preprocessing import normalize
 
+from dfsdca import _text
 from dfsdca._features.analyzers import DEFAULT_TOKEN_PATTERN
-from dfsdca._features.counting import WeightedCounts, assemble, buckets
+from dfsdca._features.counting import WeightedCounts, assemble, stack_rows
 from dfsdca._support import checks
 from dfsdca._support.types import Matrix
-from dfsdca.text._engine import as_configured, is_float, overrides, read_documents
+from dfsdca.text._engine import as_configured, is_float, overrides, stream_documents
 
 
 class HashingVectorizer(sk.HashingVectorizer, auto_wrap_output_keys=None):  # type: ignore[misc,call-arg]
@@ -108,7 +109,8 @@ class HashingVectorizer(sk.HashingVectorizer, auto_wrap_output_keys=None):  # ty
         Parameters
         ----------
         X : iterable
-            The documents: strings, bytes, paths or files, as ``input`` says.
+            The documents: strings, bytes, paths or files, as ``input`` says. They are read a batch
+            at a time, so a generator is never held whole.
 
         Returns
         -------
@@ -123,23 +125,20 @@ class HashingVectorizer(sk.HashingVectorizer, auto_wrap_output_keys=None):  # ty
         if overrides(self, "_get_hasher", base=sk.HashingVectorizer):
             return super().transform(X)
         self._validate_ngram_range()
-        analyzer, texts, threads = read_documents(self, X)
-        if not texts:
-            raise ValueError("Cannot vectorize empty sequence.")
-        # Finding the distinct terms first means that each is hashed only once.
-        terms, counts = analyzer.learn(texts, threads, sort=False)
-        hashes = terms.hashes()
+        analyzer, texts, threads = stream_documents(self, X)
         width = checks.integer("n_features", self.n_features)
-        weighted = WeightedCounts(
-            counts,
-            width,
-            columns=buckets(hashes, width),
-            signs=np.where(hashes < 0, np.int8(-1), np.int8(1)) if self.alternate_sign else None,
-            binary=bool(self.binary),
-            norm=self.norm if is_float(self.dtype) else None,
-            last_use=True,
+        buckets = _text.Buckets(width, bool(self.alternate_sign))
+        # Booleans have no sign, so terms of one bucket cannot cancel.
+        binary = bool(self.binary) or np.dtype(self.dtype) == bool
+        norm = self.norm if is_float(self.dtype) else None
+        blocks = (
+            assemble([WeightedCounts(counts, width, binary=binary, norm=norm)], self.dtype)
+            for counts in analyzer.count_buckets(texts, buckets, threads)
         )
-        matrix = assemble([weighted], self.dtype, sort=True).to_scipy(self.dtype)
-        if weighted.norm != self.norm:  # As in scikit-learn, the counts first take the type.
-            matrix = normalize(matrix, self.norm)
+        rows = stack_rows(blocks, width, self.dtype)
+        if rows.shape[0] == 0:
+            raise ValueError("Cannot vectorize empty sequence.")
+        matrix = rows.to_scipy()
+        if norm != self.norm:  # As in scikit-learn, the counts first take the type.
+            matrix = normalize(matrix, self.norm, copy=False)
         return as_configured(matrix)

@@ -12,6 +12,7 @@
 #include <span>
 #include <string>
 #include <type_traits>
+#include <unordered_map>
 #include <vector>
 
 #include "dfsdca/text/composition.hpp"
@@ -109,7 +110,9 @@ class Alphabet {
  public:
   /// Copies the tables. Throws std::invalid_argument if they are malformed.
   explicit Alphabet(const AlphabetTables& tables = {})
-      : traits_(code_points, trait::word), composition_(tables.combining, tables.decompositions) {
+      : traits_(code_points, trait::word),
+        lower_case_xor_(tabulated),
+        composition_(tables.combining, tables.decompositions) {
     for (const auto table :
          {tables.traits, tables.folds, tables.combining, tables.decompositions}) {
       require(table.size() % 2 == 0 &&
@@ -126,21 +129,17 @@ class Alphabet {
     }
     for (std::size_t at = 0; at < tables.folds.size(); at += 2) {
       const char32_t c = tables.folds[at];
-      if (c >= lower_case_xor_.size()) lower_case_xor_.resize(c + 1);
-      lower_case_xor_[c] = c ^ tables.folds[at + 1];
+      if (c < tabulated) {
+        lower_case_xor_[c] = c ^ tables.folds[at + 1];
+      } else {
+        rare_lower_cases_[c] = tables.folds[at + 1];
+      }
     }
     composition_.for_each_unstable([&](char32_t c) { traits_[c] |= trait::contextual; });
     for (const char32_t c : {capital_sigma, dotted_capital_i}) {
       if (!tables.folds.empty() && lower_case(c) == c) traits_[c] |= trait::contextual;
     }
-    fold_tables_.reserve(std::size_t{2} * tabulated);
-    for (const bool lowercase : {false, true}) {
-      for (char32_t c = 0; c < tabulated; ++c) {
-        FoldedCharacter folded = fold(c, lowercase);
-        if (contextual(c) || folded.traits[0] == trait::mark || folded.size == 4) folded.size = 0;
-        fold_tables_.push_back(folded);
-      }
-    }
+    tabulate_folds();
   }
 
   /// The folds of the characters below this, the Basic Multilingual Plane, are worked out in
@@ -155,20 +154,17 @@ class Alphabet {
 
   bool contextual(char32_t c) const { return has(c, trait::contextual); }
 
+  /// Returns what the table of folds makes of c, which is zero if c is dropped.
+  char32_t lower_case(char32_t c) const {
+    if (c < tabulated) return c ^ lower_case_xor_[c];
+    const auto found = rare_lower_cases_.find(c);
+    return found == rare_lower_cases_.end() ? c : found->second;
+  }
+
   /// Returns the bytes and traits of one character. The size is zero if the character is dropped.
   FoldedCharacter fold(char32_t c, bool lowercase) const {
     FoldedCharacter folded{};
-    if (lowercase && c >= 0x80) {
-      c = lower_case(c);
-      if (c == 0) return folded;
-    }
-    const auto byte = static_cast<std::uint8_t>(c);
-    const std::uint8_t first_traits = c < 0x80 ? ascii_traits(byte) : traits_[c] & token_traits;
-    // The later bytes of a `single` character continue its token, as marks do.
-    const std::uint8_t later_traits = first_traits == trait::single ? trait::mark : first_traits;
-    folded.traits = {first_traits, later_traits, later_traits};
-    folded.size = static_cast<std::uint8_t>(
-        encode(c < 0x80 && lowercase ? ascii_fold(byte, ascii_case_bit) : c, folded.bytes.data()));
+    fold_into(c, lowercase, folded);
     return folded;
   }
 
@@ -210,10 +206,41 @@ class Alphabet {
   static constexpr std::uint8_t token_traits =
       trait::word | trait::single | trait::mark | trait::apostrophe | trait::space;
 
-  char32_t lower_case(char32_t c) const {
-    return c < lower_case_xor_.size() ? c ^ lower_case_xor_[c] : c;
-  }
   bool has(char32_t c, std::uint8_t bit) const { return (traits_[c] & bit) != 0; }
+
+  /// Fills both tables of fold_table(). They differ only in the few characters that have a fold.
+  void tabulate_folds() {
+    fold_tables_.resize(std::size_t{2} * tabulated);
+    FoldedCharacter* keeping_case = fold_tables_.data();
+    FoldedCharacter* lowering_case = keeping_case + tabulated;
+    const auto tabulate = [&](char32_t c, bool lowercase, FoldedCharacter& folded) {
+      fold_into(c, lowercase, folded);
+      if (contextual(c) || folded.traits[0] == trait::mark || folded.size == 4) folded.size = 0;
+    };
+    for (char32_t c = 0; c < tabulated; ++c) tabulate(c, false, keeping_case[c]);
+    std::copy_n(keeping_case, tabulated, lowering_case);
+    for (char32_t c = 0; c < tabulated; ++c) {
+      if (c >= 0x80 && lower_case_xor_[c] == 0) continue;
+      lowering_case[c] = {};
+      tabulate(c, true, lowering_case[c]);
+    }
+  }
+
+  /// Writes fold(c, lowercase) over `folded`, which must be all zeros. Filling a table in place is
+  /// several times as fast as copying each entry just after its bytes were written one by one.
+  DFSDCA_INLINE void fold_into(char32_t c, bool lowercase, FoldedCharacter& folded) const {
+    if (lowercase && c >= 0x80) {
+      c = lower_case(c);
+      if (c == 0) return;
+    }
+    const auto byte = static_cast<std::uint8_t>(c);
+    const std::uint8_t first_traits = c < 0x80 ? ascii_traits(byte) : traits_[c] & token_traits;
+    // The later bytes of a `single` character continue its token, as marks do.
+    const std::uint8_t later_traits = first_traits == trait::single ? trait::mark : first_traits;
+    folded.traits = {first_traits, later_traits, later_traits};
+    folded.size = static_cast<std::uint8_t>(
+        encode(c < 0x80 && lowercase ? ascii_fold(byte, ascii_case_bit) : c, folded.bytes.data()));
+  }
 
   /// Returns the lower case of the capital sigma at `at`. It takes its final form if a cased letter
   /// comes before it and none comes after it.
@@ -231,8 +258,10 @@ class Alphabet {
 
   /// The traits of each code point.
   std::vector<std::uint8_t> traits_;
-  /// Each character's exclusive or with its lower case, so that zero means no change.
+  /// Each tabulated character's exclusive or with its lower case, so that zero means no change.
   std::vector<char32_t> lower_case_xor_;
+  /// The folds of the characters that are not tabulated.
+  std::unordered_map<char32_t, char32_t> rare_lower_cases_;
   Composition composition_;
   /// The table that keeps case, and then the table that lowers it.
   std::vector<FoldedCharacter> fold_tables_;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "dfsdca/support/threads.hpp"
+#include "dfsdca/text/accents.hpp"
 #include "dfsdca/text/trie.hpp"
 
 namespace dfsdca::text {
@@ -26,9 +27,18 @@ struct Analyzer {
   Index shortest = 2;  ///< With TokenKind::words, the fewest characters in a token.
   bool lowercase = true;
   std::shared_ptr<const Words> stop_words;  ///< Tokens to leave out. It may be null.
+  /// If this is set, it strips each text before the text is split into tokens.
+  std::shared_ptr<const AccentStripper> accent_stripper = nullptr;
 
   /// Whether a blank stands between the symbols of a term.
   bool spaced() const { return token_kind == TokenKind::words || token_kind == TokenKind::rich; }
+
+  /// Returns the text's tokens, as positions in tokeniser.bytes(). It may overwrite `buffer`.
+  std::span<Token> tokenise(const Text& text, Tokeniser& tokeniser, std::string& buffer) const {
+    if (!accent_stripper) return tokeniser(text, *alphabet, token_kind, lowercase, shortest);
+    const Text stripped = (*accent_stripper)(text, lowercase, buffer);
+    return tokeniser(stripped, *alphabet, token_kind, /*lowercase=*/false, shortest);
+  }
 
   /// Throws std::invalid_argument if the settings cannot be used.
   void check() const {
@@ -54,8 +64,7 @@ class Extractor {
   std::span<Id> operator()(const Text& text, const Analyzer& analyzer, AnyTrie& trie,
                            Interrupt* interrupt = nullptr) {
     interrupt_ = interrupt;
-    std::span<Token> tokens = tokeniser_(text, *analyzer.alphabet, analyzer.token_kind,
-                                         analyzer.lowercase, analyzer.shortest);
+    std::span<Token> tokens = analyzer.tokenise(text, tokeniser_, stripped_);
     node_count_ = 0;
     if (analyzer.token_kind == TokenKind::chunks) {
       add_chunks(tokens, analyzer, trie);
@@ -176,6 +185,7 @@ class Extractor {
 
   Tokeniser tokeniser_;
   Interrupt* interrupt_ = nullptr;
+  std::string stripped_;
   std::vector<Id> symbols_;
   /// The id in the stop list, or `absent`, of each symbol. With a const trie, of each token.
   std::vector<Id> stop_ids_;

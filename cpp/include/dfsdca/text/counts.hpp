@@ -122,6 +122,23 @@ inline std::vector<Index> divide_texts(std::span<const Text> texts, Index thread
   return bounds;
 }
 
+/// Calls visit(text) for each of one thread's texts, and checks the interrupt now and then.
+template <class Visit>
+void for_each_text(std::span<const Text> texts, Interrupt& interrupt, const Visit& visit) {
+  Index unchecked = 0;
+  for (std::size_t i = 0; i < texts.size(); ++i) {
+    unchecked += texts[i].size + 1;
+    if (unchecked > characters_between_checks) {
+      interrupt.check();
+      unchecked = 0;
+    }
+    if (i + 1 < texts.size())
+      prefetch(static_cast<const char*>(texts[i + 1].data),
+               std::min<Index>(texts[i + 1].size, 512));
+    visit(texts[i]);
+  }
+}
+
 /// Calls add(t, nodes) for each text, on its thread t, with the nodes of its terms in trie_of(t).
 template <class TrieOf, class Add>
 void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
@@ -132,17 +149,9 @@ void extract_all(std::span<const Text> texts, const Analyzer& analyzer,
   Team(threads, interrupt).run(threads, [&](Index t) {
     Extractor extract;
     if (bounds[t + 1] - bounds[t] > texts_to_cache_chunks) extract.cache_chunks();
-    for (Index i = bounds[t], unchecked = 0; i < bounds[t + 1]; ++i) {
-      unchecked += texts[i].size + 1;
-      if (unchecked > characters_between_checks) {
-        interrupt.check();
-        unchecked = 0;
-      }
-      if (i + 1 < bounds[t + 1])
-        prefetch(static_cast<const char*>(texts[i + 1].data),
-                 std::min<Index>(texts[i + 1].size, 512));
-      add(t, extract(texts[i], analyzer, trie_of(t), &interrupt));
-    }
+    for_each_text(
+        texts.subspan(bounds[t], bounds[t + 1] - bounds[t]), interrupt,
+        [&](const Text& text) { add(t, extract(text, analyzer, trie_of(t), &interrupt)); });
   });
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
 #include <cstring>
@@ -70,24 +71,59 @@ class KeyedHash {
   std::uint64_t second_;
 };
 
-/// Austin Appleby's 32-bit MurmurHash3 with a seed of zero, as scikit-learn hashes a term.
-inline std::int32_t murmur_hash(std::string_view bytes) {
-  const auto scramble = [](std::uint32_t k) {
-    return std::rotl(k * 0xCC9E2D51U, 15) * 0x1B873593U;
-  };
-  std::uint32_t h = 0;
-  std::size_t at = 0;
-  for (std::uint32_t four = 0; at + 4 <= bytes.size(); at += 4) {
-    std::memcpy(&four, bytes.data() + at, 4);
-    h = std::rotl(h ^ scramble(four), 13) * 5 + 0xE6546B64U;
-  }
-  std::uint32_t rest = 0;
-  for (std::size_t k = bytes.size(); k > at; --k)
-    rest = rest << 8U | static_cast<std::uint8_t>(bytes[k - 1]);
-  h ^= scramble(rest) ^ static_cast<std::uint32_t>(bytes.size());
+// The three steps of Austin Appleby's 32-bit MurmurHash3.
+namespace murmur {
+
+DFSDCA_INLINE std::uint32_t scramble(std::uint32_t four_bytes) {
+  return std::rotl(four_bytes * 0xCC9E2D51U, 15) * 0x1B873593U;
+}
+
+/// Returns the state after one more block of four bytes.
+DFSDCA_INLINE std::uint32_t add_block(std::uint32_t state, const void* block) {
+  std::uint32_t four_bytes = 0;
+  std::memcpy(&four_bytes, block, 4);
+  return std::rotl(state ^ scramble(four_bytes), 13) * 5 + 0xE6546B64U;
+}
+
+/// Returns the hash of a string of `size` bytes. `rest` holds those after its last whole block.
+DFSDCA_INLINE std::int32_t finish(std::uint32_t state, std::uint32_t rest, std::size_t size) {
+  std::uint32_t h = state ^ scramble(rest) ^ static_cast<std::uint32_t>(size);
   h = (h ^ h >> 16U) * 0x85EBCA6BU;
   h = (h ^ h >> 13U) * 0xC2B2AE35U;
   return static_cast<std::int32_t>(h ^ h >> 16U);
+}
+
+}  // namespace murmur
+
+/// MurmurHash3 with a seed of zero, as scikit-learn hashes a term.
+inline std::int32_t murmur_hash(std::string_view bytes) {
+  std::uint32_t state = 0;
+  std::size_t at = 0;
+  for (; at + 4 <= bytes.size(); at += 4) state = murmur::add_block(state, bytes.data() + at);
+  std::uint32_t rest = 0;
+  for (std::size_t k = bytes.size(); k > at; --k)
+    rest = rest << 8U | static_cast<std::uint8_t>(bytes[k - 1]);
+  return murmur::finish(state, rest, bytes.size());
+}
+
+/// padded_murmur_hash may read this many bytes beyond the end of its string.
+inline constexpr Index murmur_padding = 8;
+
+/// Gives the same result as murmur_hash. The lengths of words are too irregular for the processor
+/// to predict, so this always hashes two blocks at a time, and then picks the state that it needs.
+DFSDCA_INLINE std::int32_t padded_murmur_hash(const std::uint8_t* bytes, std::size_t size) {
+  std::array<std::uint32_t, 3> states{};
+  std::size_t left = size;
+  for (;; left -= 8, bytes += 8) {
+    states[1] = murmur::add_block(states[0], bytes);
+    states[2] = murmur::add_block(states[1], bytes + 4);
+    if (left < 4 * states.size()) break;
+    states[0] = states[2];
+  }
+  std::uint32_t rest = 0;
+  std::memcpy(&rest, bytes + left / 4 * 4, 4);
+  rest &= (1U << (left % 4 * 8)) - 1;
+  return murmur::finish(states[left / 4], rest, size);
 }
 
 }  // namespace dfsdca::text

@@ -19,7 +19,6 @@ struct WeightedCounts {
   /// Each term's column, or -1 to drop the term. If it is empty, term k is column k. Terms may have
   /// the same column only if the matrix is built with sorted rows.
   std::span<const std::int32_t> columns;
-  std::span<const std::int8_t> signs;  ///< A factor for each term's count. It may be empty.
   Weighting weighting;
   /// Set this to `counts` if they are not needed again. They are then freed as the matrix is
   /// written.
@@ -106,7 +105,6 @@ class MatrixBuilder {
   /// at most one cache miss.
   struct Column {
     Id column = absent;
-    std::int32_t sign = 1;
     double idf = 1;
   };
   using Columns = LargeVector<Column>;
@@ -130,8 +128,6 @@ class MatrixBuilder {
                                    : std::ssize(part.columns) == terms &&
                                          std::ranges::max(part.columns) < part.width,
               "the columns do not match the terms");
-      require(part.signs.empty() || std::ssize(part.signs) == terms,
-              "the signs do not match the terms");
       require(part.weighting.idf.empty() || std::ssize(part.weighting.idf) == part.width,
               "there must be an idf for each column");
       require((width += part.width) < Index{1} << 31, "there are more than 2^31 columns");
@@ -143,7 +139,7 @@ class MatrixBuilder {
   /// already the columns. Returns an upper bound on the entries that the thread will write.
   static Index map_ids(const WeightedCounts& part, const ThreadRows& thread_rows, Columns& by_id) {
     const bool unsorted = !thread_rows.terms.empty();
-    if (!unsorted && part.columns.empty() && part.signs.empty()) return thread_rows.entries;
+    if (!unsorted && part.columns.empty()) return thread_rows.entries;
     by_id.resize(unsorted ? std::ssize(thread_rows.terms) : part.counts->terms);
     Index kept = 0;
     for (Id id = 0; id < by_id.size(); ++id) {
@@ -153,8 +149,7 @@ class MatrixBuilder {
       const Id term = unsorted ? thread_rows.terms[id] : id;
       if (term == absent || (!part.columns.empty() && part.columns[term] < 0)) continue;
       const Id column = part.columns.empty() ? term : static_cast<Id>(part.columns[term]);
-      by_id[id] = {column, part.signs.empty() ? 1 : part.signs[term],
-                   part.weighting.idf.empty() ? 1 : part.weighting.idf[column]};
+      by_id[id] = {column, part.weighting.idf.empty() ? 1 : part.weighting.idf[column]};
       if (unsorted) kept += thread_rows.document_frequency(id);
     }
     return unsorted ? kept : thread_rows.entries;
@@ -181,7 +176,7 @@ class MatrixBuilder {
     std::size_t size = 0;
     for (const Entry& entry : counted) {
       const Column& found = columns[entry.id];
-      entries[size] = {found.column, found.sign * entry.count};
+      entries[size] = {found.column, entry.count};
       values[size] = weighting.frequency(entries[size].count) * found.idf;
       size += std::size_t{found.column != absent};
     }

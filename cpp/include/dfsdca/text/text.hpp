@@ -113,7 +113,7 @@ inline std::u32string decode(const Text& text) {
 inline void append_utf8(char32_t c, std::string& utf8) {
   std::array<std::uint8_t, 4> bytes{};
   const Index size = encode(c, bytes.data());
-  utf8.append(bytes.begin(), bytes.begin() + size);
+  for (Index k = 0; k < size; ++k) utf8 += static_cast<char>(bytes[k]);
 }
 
 /// Returns a text in UTF-8. Lone surrogates are kept, and malformed sequences are replaced.

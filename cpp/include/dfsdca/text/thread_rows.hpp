@@ -14,7 +14,8 @@ namespace dfsdca::text {
 /// The counts of the texts that one thread took, with a row for each text. All its rows are added
 /// in one of two ways:
 ///
-/// - add_sorted(), when the vocabulary is known. An entry's id is then the number of its term.
+/// - add_sorted() or add_copy(), when the vocabulary is known or terms are hashed. An entry's id is
+/// then the number of its term or its bucket.
 /// - add_unsorted(), while the vocabulary is being learnt. An entry's id is then a node of this
 /// thread's own trie, and `terms` is filled in afterwards.
 class ThreadRows {
@@ -60,6 +61,12 @@ class ThreadRows {
       size += Index{row[size].id != absent};
     }
     finish_row(sort_and_merge({row, row + size}, scratch_));
+  }
+
+  /// Adds a row whose ids are already distinct and in ascending order.
+  void add_copy(std::span<const Entry> row) {
+    std::ranges::copy(row, room_for(std::ssize(row)));
+    finish_row(std::ssize(row));
   }
 
   /// Frees `terms` and the document frequencies, which must not be read again.
