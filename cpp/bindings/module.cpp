@@ -4,6 +4,7 @@
 
 #include "common.hpp"
 #include "cpu.hpp"
+#include "pickling.hpp"
 
 namespace dfsdca::bindings {
 
@@ -27,20 +28,6 @@ py::dict to_python(const Record& record) {
   return py::dict("epoch"_a = record.epoch, "seconds"_a = record.seconds,
                   "estimate"_a = record.estimate, "objective"_a = c.objective, "gap"_a = c.gap,
                   "error"_a = c.error, "moment"_a = c.moment);
-}
-
-/// Makes pickling or copying an object of any of the module's classes raise TypeError. They hold
-/// native state that cannot be saved, and the __reduce__ that they would inherit calls a
-/// constructor of pybind11's that aborts the interpreter.
-void refuse_pickling_of_all_classes(const py::module_& module) {
-  for (const auto& [name, member] : module.attr("__dict__").cast<py::dict>()) {
-    if (!py::isinstance<py::type>(member)) continue;
-    const std::string message =
-        "cannot pickle or copy a native " + name.cast<std::string>() + " object";
-    member.attr("__reduce__") =
-        py::cpp_function([message](const py::handle& /*self*/) { throw py::type_error(message); },
-                         py::name("__reduce__"), py::is_method(member));
-  }
 }
 
 }  // namespace
@@ -99,5 +86,5 @@ PYBIND11_MODULE(DFSDCA_MODULE, module) {
   bind_sum(module);
   bind_svmlight(module);
 #endif
-  refuse_pickling_of_all_classes(module);
+  refuse_pickling(module);
 }

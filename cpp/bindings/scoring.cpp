@@ -69,6 +69,24 @@ py::array score_texts(const Scorer& scorer, const TextFeatures& features,
   });
 }
 
+/// Returns the number of one text's class, for a model that gives one class a text. A call for each
+/// text would otherwise spend as long on making and searching an array as on the text.
+Index best_class(const Scorer& scorer, const TextFeatures& features, const py::handle& string,
+                 const py::handle& score_offsets) {
+  require(features.size() == scorer.weights.features(), "the features do not match the weights");
+  const auto offsets = view<const double>(score_offsets, "score_offsets");
+  require(offsets.empty() || offsets.size() == scorer.intercepts.size(), "bad score offsets");
+  const text::Text text = text_of(string);
+  const BorrowedWorkspace workspace;
+  const WithoutGil released;
+  std::vector<double> scores(scorer.intercepts.begin(), scorer.intercepts.end());
+  Interrupt interrupt(poll_signals);
+  scorer.weights.add(features(text, *workspace, &interrupt), scores.data());
+  for (std::size_t k = 0; k < offsets.size(); ++k) scores[k] += offsets[k];
+  if (scores.size() == 1) return scores[0] > 0 ? 1 : 0;
+  return std::ranges::max_element(scores) - scores.begin();
+}
+
 /// Scores sparse rows. Row i has the entries from starts[i] to ends[i], and an entry in column -1
 /// is skipped.
 py::array score_rows(const Scorer& scorer, const py::object& data, const py::object& columns,
@@ -131,6 +149,7 @@ void bind_scoring(py::module_& module) {
       .def(py::init(&dense_scorer), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
       .def(py::init(&sparse_scorer), py::keep_alive<1, 5>())
       .def("texts", &score_texts)
+      .def("best_class", &best_class)
       .def("rows", &score_rows);
 }
 

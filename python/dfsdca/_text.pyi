@@ -150,6 +150,8 @@ class Scorer:
     def __init__(self, *arrays: Array) -> None:
         """Takes (weights, intercepts), or if sparse (offsets, outputs, values, intercepts)."""
     def texts(self, features: TextFeatures, texts: tuple[str, ...], /) -> Array: ...
+    def best_class(self, features: TextFeatures, text: str, offsets: Array | None, /) -> int:
+        """Returns the number of the text's class, after adding any offsets to its scores."""
     def rows(self, values: Array, indices: Array, starts: Array, ends: Array, /) -> Array:
         """Row i has the entries from ``starts[i]`` to ``ends[i]``. Column -1 is skipped."""
 

@@ -36,7 +36,7 @@ def make(module, name):
 @pytest.mark.parametrize(("module_name", "name"), CLASSES)
 def test_pickling_or_copying_a_native_object_raises(module_name, name):
     native = make(MODULES[module_name], name)
-    message = f"cannot pickle or copy a native {name} object"
+    message = f"cannot pickle dfsdca's native {name}"
     for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
         with pytest.raises(TypeError, match=message):
             pickle.dumps(native, protocol)

@@ -132,6 +132,8 @@ class TextFeatures:
 
     def checked(self, texts: Iterable[str]) -> tuple[str, ...]:
         """Returns a user's texts as a tuple. Raises ValueError unless they are some strings."""
+        if type(texts) is list and len(texts) == 1 and type(texts[0]) is str:
+            return (texts[0],)  # A server makes a call for each text, so this case must be quick.
         is_column = not isinstance(texts, str) and getattr(texts, "ndim", 1) == 1
         strings = as_tuple(texts) if is_column else ()
         if not strings:

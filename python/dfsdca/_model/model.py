@@ -14,9 +14,6 @@ from dfsdca._solver.options import thread_count
 from dfsdca._support import checks
 from dfsdca._support.types import Array, Floats, plain
 
-# For fewer texts than this, splitting the work into batches costs more than it could save.
-_FEW_TEXTS = 32
-
 
 def _forwarded(field: str, description: str) -> Any:
     """Returns a property that reads and sets one field of a model's ``Predictor``."""
@@ -118,6 +115,10 @@ class Model:
             If X is not of the kind or the width that the model takes.
         """
         predictor = self._predictor
+        if type(X) is list and len(X) == 1 and type(X[0]) is str:
+            answer = predictor.class_of_one_text(X[0])
+            if answer is not None:
+                return answer
         inputs, threads = predictor.checked_inputs(X), thread_count(n_jobs)
         if predictor.classes is None:
             scores = predictor.scores(inputs, threads)
@@ -125,11 +126,8 @@ class Model:
         if predictor.task == "multilabel":
             marks = [predictor.marks(scores) for scores in predictor.score_batches(inputs, threads)]
             return np.vstack(marks).astype(int)
-        if type(inputs) is tuple and len(inputs) < _FEW_TEXTS:
-            codes = decode.class_codes(predictor.scores(inputs))
-        else:
-            batches = predictor.score_batches(inputs, threads)
-            codes = np.concatenate([decode.class_codes(scores) for scores in batches])
+        batches = predictor.score_batches(inputs, threads)
+        codes = np.concatenate([decode.class_codes(scores) for scores in batches])
         return predictor.classes.take(codes)
 
     def predict_proba(self, X: Any, *, n_jobs: int | None = None) -> Floats:

@@ -90,8 +90,6 @@ class Predictor:
         """Checks what a user gave as X, and lines up its columns with the model's."""
         features, width = self.features, self.weights.shape[0]
         if isinstance(features, TextFeatures):
-            if type(X) is list and len(X) == 1 and type(X[0]) is str:
-                return (X[0],)  # A server makes a call for each text, so this case must be quick.
             return features.checked(X)
         names = self.feature_names
         if names is not None and column_names(X) not in (None, list(names)):
@@ -119,6 +117,17 @@ class Predictor:
         if isinstance(inputs, Rows):
             return inputs.dot(self.dense_weights()) + self.intercepts
         return score_rows(self._scorer(), inputs)
+
+    def class_of_one_text(self, text: str) -> Array | None:
+        """Returns an array of the text's class, or None unless the engine can find it alone.
+
+        A server makes a call for each text, so this spares it the checks and arrays of a batch.
+        """
+        compiled = getattr(self.features, "compiled", None)
+        if compiled is None or self.classes is None or self.task == "multilabel":
+            return None
+        code = self._scorer().best_class(compiled, text, self.score_offsets)
+        return self.classes[code : code + 1].copy()
 
     def score_batches(self, inputs: Inputs, threads: int = 1) -> Iterator[Floats]:
         """Yields the scores of a few rows at a time, which bounds the memory with many labels."""

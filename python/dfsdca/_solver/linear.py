@@ -14,7 +14,7 @@ from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows, to_csr
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support import checks
-from dfsdca._support.memory import memory_for, require_memory
+from dfsdca._support.memory import capacity, memory_for, require_memory
 from dfsdca._support.types import Array, Csr, Floats, Matrix, plain
 
 # A class that the training rows lack gets no weights and the intercept -core.certain_score.
@@ -220,22 +220,37 @@ class Solution:
         """
         rows, features = problem.design.rows, problem.design.columns
         outputs = problem.targets.outputs
-        lanes, workers, copies = core.plan(
-            problem.design, outputs, problem.coupled, options.threads, options.same_on_any_threads
-        )
+        workers, worker_bytes = _workers_and_their_bytes(problem, _affordable(problem, options))
         weight_rows = features if dense else 0
         alpha_rows = rows if keep_alpha else 0
         numbers_in_solution = outputs * (weight_rows + alpha_rows)
-        numbers_per_worker = lanes * (rows + 2 * copies * features)
-        require_memory(8 * (numbers_in_solution + workers * numbers_per_worker), str(problem))
+        require_memory(8 * numbers_in_solution + workers * worker_bytes, str(problem))
         with memory_for(f"fitting {problem}"):
             alpha = np.zeros((rows, outputs)) if keep_alpha else None
             return cls(np.zeros((weight_rows, outputs)), np.zeros(outputs), alpha, gap_limit)
 
 
+def _workers_and_their_bytes(problem: Problem, options: Options) -> tuple[int, int]:
+    """Returns how many blocks of outputs are solved at once, and about how many bytes each takes."""
+    x, outputs = problem.design, problem.targets.outputs
+    lanes, workers, copies = core.plan(
+        x, outputs, problem.coupled, options.threads, options.same_on_any_threads
+    )
+    return workers, 8 * lanes * (x.rows + 2 * copies * x.columns)
+
+
+def _affordable(problem: Problem, options: Options) -> Options:
+    """Uses fewer threads if their blocks would take over half the memory, and no result changes."""
+    if options.threads == 1 or not options.same_on_any_threads:
+        return options
+    workers, worker_bytes = _workers_and_their_bytes(problem, options)
+    most_workers = max(1, capacity() // (2 * worker_bytes))
+    return options if workers <= most_workers else replace(options, threads=most_workers)
+
+
 def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
     """Fits ``model`` in place. Divergence raises nothing, and is the status of the report."""
-    arrays = model.weights, model.intercepts, model.alpha
+    arrays, options = (model.weights, model.intercepts, model.alpha), _affordable(problem, options)
     with memory_for(f"fitting {problem}"):
         found = core.fit_linear(problem, *arrays, start, options, model.gap_limit, model.held_out)
     if "compact" in found:
@@ -275,7 +290,7 @@ def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
     """
     with memory_for(f"fitting {problem}"):
         scores = np.zeros((len(rows), problem.targets.outputs))
-        core.rough_scores(problem, rows.astype(np.uint32), scores, options)
+        core.rough_scores(problem, rows.astype(np.uint32), scores, _affordable(problem, options))
     return scores
 
 

@@ -140,7 +140,7 @@ inline Report solve_blocks(const LinearProblem& original, const LinearModel& mod
       }
     }
     // Without a working set, or if it gave up, the block is solved on all the rows.
-    Block block(posed, range, plan.row_threads, interrupt);
+    Block block(posed, range, plan, interrupt);
     LinearSolver solver(block, reordered ? LinearModel{} : model, options);
     if (needs_scores) {
       solver.hold_out(*model.held_out, [&] {

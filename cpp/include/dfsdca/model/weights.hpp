@@ -8,6 +8,11 @@
 
 #include "dfsdca/support/memory.hpp"
 
+// The text engine is built for the baseline instruction set, and one loop here gains from more.
+#if defined(__x86_64__) && defined(__linux__) && !defined(__AVX2__)
+#define DFSDCA_MAY_HAVE_AVX2
+#endif
+
 namespace dfsdca {
 
 /// One entry of a row of features.
@@ -99,7 +104,7 @@ class Weights {
       // so no second call on this thread can disturb the sums.
       thread_local std::vector<float> sums;
       sums.assign(outputs_, 0);
-      add_sparse(row, floats_.data(), sums.data());
+      add_floats(row, sums.data());
       for (Index k = 0; k < outputs_; ++k) scores[k] += sums[k];
     }
   }
@@ -134,7 +139,8 @@ class Weights {
 
   /// Adds the row's products to `sums`. The first two loops only prefetch what the third reads.
   template <class Value, class Sum>
-  void add_sparse(std::span<const Feature> row, const Value* values, Sum* sums) const {
+  DFSDCA_INLINE void add_sparse(std::span<const Feature> row, const Value* values,
+                                Sum* sums) const {
     for (const Feature& x : row) prefetch(&starts_[x.column]);
     for (const Feature& x : row) {
       const Start* start = &starts_[x.column];
@@ -154,6 +160,21 @@ class Weights {
         for (Index at = 0; at < count; ++at) sums[indices[at]] += factor * weights[at];
       }
     }
+  }
+
+#ifdef DFSDCA_MAY_HAVE_AVX2
+  /// AVX2 adds twice as many floats at a time. It has no fused multiply-add, so the sums are equal.
+  __attribute__((target("avx2"))) void add_floats_with_avx2(std::span<const Feature> row,
+                                                            float* sums) const {
+    add_sparse(row, floats_.data(), sums);
+  }
+#endif
+
+  void add_floats(std::span<const Feature> row, float* sums) const {
+#ifdef DFSDCA_MAY_HAVE_AVX2
+    if (__builtin_cpu_supports("avx2")) return add_floats_with_avx2(row, sums);
+#endif
+    add_sparse(row, floats_.data(), sums);
   }
 
   Index outputs_;

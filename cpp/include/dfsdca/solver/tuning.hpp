@@ -158,7 +158,7 @@ inline constexpr double gradient_per_moment = 0.05;
 inline constexpr double runaway_moment = 1e3;
 /// Steps are shortened by at most this factor. A term that is still not finite is then at fault
 /// itself.
-inline constexpr double most_caution = 1e12;
+inline constexpr double largest_smoothness_factor = 1e12;
 /// The metric and the smoothness are measured on this many terms, or on four for each variable if
 /// that is more.
 inline constexpr int probe_sample = 512;
@@ -291,6 +291,10 @@ inline constexpr double woodbury_ridge = 1e-10;
 /// The saliencies of the dropped weights may add up to this share of the allowed rise of the
 /// objective. The rest is a margin, since saliencies ignore how weights act together.
 inline constexpr double pruning_share = 0.35;
+/// The columns' sums of squares only rank the weights, so in a larger matrix they are estimated
+/// from about this many entries for each column, or from this many in all if that is more.
+inline constexpr int saliency_entries_per_column = 2;
+inline constexpr int least_saliency_entries = 10'000'000;
 /// Rounding to 16-bit floats costs a gap of about 1e-7, so it is not tried for a limit below this.
 inline constexpr double half_precision_gap = 1e-6;
 
@@ -338,6 +342,9 @@ inline constexpr int outputs_that_add_work = 4;
 /// Each thread that shares the rows shortens the steps, and beyond this many little is left to
 /// gain.
 inline constexpr int most_row_threads = 8;
+/// A result that must not depend on the number of threads cuts its passes into this many parts. One
+/// thread pays for each further part, by clearing and adding a table as large as the weights.
+inline constexpr int fixed_pass_parts = 2;
 /// A loop over the weights is shared among threads only if there are more than this many.
 inline constexpr int weights_for_threads = 20'000;
 /// The most outputs in a block. A wide block reads X less often.

@@ -66,7 +66,7 @@ class SumSteps {
   }
 
   bool is_shortened() const { return smoothness_factor_ > 1; }
-  bool can_shorten() const { return smoothness_factor_ < tuning::most_caution; }
+  bool can_shorten() const { return smoothness_factor_ < tuning::largest_smoothness_factor; }
 
   /// Undoes most of the shortening, with effect from the next set_smoothness().
   void relax() { smoothness_factor_ = std::max(1.0, std::sqrt(smoothness_factor_) / 2); }

@@ -1,6 +1,7 @@
 // A small thread pool, whose threads run the parts of one job at a time.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -14,15 +15,18 @@
 
 namespace dfsdca {
 
-/// The calling thread and size - 1 helper threads. The destructor joins the helpers, so the process
-/// can safely fork afterwards.
+/// The calling thread and up to size - 1 helper threads. The destructor joins the helpers, so the
+/// process can safely fork afterwards.
 class Team {
  public:
   using Task = std::function<void(Index)>;
 
-  Team(Index size, Interrupt& interrupt) : interrupt_(interrupt), unclaimed_(size) {
+  Team(Index size, Interrupt& interrupt) : Team(size, size, interrupt) {}
+
+  /// Makes a team whose jobs have up to `size` parts, but which uses only this many `threads`.
+  Team(Index size, Index threads, Interrupt& interrupt) : interrupt_(interrupt), unclaimed_(size) {
     helpers_.reserve(size - 1);
-    for (Index part = 1; part < size && start_helper(part);) ++part;
+    for (Index part = 1; part < std::min(size, threads) && start_helper(part);) ++part;
   }
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;

@@ -62,7 +62,7 @@ Table<double> measure_features(const Block& block, Range columns, const Real* we
 /// for v = l2 w.
 inline Table<double> measure_features(const Block& block, const Point& point,
                                       const Table<double>& v) {
-  std::vector<Table<double>> parts(block.threads());
+  std::vector<Table<double>> parts(block.pass_parts());
   block.over_columns([&](Index part, Range columns) {
     parts[part] = point.float_w != nullptr
                       ? measure_features(block, columns, point.float_w, v.data())

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "dfsdca/linear/problem/pass.hpp"
+#include "dfsdca/linear/problem/plan.hpp"
 #include "dfsdca/linear/problem/problem.hpp"
 #include "dfsdca/linear/problem/target_lanes.hpp"
 #include "dfsdca/solver/tuning.hpp"
@@ -26,6 +27,7 @@ struct Block {
   TargetLanes targets;
   Interrupt& interrupt;
   std::shared_ptr<Team> team;
+  bool shares_sweeps = true;  ///< Whether the team shares the sweeps too, or only the passes.
 
   /// The problem and the interrupt must outlive the block. Its `threads` share the rows.
   Block(const LinearProblem& of, Range outputs, Index threads, Interrupt& stop)
@@ -35,7 +37,17 @@ struct Block {
         interrupt(stop),
         team(std::make_shared<Team>(threads, stop)) {}
 
-  Index threads() const { return team->size(); }
+  /// Shares the rows as the plan says.
+  Block(const LinearProblem& of, Range outputs, const Plan& plan, Interrupt& stop)
+      : Block(of, outputs, 1, stop) {
+    shares_sweeps = plan.fixed_parts == 0;
+    team = std::make_shared<Team>(shares_sweeps ? plan.row_threads : plan.fixed_parts,
+                                  plan.row_threads, stop);
+  }
+
+  /// Returns the number of threads that share a sweep, and the number of parts in a pass.
+  Index threads() const { return shares_sweeps ? team->size() : 1; }
+  Index pass_parts() const { return team->size(); }
   Index rows() const { return problem.x.rows(); }
   Index columns() const { return problem.x.columns(); }
   Index width() const { return targets.width(); }
@@ -66,7 +78,7 @@ struct Block {
   /// Calls task(part, columns) on ranges that cover the columns. There is one range for each
   /// thread, unless the table of weights is too small to repay the threads.
   void over_columns(const std::function<void(Index, Range)>& task) const {
-    const Index parts = columns() * width() > tuning::weights_for_threads ? threads() : 1;
+    const Index parts = columns() * width() > tuning::weights_for_threads ? pass_parts() : 1;
     team->run(parts, [&](Index part) { task(part, Range{0, columns()}.share(part, parts)); });
   }
 
@@ -77,7 +89,7 @@ struct Block {
   /// batch of rows, from several threads at once. The threads' sums are added in a fixed order, so
   /// the result repeats exactly.
   PassResult scan(const Pass& pass, const Body& body) const {
-    const Index parts = pass.sample ? 1 : threads();
+    const Index parts = pass.sample ? 1 : pass_parts();
     std::vector<PassResult> results(parts);
     team->run(parts, [&](Index t) {
       results[t] = scan_range(pass, body, Range{0, rows()}.share(t, parts));

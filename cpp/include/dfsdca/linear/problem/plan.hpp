@@ -14,6 +14,9 @@ struct Plan {
   std::vector<Range> blocks;  ///< The outputs of each block. They cover all the outputs in order.
   Index workers = 1;          ///< The number of blocks that are solved at once.
   Index row_threads = 1;      ///< The number of threads that share the rows of each block.
+  /// If this is not zero, only a block's passes are shared, and not its sweeps. Each pass is cut
+  /// into this many parts for any number of threads, so the result does not depend on that number.
+  Index fixed_parts = 0;
 };
 
 /// Returns a plan that uses at most `threads` threads, and fewer for a small problem. Threads take
@@ -23,8 +26,12 @@ inline Plan plan_for(const Design& x, Index outputs, bool coupled, Index threads
                      bool same_on_any_threads = false) {
   if (same_on_any_threads) {
     Plan plan = plan_for(x, outputs, coupled, 1);
-    plan.workers =
-        std::min(plan_for(x, outputs, coupled, threads).workers, Index{std::ssize(plan.blocks)});
+    const Index blocks = std::ssize(plan.blocks);
+    plan.workers = std::min(plan_for(x, outputs, coupled, threads).workers, blocks);
+    // Each part has its own table of sums, which is affordable for a single output.
+    plan.fixed_parts =
+        outputs == 1 ? plan_for(x, 1, false, tuning::fixed_pass_parts).row_threads : 1;
+    plan.row_threads = std::min(plan.fixed_parts, threads);
     return plan;
   }
   const Index work = (x.stored() + tuning::row_overhead * x.rows()) * outputs;

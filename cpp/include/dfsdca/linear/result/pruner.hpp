@@ -117,9 +117,12 @@ class Pruner {
   /// Fills norms_ and histograms_.
   void measure_saliencies() {
     constexpr Index batch_rows = 256;
-    const std::vector<double> ones(batch_rows, 1);
-    for (Index first = 0; first < block_.rows(); first += batch_rows) {
-      block_.problem.x.scatter({first, std::min(first + batch_rows, block_.rows())}, ones.data(),
+    const Index enough = std::max<Index>(tuning::least_saliency_entries,
+                                         tuning::saliency_entries_per_column * block_.columns());
+    const Index one_in = std::max<Index>(block_.problem.x.stored() / enough, 1);
+    const std::vector<double> factors(batch_rows, static_cast<double>(one_in));
+    for (Index first = 0; first < block_.rows(); first += one_in * batch_rows) {
+      block_.problem.x.scatter({first, std::min(first + batch_rows, block_.rows())}, factors.data(),
                                true, norms_);
     }
     // The lanes of softmax are one group, so they all add to the first histogram.
