@@ -180,3 +180,21 @@ def test_cv_only_reports_and_C_auto_changes_only_C(cli):
 
 def test_texts_that_are_all_the_same_leave_nothing_to_hold_out():
     assert TextClassifier().fit(["same words", "Same  words"], [0, 1]).held_out_ is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_text_that_is_repeated_very_often_counts_once(seed):
+    texts, labels = topical_documents(5000, 2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        classifier = TextClassifier(char_ngrams=0, random_state=seed)
+        classifier.fit(texts[:2000] + ["ok"] * 1000, [*labels[:2000], *[1] * 1000])
+    new = texts[2000:], labels[2000:]
+    assert classifier.held_out_["accuracy"] == pytest.approx(classifier.score(*new), abs=0.05)
+    assert calibration_error(classifier, *new) < 0.05
+    assert classifier.params_["C"] == 10
+
+
+def test_classes_of_one_or_two_rows_are_too_small_to_judge():
+    with pytest.warns(UserWarning, match="most classes have fewer than 3 rows"):
+        TextClassifier().fit([f"item {k}" for k in range(40)], np.arange(40) // 2)

@@ -53,9 +53,7 @@ class NativeAnalyzer:
 
     compiled: _text.Analyzer
     preprocess: Preprocess | None
-    ngram_lengths: (
-        int  # How many values n takes. At most this many terms start at one place.
-    )
+    ngram_lengths: int  # How many values n takes. At most this many terms start at one place.
 
     def learn(
         self, texts: tuple[Any, ...], threads: int, sort: bool = True

@@ -231,7 +231,7 @@ class Solution:
 
 
 def _workers_and_their_bytes(problem: Problem, options: Options) -> tuple[int, int]:
-    """Returns how many blocks of outputs are solved at once, and about how many bytes each takes."""
+    """Returns how many blocks of outputs are solved at once, and about the bytes of each."""
     x, outputs = problem.design, problem.targets.outputs
     lanes, workers, copies = core.plan(
         x, outputs, problem.coupled, options.threads, options.same_on_any_threads
@@ -240,7 +240,7 @@ def _workers_and_their_bytes(problem: Problem, options: Options) -> tuple[int, i
 
 
 def _affordable(problem: Problem, options: Options) -> Options:
-    """Uses fewer threads if their blocks would take over half the memory, and no result changes."""
+    """Uses fewer threads if their blocks would take over half the memory. No result changes."""
     if options.threads == 1 or not options.same_on_any_threads:
         return options
     workers, worker_bytes = _workers_and_their_bytes(problem, options)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfsdca._model.predictor import Predictor
-from dfsdca._support.types import Array, Floats
+from dfsdca._support.types import Array
 from dfsdca._training.held_out import HeldOut
 
 # A lead over the baseline counts only if it is more than this many of its standard errors.
@@ -27,6 +27,9 @@ class Assessment:
     beats_baseline: bool
     never_found: list[Any] = field(default_factory=list)
     advises_balancing: bool = False
+    has_tiny_classes: bool = (
+        False  # Whether holding a row out mostly leaves its class little or none.
+    )
 
     def as_dict(self) -> dict[str, Any]:
         """Returns ``TextClassifier.held_out_``."""
@@ -47,6 +50,11 @@ class Assessment:
 
     def warnings(self, balancing_option: str) -> list[str]:
         """``balancing_option`` is how the caller's users ask for balanced class weights."""
+        if self.has_tiny_classes:
+            return [
+                f"most classes have fewer than {_ROWS_TO_MISS} rows, so the held-out score "
+                "understates the model, and cannot say how good it is; add more rows"
+            ]
         messages = []
         if not self.beats_baseline:
             name, (score, baseline) = next(iter(self.measures.items()))
@@ -78,23 +86,26 @@ def assess(held_out: HeldOut, model: Predictor) -> Assessment:
     assert targets.labels is not None
     codes, right = targets.labels[held_out.rows], held_out.best_is_right()
     commonest_right = codes == np.bincount(targets.labels).argmax()
-    measures = {"accuracy": (float(right.mean()), float(commonest_right.mean()))}
+    shares = held_out.shares
+    accuracy, baseline = np.average([right, commonest_right], axis=1, weights=shares).tolist()
+    measures = {"accuracy": (accuracy, baseline)}
     if held_out.is_weighted:
         commonest_right = codes == np.bincount(targets.labels, targets.weights).argmax()
         weighted = held_out.mean(right), held_out.mean(commonest_right)
         measures = {"weighted accuracy": weighted} | measures
     counted = held_out.weights > 0
-    class_rows = np.bincount(codes[counted], minlength=len(model.classes))
-    class_hits = np.bincount(codes[counted & right], minlength=len(model.classes))
+    class_rows = np.bincount(codes[counted], shares[counted], len(model.classes))
+    class_hits = np.bincount(codes[counted & right], shares[counted & right], len(model.classes))
     return Assessment(
         rows=len(codes),
         measures=measures,
         baseline="always giving the commonest class",
-        beats_baseline=_is_clear_lead(right * 1.0 - commonest_right, held_out.weights),
+        beats_baseline=_is_clear_lead(right * 1.0 - commonest_right, held_out),
         never_found=model.classes[
             (class_rows >= _ROWS_TO_MISS) & (class_hits <= _LEAST_RECALL * class_rows)
         ].tolist(),
         advises_balancing=not held_out.is_weighted and class_rows.max() > 2 * class_rows.min(),
+        has_tiny_classes=held_out.mean(np.bincount(targets.labels)[codes] < _ROWS_TO_MISS) > 0.5,
     )
 
 
@@ -110,7 +121,7 @@ def _assess_several_labels(held_out: HeldOut, model: Predictor) -> Assessment:
     def micro_f1(hit_count: float, predicted_count: float) -> float:
         return 2 * hit_count / (true_count + predicted_count) if hit_count else 0.0
 
-    missed = (true.sum(axis=0) >= _ROWS_TO_MISS_OF_SEVERAL) & ~hits.any(axis=0)
+    missed = (held_out.shares @ true >= _ROWS_TO_MISS_OF_SEVERAL) & ~hits.any(axis=0)
     return Assessment(
         rows=len(right),
         measures={
@@ -122,8 +133,8 @@ def _assess_several_labels(held_out: HeldOut, model: Predictor) -> Assessment:
         },
         baseline="always giving the commonest label",
         # Where one label is on nearly every row, the best label says little, but the others do.
-        beats_baseline=_is_clear_lead(right * 1.0 - commonest_right, held_out.weights)
-        or _is_clear_lead(_wrong_marks_saved(true, predicted), held_out.weights),
+        beats_baseline=_is_clear_lead(right * 1.0 - commonest_right, held_out)
+        or _is_clear_lead(_wrong_marks_saved(true, predicted), held_out),
         never_found=model.classes[missed].tolist(),
     )
 
@@ -144,12 +155,13 @@ def _assess_regression(held_out: HeldOut) -> Assessment:
         rows=len(errors),
         measures={"root mean squared error": roots},
         baseline="always giving the mean",
-        beats_baseline=_is_clear_lead(baseline_errors**2 - errors**2, held_out.weights),
+        beats_baseline=_is_clear_lead(baseline_errors**2 - errors**2, held_out),
     )
 
 
-def _is_clear_lead(leads: Array, weights: Floats) -> bool:
-    """Returns whether the weighted mean of the rows' leads is more than chance would give."""
-    mean = float(np.average(leads, weights=weights))
-    standard_error = np.linalg.norm(weights * (leads - mean)) / weights.sum()
-    return bool(mean > _STANDARD_ERRORS * standard_error)
+def _is_clear_lead(leads: Array, held_out: HeldOut) -> bool:
+    """Returns whether the mean of the rows' leads is more than chance would give."""
+    mean, weights = held_out.mean(leads), held_out.weights
+    # The copies of a text err together, so together they add as much variance as one whole row.
+    variance = ((weights * (leads - mean)) ** 2 / held_out.shares).sum() / weights.sum() ** 2
+    return bool(mean > _STANDARD_ERRORS * np.sqrt(variance))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfsdca._model import decode
-from dfsdca._solver.linear import Targets
+from dfsdca._solver.linear import Targets, is_absent
 from dfsdca._solver.options import Options
 from dfsdca._support.types import Array
 from dfsdca._training.calibration import calibrate
@@ -52,6 +52,8 @@ def _wrong_classes(held_out: HeldOut) -> list[Suspect]:
     assert all_codes is not None
     logs, given = _log_probabilities(held_out), all_codes[held_out.rows]
     best = logs.argmax(axis=1)
+    # A model cannot judge a row whose class it has never seen.
+    was_learnt = ~is_absent(decode.by_class(held_out.scores, "ovr")[np.arange(len(given)), given])
     return [
         Suspect(
             row=int(held_out.rows[i]),
@@ -59,7 +61,7 @@ def _wrong_classes(held_out: HeldOut) -> list[Suspect]:
             probability=float(np.exp(logs[i, best[i]])),
             doubt=-float(logs[i, given[i]]),
         )
-        for i in np.flatnonzero(best != given)
+        for i in np.flatnonzero((best != given) & was_learnt)
     ]
 
 

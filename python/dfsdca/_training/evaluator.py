@@ -140,7 +140,7 @@ class Evaluator:
         problem = first.objective.problem(rows, _reweighted(labels.targets, factors))
         if not self.certified and problem.targets.values is None and problem.warm_up is None:
             scores = rough_scores(problem, first_fold.test, self.options)
-            yield FoldFit(HeldOut(labels, loss, first_fold.test, scores))
+            yield FoldFit(HeldOut(labels, loss, first_fold.test, scores, first_fold.copies))
             return
         solution = Solution.zeros(problem, self.options)
         report = solve_finite(problem, solution, self.options)
@@ -149,7 +149,7 @@ class Evaluator:
         for place, (_, fold) in enumerate(batch):
             lanes = slice(place * outputs, (place + 1) * outputs)
             yield FoldFit(
-                held_out=HeldOut(labels, loss, fold.test, scores[fold.test, lanes]),
+                held_out=HeldOut(labels, loss, fold.test, scores[fold.test, lanes], fold.copies),
                 solution=Solution(solution.weights[:, lanes], solution.intercepts[lanes]),
                 report=report,
                 all_scores=scores[:, lanes],

@@ -103,5 +103,7 @@ def fit(
         report = solve_finite(problem, solution, watched, start)
         if watched.on_epoch is not None:
             watched.on_epoch(report.last)
-    held_out = None if hold_out is None else HeldOut(labels, objective.loss, hold_out.test, scores)
+    held_out = None
+    if hold_out is not None:
+        held_out = HeldOut(labels, objective.loss, hold_out.test, scores, hold_out.copies)
     return Fit(objective, labels, solution, report, options, held_out)

@@ -26,6 +26,7 @@ class Fold:
 
     test: Array
     train: Array | None = None  # None stands for all the other rows.
+    copies: Array | None = None  # How many rows have each test row's text. None stands for one.
 
     def multiplicities(self, rows: int) -> Floats:
         """Returns how many times each row is among the training rows."""
@@ -47,7 +48,10 @@ class Splitter:
         self.row_count = rows
         self._targets = targets
         groups = np.arange(rows) if groups is None else groups
-        self.size = int(groups.max()) + 1
+        group_sizes = np.bincount(groups)
+        self.size = len(group_sizes)
+        self.usual_copies = int(np.median(group_sizes))
+        self._copies = group_sizes[groups] if self.size < rows else None
         order = np.random.default_rng(seed).permutation(self.size)
         if targets.labels is not None:
             group_classes = np.zeros(self.size, np.int32)
@@ -68,7 +72,8 @@ class Splitter:
             held = hands == number
             can_train = not held.all() if weights is None else weights[~held].any()
             if held.any() and can_train:
-                folds.append(Fold(np.flatnonzero(held)))
+                copies = None if self._copies is None else self._copies[held]
+                folds.append(Fold(np.flatnonzero(held), copies=copies))
         return folds
 
     def folds_holding(self, rows: int, most_folds: int = FOLDS) -> list[Fold]:

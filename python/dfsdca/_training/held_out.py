@@ -18,11 +18,21 @@ class HeldOut:
     loss: Loss
     rows: Array  # The numbers of the held-out rows.
     scores: Floats  # Their scores, with shape (rows, outputs).
+    copies: Array | None = None  # How many rows have each one's text. None stands for one.
 
     @classmethod
     def joined(cls, folds: Sequence["HeldOut"]) -> "HeldOut":
-        rows = np.concatenate([fold.rows for fold in folds])
-        return replace(folds[0], rows=rows, scores=np.vstack([fold.scores for fold in folds]))
+        return replace(
+            folds[0],
+            rows=np.concatenate([fold.rows for fold in folds]),
+            scores=np.vstack([fold.scores for fold in folds]),
+            copies=np.concatenate([1 / fold.shares for fold in folds]),
+        )
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each row's share of its text. All measures count a text once, however often it occurs."""
+        return np.ones(len(self.rows)) if self.copies is None else 1 / self.copies
 
     @cached_property
     def targets(self) -> Floats:
@@ -30,20 +40,24 @@ class HeldOut:
         return self.labels.targets.dense(self.rows)
 
     @cached_property
-    def weights(self) -> Floats:
-        """Each row's weight, scaled so that their mean is one."""
+    def _sample_weights(self) -> Floats:
         given = self.labels.targets.weights
         if given is None or not given[self.rows].any():
             return np.ones(len(self.rows))
-        return np.asarray(given[self.rows] / given[self.rows].mean())
+        return np.asarray(given[self.rows] / np.average(given[self.rows], weights=self.shares))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's weight times its share. They sum to the number of different texts."""
+        return self._sample_weights * self.shares
 
     @property
     def is_weighted(self) -> bool:
-        return bool(np.ptp(self.weights) > 0)
+        return bool(np.ptp(self._sample_weights) > 0)
 
     def mean(self, values: Array) -> float:
         """Returns the weighted mean of a value for each row."""
-        return float(values @ self.weights / len(self.rows))
+        return float(np.average(values, weights=self.weights))
 
     def best_is_right(self) -> Array:
         """Returns whether each row's best class is its true class, or one of its true labels."""
@@ -80,17 +94,18 @@ class HeldOut:
         Their spread gives the measure's standard error. A measure that is not a mean over the
         rows is expanded to first order for that purpose.
         """
+        weights = self.weights / self.weights.mean()
         if self.labels.task == "regression":
             errors = abs(self.errors())
             if self.loss.name != "squared":
-                return "mean absolute error", -errors * self.weights
+                return "mean absolute error", -errors * weights
             root = np.sqrt(self.mean(errors**2))
-            return "root mean squared error", -(root + errors**2 / (root or 1)) / 2 * self.weights
+            return "root mean squared error", -(root + errors**2 / (root or 1)) / 2 * weights
         if self.labels.task != "multilabel":
             name = "weighted accuracy" if self.is_weighted else "accuracy"
-            return name, self.best_is_right() * self.weights
+            return name, self.best_is_right() * weights
         true, predicted = self.targets > 0, self.scores > 0
-        double_hits = 2 * (true & predicted).sum(axis=1)
-        marks = true.sum(axis=1) + predicted.sum(axis=1)
+        double_hits = 2 * (true & predicted).sum(axis=1) * weights
+        marks = (true.sum(axis=1) + predicted.sum(axis=1)) * weights
         f1 = double_hits.sum() / marks.sum()
         return "micro F1", f1 + (double_hits - f1 * marks) / marks.mean()

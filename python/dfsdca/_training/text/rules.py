@@ -75,8 +75,8 @@ class Survey:
     script: str  # One of the keys of LONGEST_RUN_OF_TOKENS.
     outputs: int
     task: str
-    # The weight that an average text has in the loss, over all its copies. Weights above one and
-    # a few stray copies are not counted.
+    # The weight that a typical text has in the loss, over all its copies. A row's weight counts
+    # for at most one here.
     text_weight: float
     is_hashed: bool  # Whether the corpus is large, and so was hashed as it was read.
 
@@ -87,11 +87,11 @@ class Survey:
         *,
         texts: int,
         characters: int,
-        copies: float,
+        copies: int,
         script: str,
         is_hashed: bool,
     ) -> "Survey":
-        """``copies`` is the number of rows for each distinct text."""
+        """``copies`` is the median number of rows for each distinct text."""
         weights, mean_weight = labels.targets.weights, 1.0
         if weights is not None and weights.any():
             mean_weight = min(max(weights[weights > 0].mean(), 1e-50), 1)
@@ -101,7 +101,7 @@ class Survey:
             script=script,
             outputs=labels.targets.outputs,
             task=labels.task,
-            text_weight=float(f"{mean_weight:.3g}") * round(copies),
+            text_weight=float(f"{mean_weight:.3g}") * copies,
             is_hashed=is_hashed,
         )
 

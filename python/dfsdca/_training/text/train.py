@@ -61,7 +61,7 @@ class TextTraining:
             labels,
             texts=intake.count,
             characters=intake.characters,
-            copies=self._row_count / self.splitter.size,
+            copies=self.splitter.usual_copies,
             script=intake.script,
             is_hashed=self._hashed is not None,
         )

@@ -44,9 +44,9 @@ struct ApproximateInverse {
 
 /// What a preconditioner would cost to build, in nanoseconds.
 struct FactoringCost {
-  double whole = 0;      ///< The cost of factoring everything that is stiff.
-  double taken = 0;      ///< The cost of factoring the part that was chosen.
-  bool complete = true;  ///< Whether that part is as large as memory allows.
+  double whole = 0;      ///< The cost of factoring every row or weight whose curvature is large.
+  double taken = 0;      ///< The cost of factoring as many of them as the budget allowed.
+  bool complete = true;  ///< Whether those are all that memory allows.
 };
 
 /// Returns the positions of the entries that are stiff enough to be worth factoring, with the
