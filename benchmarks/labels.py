@@ -61,9 +61,8 @@ def run(args: Namespace, _: object) -> Results:
             )
             found, model, budget = {}, folder / "model", 1 if args.quick else BUDGET
             for name, flags in VARIANTS.items():
-                found[name] = process(
-                    *DFSDCA, "train", train, model, "--compact", *flags, budget=budget
-                )
+                words = *DFSDCA, "train", train, model, "--compact", *flags
+                found[name] = process(*words, budget=budget, cores=2 if "--jobs" in flags else 1)
                 scores = json.loads(command("evaluate", model, test, "--json"))
                 found[name] |= {"accuracy": scores["precision_at_1"], "size": megabytes(model)}
             yield "ancestors", found | {"Omikuji": omikuji(train, folder, budget)}

@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,8 +16,10 @@ Results = Iterator[tuple[str, Any]]
 
 DFSDCA = sys.executable, "-m", "dfsdca"
 PEER = sys.executable, Path(__file__).with_name("peer_jobs.py")
-# A child inherits its parent's peak memory, so a small process stands between them.
+# A child inherits its parent's peak memory, so a small process stands between them. Its first
+# argument is the number of cores to use.
 _LAUNCHER = """import os, sys, time
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv.pop(1))])
 start, quiet = time.perf_counter(), [(os.POSIX_SPAWN_OPEN, k, os.devnull, 1, 0) for k in (1, 2)]
 child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
 _, status, used = os.wait4(child, 0)
@@ -31,14 +33,31 @@ def command(*arguments: object) -> str:
     return subprocess.check_output(words, text=True, stderr=subprocess.DEVNULL)
 
 
-def process(*words: object, budget: float = 6, most: int = 7) -> dict[str, float]:
-    """A process's median seconds and peak megabytes, over as many runs as ``budget`` allows."""
-    runs: list[list[float]] = []
-    while len(runs) < most and sum(seconds for seconds, _ in runs) < budget:
-        said = subprocess.check_output([sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)])
-        runs.append([*map(float, said.split())])
-    medians = map(statistics.median, zip(*runs, strict=True))
-    return dict(zip(("seconds", "megabytes"), medians, strict=True))
+def run_once(words: Sequence[object], cores: int = 1) -> dict[str, float]:
+    """Runs a process that is pinned to this many cores. Returns its seconds and peak megabytes."""
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, str(cores)]
+    seconds, peak = subprocess.check_output([*launcher, *map(str, words)]).split()
+    return {"seconds": float(seconds), "megabytes": float(peak)}
+
+
+def _medians(runs: list[dict[str, float]]) -> dict[str, float]:
+    return {key: statistics.median(run[key] for run in runs) for key in runs[0]}
+
+
+def process(*words: object, budget: float = 6, most: int = 7, cores: int = 1) -> dict[str, float]:
+    """Returns the medians of as many runs of a process as ``budget`` seconds allow."""
+    runs: list[dict[str, float]] = []
+    while len(runs) < most and sum(run["seconds"] for run in runs) < budget:
+        runs.append(run_once(words, cores))
+    return _medians(runs)
+
+
+def in_turns(
+    jobs: Mapping[Name, Callable[[], dict[str, float]]], rounds: int
+) -> dict[Name, dict[str, float]]:
+    """Runs every job once in each round, and returns the medians of what each one reports."""
+    results = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
+    return {name: _medians([result[name] for result in results]) for name in jobs}
 
 
 def megabytes(path: Path) -> float:

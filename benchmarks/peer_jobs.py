@@ -18,6 +18,15 @@ def fasttext(train: str, model: str, rate: str) -> None:
     fasttext.train_supervised(train, **settings).save_model(model)
 
 
+def fasttext_with(train: str, model: str, settings: str) -> None:
+    """``settings`` is a JSON object of what differs from fastText's defaults."""
+    import json
+
+    import fasttext
+
+    fasttext.train_supervised(train, thread=1, verbose=0, **json.loads(settings)).save_model(model)
+
+
 def scikit_learn(train: str, model: str) -> None:
     import json
     import pickle

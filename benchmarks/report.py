@@ -28,10 +28,14 @@ def seconds(value: float) -> str:
 
 
 def machine(results: Found) -> str:
-    found = results["machine"]
-    versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
-    cores = f"{found['cores']} virtual cores"
-    return f"{found['processor']}, {cores}, {found['instruction_set']} build. {versions}."
+    """Lists each machine, with the parts of the benchmark that were last run on it."""
+    parts_by_machine: dict[str, list[str]] = {}
+    for part, found in results["machines"].items():
+        versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
+        hardware = f"{found['processor']}, {found['cores']} virtual cores"
+        description = f"{hardware}, {found['instruction_set']} build. {versions}."
+        parts_by_machine.setdefault(description, []).append(f"`{part}`")
+    return table("Parts|Machine", ((", ".join(v), k) for k, v in parts_by_machine.items()))
 
 
 def race(results: Found) -> str:
@@ -171,6 +175,48 @@ def classifiers(results: Found) -> str:
         for name, v in found.items()
     )  # fmt: skip
     return table("Data|Program|Accuracy, %|Training|Peak memory|Model|One text a call", rows)
+
+
+def held_out(results: Found) -> str:
+    def optional(found: Found, key: str, form: str) -> str:
+        return format(found[key], form) if key in found else ""
+
+    rows = (
+        (
+            name,
+            f"{100 * found['held_out']:.1f}",
+            f"{100 * found['accuracy']:.1f}",
+            optional(found, "calibration_error", ".3f"),
+            optional(found, "flipped_among_suspects", ".0%"),
+            f"{100 * found['accuracy_of_a_tenth']:.1f}",
+        )
+        for name, found in results["held_out"].items()
+    )
+    heading = "Data|Held out, %|Test rows, %|Calibration error|Flipped among the top suspects"
+    return table(f"{heading}|Test rows after a tenth of the data, %", rows)
+
+
+def corpus_training(results: Found) -> str:
+    rows = (
+        (data, name, f"{100 * found['accuracy']:.1f}", *costs(found))
+        for data, programs in results["corpus_training"].items()
+        for name, found in programs.items()
+    )
+    return table("Data|Program|Accuracy, %|Training|Peak memory|Model", rows)
+
+
+def corpus_scoring(results: Found) -> str:
+    rows = (
+        (
+            data,
+            name,
+            f"{found['rate']:.1f} MB/s" if "rate" in found else f"{1e6 * found['call']:.1f} µs",
+            f"{found['megabytes']:,.0f} MB" if "megabytes" in found else "",
+        )
+        for data, programs in results["corpus_scoring"].items()
+        for name, found in programs.items()
+    )
+    return table("Data|Program|Speed|Peak memory", rows)
 
 
 def labels(results: Found) -> str:

@@ -26,6 +26,9 @@ PARTS = (
     "files",
     "vectorizers",
     "classifiers",
+    "held_out",
+    "corpus_training",
+    "corpus_scoring",
     "labels",
     "sums",
     "convergence",
@@ -61,7 +64,10 @@ def main() -> None:
     parser.add_argument(
         "--reuse-ladders", action="store_true", help="skip tolerances too loose for a peer before"
     )
-    parser.add_argument("--data", type=Path, help="a folder with banking77, clinc150 and cooking")
+    parser.add_argument("--data", type=Path, help="a folder of the data that README.md lists")
+    parser.add_argument(
+        "--earlier", type=Path, metavar="PYTHON", help="an interpreter with an earlier dfsdca"
+    )
     parser.add_argument(
         "--quick",
         action="store_true",
@@ -75,13 +81,13 @@ def main() -> None:
     logging.getLogger("dfsdca").setLevel(logging.ERROR)
 
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
-    results["machine"] = machine()
     for part in args.parts or (QUICK_PARTS if args.quick else PARTS):
         for name, exact in import_module(part).run(args, results.setdefault(part, {})):
             found = json.loads(json.dumps(exact), parse_float=lambda x: float(f"{float(x):.4g}"))
             print(f"{part}: {name}: {json.dumps(found)[:1000]}", flush=True)
             if not args.quick:
                 results[part][name] = found
+                results.setdefault("machines", {})[part] = machine()
                 RESULTS.write_text(_compact(results))
 
 

@@ -1,0 +1,83 @@
+"""Training on hundreds of megabytes and more, as whole processes with no options."""
+
+import json
+import shutil
+import statistics
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import corpora
+from classifiers import split_off
+from datasets import CACHE
+from measure import DFSDCA, PEER, Results, command, in_turns, megabytes, run_once
+
+# corpus_scoring.py uses the models that this part leaves here.
+KERNEL_MODEL, LANGUAGES_MODEL = CACHE / "kernel-170k.model", CACHE / "languages.model"
+SCRATCH_MODEL = CACHE / "scratch.model"
+DATA_LIMIT = shutil.which("prlimit"), "--data=1000000000"
+
+
+def judged(model: Path, test: Path) -> dict[str, float]:
+    accuracy = json.loads(command("evaluate", model, test, "--json"))["accuracy"]
+    return {"accuracy": accuracy, "size": megabytes(model)}
+
+
+def trained_once(train: Path, test: Path, *launcher: object) -> dict[str, float]:
+    return run_once([*launcher, *DFSDCA, "train", train, SCRATCH_MODEL]) | judged(
+        SCRATCH_MODEL, test
+    )
+
+
+def kernel_170k(data: Path) -> dict[str, Any]:
+    from vowpalwabbit import Workspace
+
+    train, test = data / "kernel-170k.jsonl", data / "kernel.test.jsonl"
+    ours, their_model = [*DFSDCA, "train", train, KERNEL_MODEL], CACHE / "kernel.vw-model"
+    theirs = [*PEER, "vowpal_wabbit", corpora.prepared(train, "vw"), their_model, "--binary"]
+    jobs = {
+        "dfsdca": partial(run_once, ours),
+        "dfsdca, two cores": partial(run_once, ours, cores=2),
+        "Vowpal Wabbit": partial(run_once, theirs),
+    }
+    found = in_turns(jobs, rounds=3)
+    for name in ("dfsdca", "dfsdca, two cores"):
+        found[name] |= judged(KERNEL_MODEL, test)
+    workspace = Workspace(f"-i {their_model} -t --quiet")
+    accuracy = statistics.mean(
+        (workspace.predict(f"| {split_off(text)}") > 0) == (label == "other")
+        for text, label in corpora.labelled_texts(test)
+    )
+    found["Vowpal Wabbit"] |= {"accuracy": accuracy, "size": megabytes(their_model)}
+    return found | {"dfsdca, a tenth of the rows": trained_once(corpora.first_tenth(train), test)}
+
+
+def kernel_shards(data: Path) -> dict[str, Any]:
+    test = data / "kernel.test.jsonl"
+    return {
+        name: trained_once(corpora.sorted_shards(data / "kernel.jsonl", copies), test, *DATA_LIMIT)
+        for name, copies in (("dfsdca, within 1 GB", 1), ("dfsdca, four copies, within 1 GB", 4))
+    }
+
+
+def languages(data: Path) -> dict[str, Any]:
+    import fasttext
+
+    train, test = data / "languages.txt", data / "languages.test.txt"
+    their_model = CACHE / f"{train.name}.bin"
+    ours = run_once([*DFSDCA, "train", train, LANGUAGES_MODEL])
+    theirs = run_once([*PEER, "fasttext_with", train, their_model, corpora.FASTTEXT_FOR_LANGUAGES])
+    accuracy = fasttext.load_model(str(their_model)).test(str(test))[1]
+    return {
+        "dfsdca": ours | judged(LANGUAGES_MODEL, test),
+        "fastText": theirs | {"accuracy": accuracy, "size": megabytes(their_model)},
+        "dfsdca, a tenth of the rows": trained_once(corpora.first_tenth(train), test),
+    }
+
+
+def run(args: Namespace, _: object) -> Results:
+    parts = {"kernel-170k": kernel_170k, "kernel shards": kernel_shards, "languages": languages}
+    for name, part in parts.items():
+        if args.data and args.only in name:
+            yield name, part(args.data)
