@@ -198,7 +198,10 @@ py::tuple assemble(const py::tuple& descriptions, const py::dtype& type, bool so
     }
     return py::array(values);
   };
-  if (type.kind() != 'f') return py::make_tuple(write(std::int64_t{}), indices, offsets);
+  if (type.kind() != 'f') {
+    if (type.itemsize() <= 4) return py::make_tuple(write(std::int32_t{}), indices, offsets);
+    return py::make_tuple(write(std::int64_t{}), indices, offsets);
+  }
   if (type.itemsize() == 4) return py::make_tuple(write(float{}), indices, offsets);
   return py::make_tuple(write(double{}), indices, offsets);
 }
@@ -242,6 +245,7 @@ PYBIND11_MODULE(_text, module) {
       .def("hashes", &hashes);
   py::class_<Counts>(module, "Counts")
       .def(py::init(&count_ids))
+      .def("extend", &Counts::extend)
       .def(
           "document_frequencies",
           [](const Counts& self, const py::object& selected) {

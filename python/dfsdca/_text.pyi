@@ -52,6 +52,8 @@ class Counts:
 
     def __init__(self, ids: Array, offsets: Array, terms: int, /) -> None:
         """Text i has ``ids[offsets[i] : offsets[i + 1]]``. Ids from ``terms`` up are ignored."""
+    def extend(self, later: Counts, /) -> None:
+        """Copies the rows of ``later`` after these. Neither may come from ``Analyzer.learn``."""
     def document_frequencies(self, selected: Array | None = None, /) -> Array:
         """Returns how many texts have each term. ``selected`` has a uint8 flag for each text."""
     def term_frequencies(self) -> Array:

@@ -100,9 +100,21 @@ void crafted_keys_take_few_probes() {
   }
 }
 
+/// Buckets that all lie close together would make the insertion sort of BucketRow quadratic.
+void crowded_buckets_are_sorted() {
+  constexpr Id count = 100'000;
+  std::vector<Entry> entries;
+  for (Id k = 0; k < 2 * count; ++k) entries.push_back({count - 1 - k % count, 1});
+  BucketRow row;
+  const std::span<const Entry> sorted = row(entries, Index{1} << 30);
+  CHECK(sorted.size() == count);
+  for (Id k = 0; k < count; ++k) CHECK(sorted[k].id == k && sorted[k].count == 2);
+}
+
 }  // namespace
 
 int main() {
+  crowded_buckets_are_sorted();
   known_tokens();
   crafted_keys_take_few_probes();
   CHECK(murmur_hash("") == 0 && murmur_hash("foo") == -156908512);

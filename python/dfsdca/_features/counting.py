@@ -1,6 +1,6 @@
 """From the text engine's counts to a matrix of features."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,29 +65,10 @@ def assemble(
 ) -> Csr:
     """Returns the matrix that has the parts side by side.
 
-    Its values are float32 or float64 if ``dtype`` is, and otherwise int64. With ``sort``, each row
-    is sorted by column, and terms with the same column are added up. Such terms require it.
+    Its values are float32 or float64 if ``dtype`` is, and otherwise int32 or int64, whichever is
+    nearer in size. With ``sort``, each row is sorted by column, and terms with the same column are
+    added up. Such terms require it.
     """
     values, indices, offsets = _text.assemble(tuple(parts), np.dtype(dtype), sort)
     shape = len(offsets) - 1, sum(part.width for part in parts)
     return Csr(values[: offsets[-1]], indices[: offsets[-1]], offsets, shape)
-
-
-def stack_rows(blocks: Iterable[Csr], width: int, dtype: DTypeLike) -> Csr:
-    """Returns the matrix that has the blocks' rows in turn, with its values as ``dtype``.
-
-    Only one block is held at a time. The result grows in place, and so is never held twice.
-    """
-    values, indices, offsets = np.empty(0, dtype), np.empty(0, np.int32), np.zeros(1, np.int64)
-    for block in blocks:
-        _append(offsets, block.indptr[1:] + len(values))
-        _append(values, block.data)
-        _append(indices, block.indices)
-    return Csr(values, indices, offsets, (len(offsets) - 1, width))
-
-
-def _append(array: Array, items: Array) -> None:
-    """Lengthens an array of which there is no view. Large memory is remapped, and not copied."""
-    size = len(array)
-    array.resize(size + len(items), refcheck=False)
-    array[size:] = items

@@ -63,6 +63,9 @@ def stream_documents(vectorizer: Any, documents: Any) -> tuple[Analyzer, Iterato
     allow_missing = _gives_raw_documents_to_user_code(vectorizer)
     keep_strings = _takes_strings_as_they_are(vectorizer)
 
+    if keep_strings and type(documents) in (list, tuple) and all_strings(documents):
+        return analyzer, iter(documents), threads
+
     def texts() -> Iterator[Any]:
         for row, document in enumerate(_items_of(documents)):
             if keep_strings and isinstance(document, str):

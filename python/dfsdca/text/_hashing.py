@@ -9,7 +9,7 @@ from sklearn.preprocessing import normalize
 
 from dfsdca import _text
 from dfsdca._features.analyzers import DEFAULT_TOKEN_PATTERN
-from dfsdca._features.counting import WeightedCounts, assemble, stack_rows
+from dfsdca._features.counting import WeightedCounts, assemble
 from dfsdca._support import checks
 from dfsdca._support.types import Matrix
 from dfsdca.text._engine import as_configured, is_float, overrides, stream_documents
@@ -128,17 +128,21 @@ class HashingVectorizer(sk.HashingVectorizer, auto_wrap_output_keys=None):  # ty
         analyzer, texts, threads = stream_documents(self, X)
         width = checks.integer("n_features", self.n_features)
         buckets = _text.Buckets(width, bool(self.alternate_sign))
-        # Booleans have no sign, so terms of one bucket cannot cancel.
-        binary = bool(self.binary) or np.dtype(self.dtype) == bool
-        norm = self.norm if is_float(self.dtype) else None
-        blocks = (
-            assemble([WeightedCounts(counts, width, binary=binary, norm=norm)], self.dtype)
-            for counts in analyzer.count_buckets(texts, buckets, threads)
-        )
-        rows = stack_rows(blocks, width, self.dtype)
-        if rows.shape[0] == 0:
+        batches = analyzer.count_buckets(texts, buckets, threads)
+        counts = next(batches, None)
+        if counts is None:
             raise ValueError("Cannot vectorize empty sequence.")
-        matrix = rows.to_scipy()
-        if norm != self.norm:  # As in scikit-learn, the counts first take the type.
+        for batch in batches:
+            counts.extend(batch)
+        weighted = WeightedCounts(
+            counts,
+            width,
+            # Booleans have no sign, so the terms of one bucket cannot cancel.
+            binary=bool(self.binary) or np.dtype(self.dtype) == bool,
+            norm=self.norm if is_float(self.dtype) else None,
+            last_use=True,  # The counts shrink as the matrix grows.
+        )
+        matrix = assemble([weighted], self.dtype).to_scipy(self.dtype)
+        if weighted.norm != self.norm:  # As in scikit-learn, the counts first take the type.
             matrix = normalize(matrix, self.norm, copy=False)
         return as_configured(matrix)

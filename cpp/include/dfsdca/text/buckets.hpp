@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "dfsdca/text/bucket_row.hpp"
 #include "dfsdca/text/counts.hpp"
 #include "dfsdca/text/hash.hpp"
 
@@ -58,10 +59,13 @@ class BucketCounter {
       if (analyzer.stop_words) tokens = drop_stop_words(tokens, *analyzer.stop_words);
       const std::uint8_t* bytes =
           analyzer.max_n == 1 ? tokeniser_.bytes() : join(tokens, analyzer.spaced());
-      add_ngrams(bytes, tokens, analyzer.min_n, analyzer.max_n, buckets);
+      if (analyzer.spaced()) {
+        add_ngrams<murmur_hash_of_words>(bytes, tokens, analyzer.min_n, analyzer.max_n, buckets);
+      } else {
+        add_ngrams<murmur_hash_of_run>(bytes, tokens, analyzer.min_n, analyzer.max_n, buckets);
+      }
     }
-    const std::span<Entry> row = std::span(entries_).first(entry_count_);
-    return row.first(sort_and_merge(row, scratch_));
+    return row_(std::span(entries_).first(entry_count_), buckets.count());
   }
 
  private:
@@ -118,10 +122,11 @@ class BucketCounter {
       characters_.push_back({at, static_cast<std::uint32_t>(sequence_length(padded[at]))});
     }
     const Index min_n = std::min<Index>(analyzer.min_n, std::ssize(characters_));
-    add_ngrams(padded, characters_, min_n, analyzer.max_n, buckets);
+    add_ngrams<murmur_hash_of_run>(padded, characters_, min_n, analyzer.max_n, buckets);
   }
 
   /// Adds an entry for each n-gram, which is the bytes from its first symbol to its last.
+  template <auto Hash>
   void add_ngrams(const std::uint8_t* bytes, std::span<const Token> symbols, Index min_n,
                   Index max_n, const Buckets buckets) {
     const Index length = std::ssize(symbols);
@@ -134,7 +139,7 @@ class BucketCounter {
         const std::uint32_t first = symbols[k].first;
         const Token last = symbols[k + n - 1];
         const std::uint32_t size = last.first + last.size - first;
-        entries[k] = buckets.entry(padded_murmur_hash(bytes + first, size));
+        entries[k] = buckets.entry(Hash(bytes + first, size));
       }
       entry_count_ += count;
     }
@@ -148,7 +153,7 @@ class BucketCounter {
   std::vector<Token> characters_;
   std::vector<Entry> entries_;
   Index entry_count_ = 0;  ///< How many of entries_ belong to the present text.
-  std::vector<Entry> scratch_;
+  BucketRow row_;
 };
 
 /// Counts the terms of each text by bucket. The rows are sorted, and their ids are the buckets. It

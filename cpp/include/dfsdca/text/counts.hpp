@@ -34,6 +34,17 @@ struct Counts {
     return count;
   }
 
+  /// Copies the rows of `later` after these. Both must have sorted rows of the same terms.
+  void extend(const Counts& later) {
+    const auto is_sorted = [](const ThreadRows& thread_rows) { return thread_rows.terms.empty(); };
+    require(&later != this && later.terms == terms && std::ranges::all_of(by_thread, is_sorted) &&
+                std::ranges::all_of(later.by_thread, is_sorted),
+            "these counts cannot be joined");
+    for (const ThreadRows& thread_rows : later.by_thread) {
+      for (const auto row : thread_rows.rows) by_thread.back().add_copy(row);
+    }
+  }
+
   /// Returns the total number of occurrences of each term.
   LargeVector<Index> term_frequencies() const {
     LargeVector<Index> sums(terms, 0);

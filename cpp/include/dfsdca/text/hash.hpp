@@ -71,7 +71,7 @@ class KeyedHash {
   std::uint64_t second_;
 };
 
-// The three steps of Austin Appleby's 32-bit MurmurHash3.
+// The steps of Austin Appleby's 32-bit MurmurHash3.
 namespace murmur {
 
 DFSDCA_INLINE std::uint32_t scramble(std::uint32_t four_bytes) {
@@ -83,6 +83,14 @@ DFSDCA_INLINE std::uint32_t add_block(std::uint32_t state, const void* block) {
   std::uint32_t four_bytes = 0;
   std::memcpy(&four_bytes, block, 4);
   return std::rotl(state ^ scramble(four_bytes), 13) * 5 + 0xE6546B64U;
+}
+
+/// Reads four bytes, and returns the first `count` of them, which is at most three.
+DFSDCA_INLINE std::uint32_t first_bytes(const void* block, std::size_t count) {
+  static constexpr std::array<std::uint32_t, 4> masks{0, 0xFF, 0xFFFF, 0xFFFFFF};
+  std::uint32_t four_bytes = 0;
+  std::memcpy(&four_bytes, block, 4);
+  return four_bytes & masks[count];
 }
 
 /// Returns the hash of a string of `size` bytes. `rest` holds those after its last whole block.
@@ -106,12 +114,21 @@ inline std::int32_t murmur_hash(std::string_view bytes) {
   return murmur::finish(state, rest, bytes.size());
 }
 
-/// padded_murmur_hash may read this many bytes beyond the end of its string.
+/// The two functions below give the same result as murmur_hash, but may read this many bytes beyond
+/// the end of their string.
 inline constexpr Index murmur_padding = 8;
 
-/// Gives the same result as murmur_hash. The lengths of words are too irregular for the processor
-/// to predict, so this always hashes two blocks at a time, and then picks the state that it needs.
-DFSDCA_INLINE std::int32_t padded_murmur_hash(const std::uint8_t* bytes, std::size_t size) {
+/// It is quickest when one string after another has the same size, as runs of characters do.
+DFSDCA_INLINE std::int32_t murmur_hash_of_run(const std::uint8_t* bytes, std::size_t size) {
+  std::uint32_t state = 0;
+  std::size_t left = size;
+  for (; left >= 4; left -= 4, bytes += 4) state = murmur::add_block(state, bytes);
+  return murmur::finish(state, murmur::first_bytes(bytes, left), size);
+}
+
+/// The sizes of words are too irregular for the processor to predict, so this always hashes two
+/// blocks at a time, and then picks the state that it needs.
+DFSDCA_INLINE std::int32_t murmur_hash_of_words(const std::uint8_t* bytes, std::size_t size) {
   std::array<std::uint32_t, 3> states{};
   std::size_t left = size;
   for (;; left -= 8, bytes += 8) {
@@ -120,10 +137,8 @@ DFSDCA_INLINE std::int32_t padded_murmur_hash(const std::uint8_t* bytes, std::si
     if (left < 4 * states.size()) break;
     states[0] = states[2];
   }
-  std::uint32_t rest = 0;
-  std::memcpy(&rest, bytes + left / 4 * 4, 4);
-  rest &= (1U << (left % 4 * 8)) - 1;
-  return murmur::finish(states[left / 4], rest, size);
+  return murmur::finish(states[left / 4], murmur::first_bytes(bytes + left / 4 * 4, left % 4),
+                        size);
 }
 
 }  // namespace dfsdca::text

@@ -85,9 +85,10 @@ class ThreadRows {
  private:
   /// The counts of more ids than this do not fit in the cache, so they are prefetched.
   static constexpr Index most_cached_ids = 1 << 19;
-  /// The limits on the entries in a block. The largest block is just under 8 MB.
+  /// The limits on the entries in a block. The largest block just fits in one huge page of 2 MB.
+  /// Blocks are freed one by one as a matrix is written, so larger ones would raise the peak.
   static constexpr Index smallest_block = 256;
-  static constexpr Index largest_block = (1 << 20) - 1;
+  static constexpr Index largest_block = (1 << 18) - 1;
 
   /// Returns where to write a row of at most `size` entries. A row never moves. When a block is
   /// full, a new one is made that is as large as all the earlier ones together, within the limits.
