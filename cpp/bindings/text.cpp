@@ -15,6 +15,7 @@ namespace dfsdca::bindings {
 
 void bind_delimited(py::module_& module);
 void bind_hashed(py::module_& module);
+void bind_lines(py::module_& module);
 void bind_scoring(py::module_& module);
 
 namespace {
@@ -257,6 +258,7 @@ PYBIND11_MODULE(_text, module) {
       .def("term_frequencies", [](const Counts& self) { return adopt(self.term_frequencies()); });
   bind_delimited(module);
   bind_hashed(module);
+  bind_lines(module);
   bind_scoring(module);
   module.def("assemble", &assemble);
   module.def("character_kinds", &character_kinds);

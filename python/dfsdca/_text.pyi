@@ -178,3 +178,13 @@ def split_rows(
     text: str, delimiter: str, quote: str, line: int, /
 ) -> tuple[list[list[str]], list[int], int, bool]:
     """Splits whole lines into rows of cells. cpp/bindings/delimited.cpp describes the result."""
+
+def split_fasttext(text: str, /) -> tuple[list[str], list[str], Array, Array, int]:
+    """Splits whole lines into fastText's labels and the rest. A blank line gives no row.
+
+    Returns the rows' texts; their distinct lists of labels, with a blank after each label; each
+    row's position among those; each row's line, counted from 0; and the number of lines.
+    """
+
+def count_object_lines(data: bytes, /) -> int:
+    """Returns the number of lines if each is UTF-8 from "{" to "}" and its ending, or else 0."""

@@ -119,7 +119,7 @@ def test_a_pipe_that_claims_to_be_seekable_is_still_live():
     os.write(writing_end, b"one line\n")
     os.close(writing_end)
     with WindowsPipe(io.FileIO(reading_end)) as pipe, open_source(pipe, live=True) as source:
-        assert source.live
+        assert source.bytes.live
 
 
 def test_windows_error_for_a_closed_pipe_is_quiet(monkeypatch, capsys):

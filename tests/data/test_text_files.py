@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dfsdca import load_texts
-from dfsdca._data import Layout, Reader, ReadSettings, open_source
+from dfsdca._data import DataFiles, Layout, ReadSettings
 from dfsdca._data.messages import as_argument
 
 ROWS = [
@@ -34,11 +34,13 @@ def read(content, encoding=None, **settings):
     """The rows, and what was said about them."""
     notes = []
     data = content.encode() if isinstance(content, str) else content
-    with open_source(io.BytesIO(data), encoding, notes.append) as source:
-        found = Reader(source, ReadSettings(**settings)).whole()
-    labels = found.label_lists()
+    files = DataFiles([io.BytesIO(data)], ReadSettings(encoding=encoding, **settings), notes.append)
+    with files.reading(), files.open(0) as reader:
+        batches = list(reader.batches())
+    texts = [text for batch in batches for text in batch.inputs]
+    labels = [own for batch in batches for own in batch.label_lists()]
     said = "\n".join(notice.worded(as_argument) for notice in notes)
-    return [(text, *own) for text, own in zip(found.inputs, labels, strict=True)], said
+    return [(text, *own) for text, own in zip(texts, labels, strict=True)], said
 
 
 VARIANTS = {

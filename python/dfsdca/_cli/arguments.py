@@ -13,6 +13,8 @@ from dfsdca._cli.output import printable
 from dfsdca._solver.losses import loss_names
 from dfsdca._training.labels import SCHEMES
 
+_OUT_FORMATS = ".csv, .tsv or .jsonl, perhaps with .gz or .zst after it, or as .parquet or .xlsx"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -72,7 +74,8 @@ def parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False
         )
         for key, meaning in positionals.items():
-            sub.add_argument(key, metavar=key.upper(), help=meaning)
+            count = "+" if key == "data" else None
+            sub.add_argument(key, nargs=count, metavar=key.upper(), help=meaning)
         return sub
 
     model = "a model file"
@@ -101,9 +104,16 @@ def parser() -> argparse.ArgumentParser:
         "--top", type=_whole(1), metavar="K", help="print the K best labels, separated by tabs"
     )
     predict.add_argument(
+        "--only",
+        metavar="LABEL",
+        help="print or write just the rows that get this label or, with --threshold, those where "
+        "it has at least that probability",
+    )
+    predict.add_argument(
         "--out",
-        metavar="FILE",
-        help="write the rows with their predictions, as .csv, .tsv, .jsonl or .xlsx",
+        metavar="FILE|FOLDER/",
+        help=f"write the rows with their predictions, as {_OUT_FORMATS}; a folder gets a file for "
+        "each input",
     )
 
     evaluate = command("evaluate", "score a model on labelled rows", model=model, data=DATA_HELP)
@@ -118,6 +128,7 @@ def parser() -> argparse.ArgumentParser:
             metavar="P",
             help="give only labels with at least this probability, and perhaps none",
         )
+        _add_jobs(sub)
         add_input_flags(sub).add_argument(
             "--first-index",
             type=int,
@@ -135,7 +146,7 @@ def parser() -> argparse.ArgumentParser:
     audit.add_argument(
         "--out",
         metavar="FILE",
-        help="write those rows with their likelier labels, as .csv, .tsv, .jsonl or .xlsx",
+        help=f"write those rows with their likelier labels, as {_OUT_FORMATS}",
     )
     _add_resources(audit)
     add_input_flags(audit)
@@ -235,13 +246,17 @@ def _add_training(train: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_resources(command: argparse.ArgumentParser) -> None:
+def _add_jobs(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--jobs",
         type=int,
         metavar="N",
         help="threads; -1 is one for each core (default: each core that the process may use)",
     )
+
+
+def _add_resources(command: argparse.ArgumentParser) -> None:
+    _add_jobs(command)
     command.add_argument(
         "--temp-dir",
         type=_folder,

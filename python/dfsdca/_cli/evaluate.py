@@ -3,16 +3,20 @@
 import json
 from argparse import Namespace
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from dfsdca._cli.answers import chosen_codes, chosen_marks
 from dfsdca._cli.metrics import RANKS, ClassCounts, Errors
 from dfsdca._cli.output import check_writable, print_table
-from dfsdca._cli.reading import open_data
+from dfsdca._cli.reading import data_files
 from dfsdca._cli.report import Report
 from dfsdca._cli.results import class_table, score_lines, threshold_tables
-from dfsdca._cli.scoring import chosen_codes, require_probabilities, scored_batches
+from dfsdca._cli.scoring import require_probabilities, score_files
 from dfsdca._cli.thresholds import ThresholdCounts
-from dfsdca._data import Examples, Source, note_unlabelled, numeric_targets
+from dfsdca._data import PLACES_PER_FILE, DataFiles, Examples, Reader, numeric_targets
 from dfsdca._model import decode
 from dfsdca._model.file import open_predictor
 from dfsdca._model.predictor import Predictor
@@ -25,15 +29,14 @@ def run(args: Namespace) -> None:
         raise ValueError(f"{args.model}: has several targets, and a data file has one")
     if args.threshold is not None:
         require_probabilities(model, args, "--threshold")
+    data = data_files(args, model)
     if args.report:
-        check_writable(args.report, args.data, args.model)
-    evaluation = _Evaluation(model, args.threshold, Report(model) if args.report else None)
-    with open_data(args, model) as (source, reader):
-        for examples, scores in scored_batches(model, source, reader, args):
-            evaluation.add(examples, scores, source)
-    results = evaluation.results(source)
+        check_writable(args.report, *data.paths(), args.model)
+    evaluation = _Evaluation(model, args.threshold, Report(model, data) if args.report else None)
+    score_files(model, data, args, evaluation)
+    results = evaluation.results(data)
     if evaluation.report is not None:
-        evaluation.report.write(args.report, (args.model, source.name), results, evaluation.counts)
+        evaluation.report.write(args.report, (args.model, data.name), results, evaluation.counts)
     if args.json:
         print(json.dumps(results, indent=2))
     else:
@@ -47,48 +50,69 @@ class _Evaluation:
         self._model, self._names, self._threshold = model, model.class_names, threshold
         self.report, self.counts = report, ClassCounts()
         self._errors, self._thresholds = Errors(), ThresholdCounts(model)
-        self._unlabelled = 0
-        self._first_unlabelled_line = 0
+        self._code_of = {name: code for code, name in enumerate(self._names)}
 
-    def add(self, examples: Examples, scores: Floats, source: Source) -> None:
+    def start_file(self, number: int, reader: Reader) -> None:
+        self._source = reader.source
+        self._first_place = number * PLACES_PER_FILE
+
+    def end_file(self) -> None:
+        """Does nothing, as the figures are for all the files together."""
+
+    def add(self, examples: Examples, scores: Floats) -> None:
         if self._model.task != "multilabel":
-            if (examples.counts > 1).any():
-                line = examples.lines[examples.counts.argmax()]
-                source.reject("has several labels, but the model gives one a row", line)
-            unlabelled = examples.lines[examples.counts == 0]
-            if len(unlabelled) and not self._unlabelled:
-                self._first_unlabelled_line = int(unlabelled[0])
-            self._unlabelled += len(unlabelled)
-            examples, scores = examples.labelled(), scores[examples.counts > 0]
+            counts = examples.counts
+            for line in examples.lines[counts > 1].tolist():
+                self._source.bad_line("has several labels, but the model gives one a row", line)
+            self._source.count_rows("skipped", "row(s) with no label", examples.lines[counts == 0])
+            kept = np.flatnonzero(counts == 1)
+            examples, scores = examples.take(kept), scores[kept]
         if self._names:
             self._add_classes(examples, scores)
             return
-        targets = numeric_targets(examples, source)
+        targets = numeric_targets(examples, self._source)
         predicted = decode.mean_response(scores[:, 0], self._model.loss.name)
         self._errors.add(targets, predicted)
         if self.report is not None:
-            self.report.add_numbers(examples, targets, predicted)
+            self.report.add_numbers(self._with_places(examples), targets, predicted)
 
     def _add_classes(self, examples: Examples, scores: Floats) -> None:
-        def named(rows: list[list[int]]) -> list[list[str]]:
-            return [[self._names[code] for code in row] for row in rows]
+        model = self._model
+        examples = replace(examples, names=_spelt_as_classes(examples, self._names))
+        # A label that the model lacks gets a code after its classes.
+        code_of = self._code_of
+        codes = [code_of.setdefault(name, len(code_of)) for name in examples.names]
+        true_codes = np.array(codes, int)[examples.codes]
+        is_known = true_codes < len(self._names)
+        true_marks = np.zeros((len(examples), len(self._names)), bool)
+        rows = np.arange(len(examples)).repeat(examples.counts)
+        true_marks[rows[is_known], true_codes[is_known]] = True
 
-        true = _true_labels(examples, self._names)
-        self.counts.add(true, named(chosen_codes(self._model, scores, self._threshold)))
-        if self._model.task == "multilabel":
-            self.counts.add_ranked(true, named(decode.top_codes(scores, max(RANKS)).tolist()))
-        self._thresholds.add(scores, true)
+        if model.task == "multilabel":
+            marks, names = (
+                chosen_marks(model, scores, self._threshold),
+                np.array(self._names, object),
+            )
+            self.counts.add_sets(examples.label_lists(), [names[row].tolist() for row in marks])
+            best = decode.top_codes(scores, max(RANKS))
+            self.counts.add_ranked(np.take_along_axis(true_marks, best, axis=1))
+        else:
+            predicted = chosen_codes(model, scores, self._threshold)
+            self.counts.add_codes(true_codes, predicted, list(code_of))
+        self._thresholds.add(scores, true_marks)
         if self.report is not None:
-            self.report.add_classes(examples, scores, true)
+            self.report.add_classes(self._with_places(examples), scores, true_marks)
 
-    def results(self, source: Source) -> dict[str, Any]:
+    def _with_places(self, examples: Examples) -> Examples:
+        return replace(examples, lines=examples.lines.astype(np.int64) + self._first_place)
+
+    def results(self, data: DataFiles) -> dict[str, Any]:
         """Returns the figures, and tells the user of any rows that could not be right."""
+        self.counts.finish()
         if not self.counts.true and self._errors.rows == 0:
-            source.reject("has no labelled rows")
-        if self._unlabelled:
-            note_unlabelled(source, self._unlabelled, self._first_unlabelled_line)
+            data.reject("has no labelled rows")
         if unknown := sorted(self.counts.true.keys() - set(self._names)):
-            source.note(
+            data.note(
                 f"{len(unknown):,} label(s) not seen in training, such as {unknown[0][:40]!r}, "
                 "count as errors"
             )
@@ -97,17 +121,16 @@ class _Evaluation:
         return self.counts.results(self._names) | self._thresholds.results()
 
 
-def _true_labels(examples: Examples, classes: list[str]) -> list[list[str]]:
-    """Returns each row's labels as the model spells them. In svmlight, 1 and +1 are the same."""
-    names = examples.names
-    if examples.numbers is not None:
-        by_number = {0.0: "False", 1.0: "True"} if classes == ["False", "True"] else {}
-        for name in classes:
-            with suppress(ValueError):
-                by_number[float(name)] = name
-        numbers = examples.numbers.tolist()
-        names = [by_number.get(x, name) for x, name in zip(numbers, names, strict=True)]
-    return examples.label_lists(names)
+def _spelt_as_classes(examples: Examples, classes: list[str]) -> list[str]:
+    """Returns the examples' names as the model spells them. In svmlight, 1 and +1 are the same."""
+    if examples.numbers is None:
+        return examples.names
+    by_number = {0.0: "False", 1.0: "True"} if classes == ["False", "True"] else {}
+    for name in classes:
+        with suppress(ValueError):
+            by_number[float(name)] = name
+    pairs = zip(examples.numbers.tolist(), examples.names, strict=True)
+    return [by_number.get(number, name) for number, name in pairs]
 
 
 def _show(results: dict[str, Any]) -> None:

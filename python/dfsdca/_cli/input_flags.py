@@ -7,8 +7,8 @@ from typing import Any
 from dfsdca._data import FORMATS, QUOTINGS, Setting
 
 DATA_HELP = (
-    "CSV, TSV, JSON, JSON Lines, fastText, svmlight, a workbook, Parquet, or a folder for each "
-    "class; may be compressed; - is standard input"
+    "files of CSV, TSV, JSON, JSON Lines, fastText, svmlight, a workbook or Parquet, which may be "
+    "compressed; a folder of them; a folder with a folder for each class; or - for standard input"
 )
 
 
@@ -37,6 +37,11 @@ def add_input_flags(command: argparse.ArgumentParser) -> Any:
         "--header",
         action=argparse.BooleanOptionalAction,
         help="whether a table's first row names its columns",
+    )
+    add(
+        "--skip-bad-lines",
+        action="store_true",
+        help="skip and count the rows that cannot be read (default: stop at the first)",
     )
     return group
 

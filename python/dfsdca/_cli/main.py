@@ -13,7 +13,8 @@ from importlib import import_module
 from dfsdca._cli.arguments import parser
 from dfsdca._cli.input_flags import as_flag
 from dfsdca._cli.output import note
-from dfsdca._data import DataError
+from dfsdca._data import BadLine, DataError
+from dfsdca._features.store import TemporaryFileError
 from dfsdca._support.memory import memory_for
 
 # A shell reports a process that a signal ended as 128 plus the signal's number.
@@ -30,13 +31,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         # command did, so the collector is told to leave it.
         atexit.register(gc.freeze)
     args = parser().parse_args(argv)
+    subject = args.data[0] if "data" in args else args.model
     try:
-        with memory_for(f"running {args.command} on {args.data if 'data' in args else args.model}"):
+        with memory_for(f"running {args.command} on {subject}"):
             import_module(f"dfsdca._cli.{args.command}").run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
         note("interrupted")
         return _STATUS_INTERRUPTED
+    except TemporaryFileError as error:
+        advice = str(error.strerror).replace("set TMPDIR to", "set --temp-dir to")
+        note(f"error: {error.filename}: {advice}")
+        return 1
     except OSError as error:
         if _is_closed_pipe(error):
             # The program that reads our output wants no more. Python flushes that output again on
@@ -46,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
         return 1
     except DataError as error:
-        note(f"error: {error.message.worded(as_flag)}")
+        advice = " (--skip-bad-lines skips such lines)" if isinstance(error, BadLine) else ""
+        note(f"error: {error.message.worded(as_flag)}{advice}")
         return 1
     except (ValueError, MemoryError) as error:
         note(f"error: {error}")

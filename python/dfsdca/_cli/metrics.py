@@ -2,11 +2,15 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
-from dfsdca._support.types import Floats
+import numpy as np
+
+from dfsdca._support.types import Array, Floats
 
 RANKS = (1, 3, 5)  # A multilabel model is measured by its precision at each of these ranks.
+_CODES_IN_A_PAIR = 2**31  # Two codes are counted as one number, in this base.
 
 
 def figure(value: float | None) -> str:
@@ -30,18 +34,39 @@ class ClassCounts:
         self._hits: Counter[str] = Counter()
         self.confusions: Counter[tuple[str, str]] = Counter()
         self._ranked_hits: Counter[int] = Counter()
+        self._code_pairs: Counter[int] = Counter()
+        self._names: list[str] = []
 
     def diagonal(self) -> Counter[tuple[str, str]]:
         """Returns the diagonal of the confusion matrix, whose other cells are ``confusions``."""
         return Counter({(name, name): rows for name, rows in self._hits.items()})
 
-    def add_ranked(self, true: list[list[str]], ranked: list[list[str]]) -> None:
-        """``ranked`` has each row's best labels, from the best down."""
-        for wanted, found in zip(map(set, true), ranked, strict=True):
-            self._ranked_hits.update({k: len(wanted.intersection(found[:k])) for k in RANKS})
+    def add_ranked(self, hits: Array) -> None:
+        """``hits`` says of each row's best labels, from the best down, whether the row has them."""
+        self._ranked_hits.update({k: int(hits[:, :k].sum()) for k in RANKS})
 
-    def add(self, true: list[list[str]], predicted: list[list[str]]) -> None:
-        pairs = Counter(zip(map(frozenset, true), map(frozenset, predicted), strict=True))
+    def add_codes(self, true: Array, predicted: Array, names: list[str]) -> None:
+        """Counts rows that have one class each, by its position in ``names``.
+
+        A prediction of -1 is no class. A later call may have more names, but not other ones.
+        """
+        self._names = names
+        pairs, rows = np.unique(true * _CODES_IN_A_PAIR + (predicted + 1), return_counts=True)
+        self._code_pairs.update(dict(zip(pairs.tolist(), rows.tolist(), strict=True)))
+
+    def add_sets(self, true: list[list[str]], predicted: list[list[str]]) -> None:
+        """Counts rows that may have any number of labels."""
+        self._add(Counter(zip(map(frozenset, true), map(frozenset, predicted), strict=True)))
+
+    def finish(self) -> None:
+        """Brings the counts up to date with the calls of ``add_codes``."""
+        sets = [frozenset[str](), *(frozenset([name]) for name in self._names)]
+        for pair, rows in self._code_pairs.items():
+            true, predicted = divmod(pair, _CODES_IN_A_PAIR)
+            self._add({(sets[true + 1], sets[predicted]): rows})
+        self._code_pairs.clear()
+
+    def _add(self, pairs: Mapping[tuple[frozenset[str], frozenset[str]], int]) -> None:
         for (wanted, found), rows in pairs.items():
             self.rows += rows
             if wanted == found:

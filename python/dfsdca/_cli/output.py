@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from dfsdca._model.predictor import CONTROL
@@ -12,11 +13,14 @@ _DATA_SUFFIXES = (
     ".csv",
     ".tsv",
     ".jsonl",
+    ".ndjson",
     ".svm",
     ".svmlight",
     ".gz",
     ".bz2",
     ".xz",
+    ".zst",
+    ".zstd",
     ".xlsx",
     ".xls",
     ".ods",
@@ -46,6 +50,15 @@ def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
         print("  ".join(padded).rstrip())
 
 
+def file_identity(path: str | Path) -> tuple[int, int] | str:
+    """Returns a value that two names share if they lead to one file, which need not exist yet."""
+    with suppress(OSError):
+        status = os.stat(path)
+        if status.st_ino:  # Some file systems do not number their files.
+            return status.st_dev, status.st_ino
+    return os.path.realpath(path)
+
+
 def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
     """Refuses a path for a result before the work starts, if writing there would fail or do harm.
 
@@ -57,7 +70,7 @@ def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
         raise ValueError(f"{path}: name a file to write")
     if not target.resolve().parent.is_dir():
         raise ValueError(f"{path}: no such folder")
-    if any(target.resolve() == Path(other).resolve() for other in inputs):
+    if file_identity(path) in map(file_identity, inputs):
         raise ValueError(f"{path}: is named twice, and would be overwritten")
     if target.suffix.lower() in _DATA_SUFFIXES and target.exists() and not holds_data:
         raise ValueError(f"{path}: looks like a data file, and would be overwritten")

@@ -2,123 +2,183 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
-from typing import Any
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from dfsdca._cli.output import printable
-from dfsdca._cli.reading import open_data
-from dfsdca._cli.scoring import chosen_codes, require_probabilities, scored_batches
-from dfsdca._model import decode
+from dfsdca._cli.answers import Answers
+from dfsdca._cli.out_files import (
+    JSON_SUFFIXES,
+    TABLE_SUFFIXES,
+    check_table,
+    names_a_folder,
+    open_stream,
+    open_table,
+    paths_in_folder,
+    writing,
+)
+from dfsdca._cli.output import note, printable
+from dfsdca._cli.reading import data_files
+from dfsdca._cli.scoring import require_probabilities, score_files
+from dfsdca._cli.tables import Destination, Rows, TableWriter, cells_of
+from dfsdca._data import DataFiles, Examples, Keep, Reader, split_suffixes
 from dfsdca._model.file import open_predictor
 from dfsdca._model.predictor import Predictor
 from dfsdca._support.types import Floats
 
-# The position of a class among the model's, and its probability or else its score.
-Answer = tuple[int, float]
+_JSON_FORMATS = ("json", "jsonl")
+_LINE_FORMATS = (*_JSON_FORMATS, "fasttext", "label-first", "lines", "svmlight")
+_MOST_LABELS_LISTED = 50
 
 
 def run(args: Namespace) -> None:
     """Runs the command."""
     model = open_predictor(args.model)
-    if model.classes is None and _ranks_classes(args):
+    answers = _answers_asked_for(model, args)
+    data = data_files(args, model)
+    paths = [args.out or None]
+    if args.out and names_a_folder(args.out):
+        paths = list(paths_in_folder(args.out, data, args.model))
+    elif args.out:
+        check_table(args.out, [*data.paths(), args.model])
+    for number, file in enumerate(data.files):
+        file.keep = _what_to_keep(paths[number if len(paths) > 1 else 0], answers)
+    with ExitStack() as open_output:
+        outputs = _Outputs(answers, data, paths, open_output)
+        score_files(model, data, args, outputs)
+    if args.only is not None:
+        note(f"kept {outputs.kept_rows:,} of {outputs.scored_rows:,} row(s)")
+
+
+def _answers_asked_for(model: Predictor, args: Namespace) -> Answers:
+    """Checks the flags against the model."""
+    ranks_classes = args.top or args.probabilities
+    if model.classes is None and ranks_classes:
         raise ValueError(f"{args.model}: --top and --probabilities need a classifier")
     if args.probabilities:
         require_probabilities(model, args, "--probabilities")
     elif args.threshold is not None:
         require_probabilities(model, args, "--threshold")
-    if args.out:
-        _write_table(model, args)
-    else:
-        _print_lines(model, args)
+    only, names = None, model.class_names
+    if args.only is not None:
+        if model.classes is None:
+            raise ValueError(f"{args.model}: --only needs a classifier")
+        if ranks_classes and not args.out:
+            raise ValueError("--only prints the rows themselves; add --out to get their answers")
+        if args.only not in names:
+            listed = ", ".join(map(repr, names[:_MOST_LABELS_LISTED]))
+            if len(names) > _MOST_LABELS_LISTED:
+                listed += f" and {len(names) - _MOST_LABELS_LISTED:,} more"
+            raise ValueError(f"{args.model}: has no label {args.only!r}; its labels are {listed}")
+        only = names.index(args.only)
+    return Answers(model, args.top, args.probabilities, args.threshold, only)
 
 
-def _ranks_classes(args: Namespace) -> bool:
-    """Whether the flags ask for the classes in order, and not only for the chosen ones."""
-    return bool(args.top or args.probabilities)
+def _table_suffix(path: str | None) -> str | None:
+    """Returns the ending that names an output's format, or None if it gets the printed lines."""
+    suffix = None if path is None else split_suffixes(Path(path))[0]
+    return suffix if suffix in TABLE_SUFFIXES else None
 
 
-def _answers(model: Predictor, scores: Floats, args: Namespace) -> list[list[Answer]]:
-    """Returns the classes to show for each row."""
-    class_scores = decode.by_class(scores, model.task)
-    shown = model.probabilities(scores) if model.has_probabilities else class_scores
-    if not _ranks_classes(args):
-        chosen = chosen_codes(model, scores, args.threshold)
-        return [[(k, float(shown[row, k])) for k in codes] for row, codes in enumerate(chosen)]
-    codes = decode.top_codes(class_scores, args.top)
-    rows = zip(codes.tolist(), np.take_along_axis(shown, codes, 1).tolist(), strict=True)
-    least = -np.inf if args.threshold is None else args.threshold
-    return [[(k, value) for k, value in zip(*row, strict=True) if value >= least] for row in rows]
+def _what_to_keep(path: str | None, answers: Answers) -> Keep:
+    """Returns what an output needs of its input's rows."""
+    suffix = _table_suffix(path)
+    if suffix is None:
+        return Keep() if answers.only is None else Keep(cells=True, originals=_LINE_FORMATS)
+    if suffix in JSON_SUFFIXES:
+        return Keep(cells=True, originals=_JSON_FORMATS, beside=tuple(answers.column_types()))
+    return Keep(cells=True, originals=("parquet",) if suffix == ".parquet" else ())
 
 
-def _print_lines(model: Predictor, args: Namespace) -> None:
-    names = [printable(name) for name in model.class_names]
-    with open_data(args, model) as (source, reader):
-        for _, scores in scored_batches(model, source, reader, args):
-            lines = _printed_cells(model, scores, names, args)
-            sys.stdout.write("".join("\t".join(cells) + "\n" for cells in lines))
-            sys.stdout.flush()  # The writer of a pipe may be waiting for these answers.
+class _Outputs:
+    """Sends each batch to its output. ``paths`` has one for each input, or one for them all.
 
+    A path of None is standard output. The output that is being written is on ``open_output``.
+    """
 
-def _printed_cells(
-    model: Predictor, scores: Floats, names: list[str], args: Namespace
-) -> Iterable[Iterable[str]]:
-    """Returns what to print for each row, with tabs between. ``names`` are the classes'."""
-    if model.classes is None:
-        return (map(repr, row) for row in decode.mean_response(scores, model.loss.name).tolist())
-    if not _ranks_classes(args):
-        return (map(names.__getitem__, row) for row in chosen_codes(model, scores, args.threshold))
-    answers = _answers(model, scores, args)
-    if args.probabilities:
-        return ([f"{names[k]}\t{probability:.6g}" for k, probability in row] for row in answers)
-    return ([names[k] for k, _ in row] for row in answers)
+    def __init__(
+        self, answers: Answers, data: DataFiles, paths: list[str | None], open_output: ExitStack
+    ) -> None:
+        self.scored_rows = self.kept_rows = 0
+        self._answers, self._paths, self._open_output = answers, paths, open_output
+        self._is_shared = len(paths) < len(data.files)  # Whether the inputs have one output.
+        self._stream: IO[bytes] = sys.stdout.buffer
+        self._table: TableWriter | None = None  # It is set if the output is a table.
+        self._printed_tables: dict[str, TableWriter] = {}
 
+    def start_file(self, number: int, reader: Reader) -> None:
+        self._reader, self._has_rows = reader, False
+        if self._is_shared and number > 0:
+            return
+        path = self._paths[number]
+        self._table, self._printed_tables = None, {}
+        if path is None:
+            return
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        if _table_suffix(path) is None:
+            self._stream = self._open_output.enter_context(open_stream(path))
+            return
+        table = open_table(
+            path,
+            self._answers.column_types(),
+            has_fixed_columns=not self._is_shared and reader.format not in _JSON_FORMATS,
+            byte_order_mark=reader.source.has_byte_order_mark,
+        )
+        self._table = self._open_output.enter_context(table)
 
-def _write_table(model: Predictor, args: Namespace) -> None:
-    """Writes each row of the input, followed by its predictions."""
-    from dfsdca._cli.tables import open_table
-
-    added_names = _added_names(model, args)
-    with (
-        open_table(args.out, args.data, args.model) as table,
-        open_data(args, model) as (source, reader),
-    ):
-        for examples, scores in scored_batches(model, source, reader, args, keep_cells=True):
-            # The input's columns are known only once its first rows have been read.
-            table.start(reader.names, added_names, source.has_byte_order_mark)
-            rows = examples.cells or examples.lines[:, None].tolist()
-            predictions = _added_cells(model, scores, args, len(added_names))
-            for row, added in zip(rows, predictions, strict=True):
-                table.add(row + added)
-        table.start(reader.names, added_names, source.has_byte_order_mark)  # If it had no rows.
-
-
-def _added_names(model: Predictor, args: Namespace) -> list[str]:
-    """Returns "predicted", "probability", "predicted_2" and so on, as far as they are needed."""
-    if model.classes is None:
-        stems, count = ["predicted"], model.outputs
-    else:
-        stems = ["predicted", "probability" if model.has_probabilities else "score"]
-        classes = len(model.classes)
-        count = min(args.top or classes, classes) if _ranks_classes(args) else 1
-    later = [f"{stem}_{place}" for place in range(2, count + 1) for stem in stems]
-    return stems + later
-
-
-def _added_cells(model: Predictor, scores: Floats, args: Namespace, width: int) -> list[list[Any]]:
-    """Returns the ``width`` cells that follow each row's own."""
-    if model.classes is None:
-        return list(decode.mean_response(scores, model.loss.name).tolist())
-    names = model.class_names
-    as_two_lists = model.task == "multilabel" and not _ranks_classes(args)
-    rows: list[list[Any]] = []
-    for answers in _answers(model, scores, args):
-        labels = [names[k] for k, _ in answers]
-        values = [float(f"{value:.6g}") for _, value in answers]
-        if as_two_lists:
-            rows.append([labels, values])
+    def add(self, examples: Examples, scores: Floats) -> None:
+        answers = self._answers
+        self.scored_rows += len(examples)
+        if answers.only is not None:
+            kept = answers.kept_rows(scores)
+            examples, scores = examples.take(kept), scores[kept]
+        self.kept_rows += len(examples)
+        self._has_rows = True
+        if self._table is not None:
+            cells = cells_of(examples) if examples.originals is None else None
+            added = answers.columns(scores)
+            self._table.write(Rows(examples.columns, cells, examples.originals, added))
+            return
+        if answers.only is None:
+            self._print(answers.printed(scores))
+        elif examples.originals is None:
+            self._print_cells(examples)
+        elif self._stream.isatty():
+            lines = (line.decode(errors="replace") for line in examples.originals)
+            self._print("".join(f"{printable(line)}\n" for line in lines))
         else:
-            cells = [cell for pair in zip(labels, values, strict=True) for cell in pair]
-            rows.append(cells + [None] * (width - len(cells)))
-    return rows
+            self._stream.write(b"\n".join([*examples.originals, b""]))
+        if self._paths[0] is None:
+            self._stream.flush()  # The writer of a pipe may be waiting for these answers.
+
+    def end_file(self) -> None:
+        if self._table is not None and not self._has_rows:
+            no_scores = np.empty((0, self._answers.model.outputs))
+            self._table.write(
+                Rows(self._reader.columns, [], None, self._answers.columns(no_scores))
+            )
+        if not self._is_shared:
+            self._open_output.close()
+
+    def _print(self, text: str) -> None:
+        if self._paths[0] is None:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        else:
+            self._stream.write(text.encode(errors="backslashreplace"))
+
+    def _print_cells(self, examples: Examples) -> None:
+        """Prints rows that are not lines of their input: CSV and TSV as such, others as JSON."""
+        reader = self._reader
+        suffix = ".jsonl"
+        if reader.format in ("csv", "tsv"):
+            is_tsv = reader.format == "tsv" or ".tsv" in reader.source.name.lower()
+            suffix = ".tsv" if is_tsv else ".csv"
+        # A file whose columns differ from those before it gets a header of its own.
+        kind = suffix if suffix == ".jsonl" else repr(examples.columns)
+        if kind not in self._printed_tables:
+            destination = Destination(self._stream, "the output", suffix, added_types={})
+            self._printed_tables = {kind: self._open_output.enter_context(writing(destination))}
+        self._printed_tables[kind].write(Rows(examples.columns, cells_of(examples), None, []))

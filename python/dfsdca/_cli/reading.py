@@ -1,22 +1,17 @@
-"""Opens DATA as the flags say, and otherwise as a model's training file was read."""
+"""Lists DATA, to be read as the flags say, and otherwise as a model's training file was."""
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from dfsdca._cli.input_flags import as_flag
 from dfsdca._cli.output import note
-from dfsdca._data import Layout, Message, Reader, ReadSettings, Source, open_source
+from dfsdca._data import SAMPLE_ROWS, DataFiles, Layout, Message, ReadSettings
 from dfsdca._features.text import TextFeatures
 from dfsdca._model.predictor import Predictor
 
 
-@contextmanager
-def open_data(
-    args: Namespace, model: Predictor | None = None, numeric: bool = False
-) -> Iterator[tuple[Source, Reader]]:
-    """Opens ``args.data`` for a ``model``, or for training if there is none.
+def data_files(args: Namespace, model: Predictor | None = None, numeric: bool = False) -> DataFiles:
+    """Lists the files of ``args.data`` for a ``model``, or for training if there is none.
 
     ``numeric`` says that the labels to train on are the targets of a regression.
     """
@@ -30,28 +25,30 @@ def open_data(
         format=args.format,
         quoting=args.quoting,
         sheet=args.sheet,
+        encoding=args.encoding,
+        skip_bad_lines=args.skip_bad_lines,
         needs_label=not predicting,
         numeric=numeric,
     )
     if model is not None:
         _adapt_to_model(settings, model)
-    # A progress bar would run into predictions that go to the same terminal.
+    # A progress bar would run into predictions that go to the same terminal, or into typed lines.
     prints_to_terminal = predicting and sys.stdout.isatty() and not args.out
-    with open_source(
+    is_typed = "-" in args.data and sys.stdin.isatty()
+    return DataFiles(
         args.data,
-        args.encoding,
+        settings,
         _print_notice,
-        fallback_encoding=settings.trained.encoding,
         live=predicting,
-        progress=sys.stderr.isatty() and not prints_to_terminal,
-    ) as source:
-        yield source, Reader(source, settings)
+        progress=sys.stderr.isatty() and not prints_to_terminal and not is_typed,
+    )
 
 
 def _adapt_to_model(settings: ReadSettings, model: Predictor) -> None:
     settings.numeric = model.classes is None
     settings.classes = frozenset(model.class_names)
     settings.trained = Layout.of(model.features)
+    settings.sample_rows = SAMPLE_ROWS
     if model.task != "multilabel":
         settings.trained.separator = "none"
     elif settings.trained.separator == "none":

@@ -12,11 +12,11 @@ import numpy as np
 from dfsdca._cli.metrics import ClassCounts
 from dfsdca._cli.output import printable
 from dfsdca._cli.results import Table, class_table, score_lines, threshold_tables
-from dfsdca._data import Examples
+from dfsdca._data import DataFiles, Examples
 from dfsdca._model import decode
 from dfsdca._model.predictor import Predictor
 from dfsdca._support.atomic import replacing
-from dfsdca._support.types import Floats
+from dfsdca._support.types import Array, Floats
 
 MISTAKES = 50
 MATRIX_CLASSES = 20  # A confusion matrix with more would not fit on the page.
@@ -48,7 +48,7 @@ class _Mistake:
     """A row that the model got wrong. Mistakes are ordered by confidence, or by size of error."""
 
     confidence: float
-    line: int
+    place: int
     text: str = field(compare=False)
     true: str = field(compare=False)
     predicted: str = field(compare=False)
@@ -76,22 +76,25 @@ def _titled(table: Table) -> str:
 class Report:
     """Gathers calibration and the worst mistakes, a batch at a time."""
 
-    def __init__(self, model: Predictor) -> None:
-        self._model, self._names = model, model.class_names
+    def __init__(self, model: Predictor, data: DataFiles) -> None:
+        self._model, self._names, self._data = model, model.class_names, data
         # For each bin, these are its rows, the sum of their probabilities, and its right answers.
         self._bins = np.zeros((3, BINS))
         self._worst: list[_Mistake] = []  # This is a heap, with the mildest mistake on top.
 
-    def add_classes(self, examples: Examples, scores: Floats, true: list[list[str]]) -> None:
+    def add_classes(self, examples: Examples, scores: Floats, true_marks: Array) -> None:
+        """The examples' lines are places. ``true_marks`` says which classes each row has."""
         model = self._model
         codes = decode.by_class(scores, model.task).argmax(axis=1)
         confidences = model.confidences(scores)[np.arange(len(codes)), codes]
-        right = np.array([self._names[k] in own for k, own in zip(codes, true, strict=True)], bool)
+        right = true_marks[np.arange(len(codes)), codes]
         if model.has_probabilities:
             bins = (confidences * BINS).astype(int).clip(max=BINS - 1)
             self._bins += [np.bincount(bins, summed, BINS) for summed in (None, confidences, right)]
-        for i in np.flatnonzero(~right).tolist():
-            labelled, predicted = ", ".join(true[i]), self._names[codes[i]]
+        wrong = np.flatnonzero(~right)
+        for i in wrong[confidences[wrong].argsort(kind="stable")[-MISTAKES:]].tolist():
+            true = examples.codes[examples.offsets[i] : examples.offsets[i + 1]]
+            labelled, predicted = ", ".join(examples.names[k] for k in true), self._names[codes[i]]
             self._keep(examples, i, confidences[i], (labelled, predicted), codes[i])
 
     def add_numbers(self, examples: Examples, true: Floats, predicted: Floats) -> None:
@@ -204,7 +207,7 @@ class Report:
             f'<span class="key" style="background:rgba({_AGAINST},.4)">blue words</span> {against}.'
         )
         items = "".join(
-            f'<li><p><span class="quiet">Line {m.line:,}: labelled</span> '
+            f'<li><p><span class="quiet">{self._place_of(m)}: labelled</span> '
             f"<b>{_safe(m.true or '(none)')}</b>"
             f'<span class="quiet">, predicted</span> <b>{_safe(m.predicted)}</b> '
             f'<span class="quiet">({measure} {m.confidence:.3f})</span></p>'
@@ -215,6 +218,10 @@ class Report:
         return f"<h2>{title}</h2>" + (
             f"<p>{about}</p><ol>{items}</ol>" if items else "<p>None.</p>"
         )
+
+    def _place_of(self, mistake: _Mistake) -> str:
+        file, line = self._data.locate(mistake.place)
+        return f"{_safe(file)}, line {line:,}" if len(self._data.files) > 1 else f"Line {line:,}"
 
     def _shaded(self, mistake: _Mistake) -> str:
         """Returns a mistake's text, with each word shaded by what it adds to the score."""

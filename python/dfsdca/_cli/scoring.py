@@ -1,16 +1,35 @@
-"""Streams a data file through a model, for ``predict`` and ``evaluate``."""
+"""Streams data files through a model, for ``predict`` and ``evaluate``."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from dfsdca._data import Examples, Reader, Source
+from dfsdca._cli.arguments import thread_request
+from dfsdca._data import DataFiles, Examples, Reader, Source
 from dfsdca._features.svmlight import SvmlightFeatures
-from dfsdca._model import decode
-from dfsdca._model.predictor import Predictor, select_columns
+from dfsdca._model.predictor import Inputs, Predictor, select_columns
 from dfsdca._model.scoring import batches
-from dfsdca._support.types import Array, Floats
+from dfsdca._solver.options import thread_count
+from dfsdca._support.types import Csr, Floats
+from dfsdca._support.workers import OrderedWorkers
+
+# A thread scores about this many characters at a time, so that a large batch is shared out.
+_TASK_CHARACTERS = 2**20
+
+Step = Callable[[], None]
+
+
+class ScoreHandler(Protocol):
+    """Takes the results of ``score_files`` in the order of the rows, on the caller's thread."""
+
+    def start_file(self, number: int, reader: Reader) -> None: ...
+
+    def add(self, examples: Examples, scores: Floats) -> None: ...
+
+    def end_file(self) -> None: ...
 
 
 def require_probabilities(model: Predictor, args: Namespace, flag: str) -> None:
@@ -24,36 +43,64 @@ def require_probabilities(model: Predictor, args: Namespace, flag: str) -> None:
         )
 
 
-def chosen_codes(model: Predictor, scores: Floats, threshold: float | None) -> list[list[int]]:
-    """Returns each row's classes. A threshold on their probabilities may leave it none."""
-    marks: Array | None = None
-    if threshold is not None:
-        marks = model.probabilities(scores) >= threshold
-    if model.task != "multilabel":
-        codes = decode.class_codes(scores).tolist()
-        return [[k] if marks is None or marks[i, k] else [] for i, k in enumerate(codes)]
-    return [row.nonzero()[0].tolist() for row in (model.marks(scores) if marks is None else marks)]
+def score_files(model: Predictor, data: DataFiles, args: Namespace, handler: ScoreHandler) -> None:
+    """Scores all the rows. This thread reads and calls the handler, while the others score."""
+    threads = thread_count(thread_request(args))
+    if threads > 1:
+        model.prepare()
+    has_failed = False  # Whether the handler has raised an error.
+
+    def call(step: Step) -> None:
+        nonlocal has_failed
+        has_failed = True
+        step()
+        has_failed = False
+
+    def scored(examples: Examples, inputs: Inputs) -> Step:
+        return partial(handler.add, examples, model.scores(inputs))
+
+    # Each task returns a call of the handler, so that the files' starts and ends keep their order.
+    with data.reading(), OrderedWorkers(threads, call) as workers:
+        try:
+            for number in range(len(data.files)):
+                with data.open(number) as reader:
+                    # The writer of a pipe may send no more until it has had its answers.
+                    reader.source.bytes.before_waiting = workers.wait
+                    inputs_of = _input_maker(model, reader, args)
+                    workers.submit(partial, handler.start_file, number, reader)
+                    for batch in reader.batches():
+                        for examples in _tasks_of(batch, model):
+                            workers.submit(scored, examples, inputs_of(examples))
+                workers.submit(partial, handler.end_file)
+        except (ValueError, OSError):
+            if not has_failed:  # The files before a bad one still get their whole outputs.
+                workers.wait()
+            raise
 
 
-def scored_batches(
-    model: Predictor, source: Source, reader: Reader, args: Namespace, keep_cells: bool = False
-) -> Iterator[tuple[Examples, Floats]]:
-    """Yields the file's rows with their scores, a few at a time."""
-    takes_text = model.takes_text
+def _tasks_of(batch: Examples, model: Predictor) -> list[Examples]:
+    most_rows = None
+    if model.takes_text:
+        tasks = max(round(sum(map(len, batch.inputs)) / _TASK_CHARACTERS), 1)
+        most_rows = len(batch) // tasks + 1
+    rows = np.arange(len(batch))
+    return [batch.take(rows[some]) for some in batches(len(batch), model.outputs, most_rows)]
+
+
+def _input_maker(model: Predictor, reader: Reader, args: Namespace) -> Callable[[Examples], Inputs]:
+    """Checks that a file suits the model. Returns a function from its rows to the model's input."""
+    source, takes_text = reader.source, model.takes_text
     if takes_text == (reader.format == "svmlight"):
         needed = "text (--format overrides the guess)" if takes_text else "svmlight"
         source.reject(f"is read as {reader.format}, but the model takes {needed}")
     if reader.format == "lines" and not args.format:
         source.note("read as one text a line")
-
-    svmlight = None if takes_text else _SvmlightScorer(model, source, args.first_index)
-    for batch in reader.batches(keep_cells):
-        for rows in batches(len(batch), model.outputs):
-            some = batch.rows(rows.start, rows.stop)
-            yield some, svmlight.scores(some) if svmlight else model.scores(tuple(some.inputs))
+    if takes_text:
+        return lambda examples: tuple(examples.inputs)
+    return _SvmlightColumns(model, source, args.first_index).rows
 
 
-class _SvmlightScorer:
+class _SvmlightColumns:
     """Lines up svmlight indices with the model's columns, and ignores those it has not seen."""
 
     def __init__(self, model: Predictor, source: Source, first: int | None) -> None:
@@ -68,7 +115,7 @@ class _SvmlightScorer:
         if first is None and model.features is None:
             source.note("taking index 1 for the model's first column; --first-index 0 changes that")
 
-    def scores(self, examples: Examples) -> Floats:
+    def rows(self, examples: Examples) -> Csr:
         X = examples.inputs
 
         def line_of(entry: np.intp) -> int:
@@ -82,10 +129,9 @@ class _SvmlightScorer:
                 f"ignored index 0 on line {line}, as training began at 1; "
                 "if this file counts the same features from 0, use --first-index 0"
             )
-            # An index of 0 then suggests that this file counts from 0 and the training file from 1.
-        self._watches_for_zero = False
+            self._watches_for_zero = False
         if abs(X.data).max(initial=0) > 1e100:
             self._source.reject(
                 "has a value above the limit of 1e100", line_of(abs(X.data).argmax())
             )
-        return self._model.scores(select_columns(X, self._columns))
+        return select_columns(X, self._columns)

@@ -1,47 +1,39 @@
-"""Writes the table of ``--out``, as CSV, TSV, JSON Lines or a workbook."""
+"""Writes rows as CSV, TSV or JSON Lines, and holds what all the writers share."""
 
 import codecs
 import csv
-import datetime
 import io
 import json
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import IO, Any
 
-from dfsdca._cli.output import check_writable, note
-from dfsdca._data import ABSENT, TypedCell
-from dfsdca._support.atomic import replacing
+from dfsdca._cli.output import note
+from dfsdca._cli.spool import Spool
+from dfsdca._data import ABSENT, Examples, TypedCell, unused_name
 
 # The start of a cell that a spreadsheet would compute. "-1" and "@name hello" do not match.
 _FORMULA = re.compile(r"\s*(?:=|[-+@](?:\S*[(|]|[\d.]+\s*[-+*/^&]\s*[\d(]))")
 
-# The limits of an Excel sheet.
-_MOST_ROWS = 2**20
-_MOST_COLUMNS = 2**14
-_LONGEST_CELL = 2**15 - 1
-_LARGEST_EXACT_INTEGER = 1e15
-_LARGEST_FLOAT = 1e300
-# Excel has no dates before 1900, and programs disagree on the first two months of that year.
-_FIRST_DATE = datetime.date(1900, 3, 1)
+_as_json: Callable[[Any], str] = json.JSONEncoder(ensure_ascii=False, default=str).encode
 
 
-def _as_value(cell: Any) -> Any:
+def as_value(cell: Any) -> Any:
     """Returns a cell with its numbers, truth values and dates as such, at any depth."""
     if isinstance(cell, TypedCell):
         is_infinite = isinstance(cell.value, float) and not math.isfinite(cell.value)
         return str(cell) if is_infinite else cell.value
     if isinstance(cell, dict):
-        return {key: _as_value(item) for key, item in cell.items()}
+        return {key: as_value(item) for key, item in cell.items()}
     if isinstance(cell, list):
-        return [_as_value(item) for item in cell]
+        return [as_value(item) for item in cell]
     return cell
 
 
-def _as_text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     """Returns a cell as text. A plain list has commas between its items, and others are JSON."""
     if cell is None or cell is ABSENT:
         return ""
@@ -50,71 +42,174 @@ def _as_text(cell: Any) -> str:
     if isinstance(cell, list):
         is_plain = not any(isinstance(item, (list, dict)) or "," in str(item) for item in cell)
         if is_plain:
-            return ",".join(map(_as_text, cell))
+            return ",".join(map(as_text, cell))
     if isinstance(cell, (list, dict, bool)):
-        return json.dumps(_as_value(cell), ensure_ascii=False, default=str)
+        return _as_json(as_value(cell))
     return str(cell)
 
 
+@dataclass
+class Rows:
+    """Some rows of the input, and the columns that are added to them."""
+
+    names: list[str]  # The names of the input's columns.
+    cells: list[list[Any]] | None  # Either these or the originals are set, as in ``Examples``.
+    originals: Any
+    added: list[list[Any]]  # The cells of each added column.
+
+
+@dataclass
+class Destination:
+    """What a writer knows before the first row."""
+
+    stream: IO[bytes]
+    name: str  # The path, or what messages call the stream.
+    suffix: str  # The ending that names the format.
+    added_types: dict[str, Any]  # The names of the added columns, and the types of their cells.
+    # The folder for temporary files. It is the output's own, which must have room anyway.
+    temp_dir: str | None = None
+    has_fixed_columns: bool = True  # Whether all the rows are sure to have the same columns.
+    # Whether CSV and TSV start with this mark, without which Excel does not read them as UTF-8.
+    byte_order_mark: bool = False
+
+
+def cells_of(examples: Examples) -> list[list[Any]]:
+    """Returns the cells that were kept of each row. Those of svmlight are just its line."""
+    if examples.cells is None:
+        return list(examples.lines[:, None].tolist())
+    return examples.cells
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Numbers the columns that have no name, and adds an underscore to a name that is taken."""
+    distinct: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        distinct[unused_name(name or f"column_{number}", distinct)] = None
+    return list(distinct)
+
+
 class TableWriter:
-    """Writes a table to a stream. Call ``start``, then ``add`` for each row, then ``finish``."""
+    """Call ``write`` at least once, and then ``finish``. Temporary files go on ``cleanup``."""
 
-    def __init__(self, stream: IO[bytes], path: str) -> None:
-        self._stream = stream
-        self._path = path
-        self._names: list[str] = []
+    def __init__(self, destination: Destination, cleanup: ExitStack) -> None:
+        self._destination = destination
+        self._cleanup = cleanup
+        self._stream = destination.stream
+        self._path = destination.name
 
-    def start(self, names: list[str], added: list[str], byte_order_mark: bool = False) -> None:
-        """Writes the header: the input's ``names``, and then those ``added`` for the results.
-
-        Only the first call counts. A name that is taken gets an underscore. ``byte_order_mark``
-        starts CSV and TSV with that mark, without which Excel does not read them as UTF-8.
-        """
-        if self._names:
-            return
-        for number, name in enumerate(names + added, 1):
-            name = name or f"column_{number}"
-            while name in self._names:
-                name += "_"
-            self._names.append(name)
-        self._write_header(byte_order_mark)
-
-    def add(self, row: list[Any]) -> None:
-        """Writes a row that has a cell for each name."""
+    def write(self, rows: Rows) -> None:
         raise NotImplementedError
 
     def finish(self) -> None:
         """Writes whatever must follow the last row."""
 
-    def _write_header(self, byte_order_mark: bool) -> None:
-        self.add(list(self._names))
+    def _names_to_add(self, own_names: Iterable[str]) -> list[str]:
+        added = list(self._destination.added_types)
+        names = distinct_names([*own_names, *added])
+        return names[len(names) - len(added) :]
 
 
 class JsonLinesWriter(TableWriter):
-    """Writes an object on each line."""
+    """Writes an object on each line. An object of the input keeps its text, and gains keys."""
 
-    def add(self, row: list[Any]) -> None:
-        cells = zip(self._names, row, strict=True)
-        record = {name: _as_value(cell) for name, cell in cells if cell is not ABSENT}
-        line = json.dumps(record, ensure_ascii=False, default=str)
-        self._stream.write(f"{line}\n".encode(errors="backslashreplace"))
+    _added_names: list[str] | None = None
 
-    def _write_header(self, byte_order_mark: bool) -> None:
-        """Writes nothing, because each object has the names as its keys."""
+    def write(self, rows: Rows) -> None:
+        added_names = self._names_to_add(rows.names)
+        if self._added_names not in (None, added_names):
+            note(
+                f"{self._path}: the input's keys change, so from here the new keys are "
+                f"{', '.join(added_names)}"
+            )
+        self._added_names = added_names
+        objects = rows.originals
+        if objects is None:
+            names = distinct_names(rows.names)
+            objects = [_as_object(names, row) for row in rows.cells or []]
+        endings = [b"}\n"] * len(objects)
+        if added_names:
+            keys = (json.dumps(name).replace("%", "%%") for name in added_names)
+            template = "".join(f", {key}: %s" for key in keys) + "}\n"
+            values = zip(*map(_as_json_texts, rows.added), strict=True)
+            endings = [(template % row).encode(errors="backslashreplace") for row in values]
+        pieces = []
+        for line, ending in zip(objects, endings, strict=True):
+            start = line[:-1].rstrip()
+            pieces += [start, ending.removeprefix(b", ") if start == b"{" else ending]
+        self._stream.write(b"".join(pieces))
 
 
-class DelimitedWriter(TableWriter):
+def _as_object(names: list[str], row: list[Any]) -> bytes:
+    cells = zip(names, row, strict=True)
+    record = {name: as_value(cell) for name, cell in cells if cell is not ABSENT}
+    return _as_json(record).encode(errors="backslashreplace")
+
+
+def _as_json_texts(column: list[Any]) -> Iterator[str]:
+    """Returns each cell of an added column as JSON. Labels and numbers take shortcuts."""
+    types = set(map(type, column))
+    if types == {float} and all(map(math.isfinite, column)):
+        return map(repr, column)
+    if types <= {str, type(None)}:
+        return map({cell: _as_json(cell) for cell in set(column)}.__getitem__, column)
+    return map(_as_json, column)
+
+
+class GridWriter(TableWriter):
+    """The base of the formats whose header must name all the columns before the first row.
+
+    If later rows may bring more columns, all the rows wait in a temporary file.
+    """
+
+    def __init__(self, destination: Destination, cleanup: ExitStack) -> None:
+        super().__init__(destination, cleanup)
+        self._own_names: dict[str, None] = {}
+        self._has_header = False
+        self._spool = None
+        if not destination.has_fixed_columns:
+            self._spool = Spool(destination.temp_dir, cleanup)
+
+    def write(self, rows: Rows) -> None:
+        self._own_names.update(dict.fromkeys(distinct_names(rows.names)))
+        if self._spool is None:
+            self._write_now(rows)
+        else:
+            self._spool.append(rows)
+
+    def finish(self) -> None:
+        for rows in self._spool or ():
+            self._write_now(rows)
+
+    def _write_now(self, rows: Rows) -> None:
+        if not self._has_header:
+            self._has_header = True
+            self._add([*self._own_names, *self._names_to_add(self._own_names)])
+        names = distinct_names(rows.names)
+        has_all_columns = names == list(self._own_names)
+        for row, *added in zip(rows.cells or [], *rows.added, strict=True):
+            if not has_all_columns:
+                cell_of = dict(zip(names, row, strict=True))
+                row = [cell_of.get(name, ABSENT) for name in self._own_names]
+            self._add(row + added)
+
+    def _add(self, row: list[Any]) -> None:
+        raise NotImplementedError
+
+
+class DelimitedWriter(GridWriter):
     """Writes CSV or TSV, with an apostrophe before each cell that looks like a formula."""
 
-    def __init__(self, stream: IO[bytes], path: str) -> None:
-        super().__init__(stream, path)
-        self._delimiter = "\t" if path.lower().endswith("tsv") else ","
+    def __init__(self, destination: Destination, cleanup: ExitStack) -> None:
+        super().__init__(destination, cleanup)
+        self._delimiter = "\t" if destination.suffix == ".tsv" else ","
         self._buffer = io.StringIO()
         self._csv = csv.writer(self._buffer, delimiter=self._delimiter)
         self._formulas = 0
+        if destination.byte_order_mark:
+            self._stream.write(codecs.BOM_UTF8)
 
-    def add(self, row: list[Any]) -> None:
-        cells = [_as_text(cell) for cell in row]
+    def _add(self, row: list[Any]) -> None:
+        cells = [as_text(cell) for cell in row]
         for column, cell in enumerate(cells):
             if _FORMULA.match(cell):
                 cells[column] = f"'{cell}"
@@ -122,16 +217,12 @@ class DelimitedWriter(TableWriter):
         self._stream.write(self._line_of(cells).encode(errors="backslashreplace"))
 
     def finish(self) -> None:
+        super().finish()
         if self._formulas:
             note(
                 f"{self._path}: put an apostrophe before {self._formulas:,} cell(s) that a "
                 "spreadsheet would take for formulas; .xlsx and .jsonl keep them as they are"
             )
-
-    def _write_header(self, byte_order_mark: bool) -> None:
-        if byte_order_mark:
-            self._stream.write(codecs.BOM_UTF8)
-        super()._write_header(byte_order_mark)
 
     def _line_of(self, cells: list[str]) -> str:
         if "\0" in "".join(cells):  # The csv module of Python 3.10 cannot write a NUL.
@@ -141,78 +232,3 @@ class DelimitedWriter(TableWriter):
         self._buffer.truncate()
         self._csv.writerow(cells)
         return self._buffer.getvalue()
-
-
-class WorkbookWriter(TableWriter):
-    """Writes an Excel workbook. A number or a date that Excel would alter is written as text."""
-
-    def __init__(self, stream: IO[bytes], path: str) -> None:
-        import xlsxwriter
-
-        super().__init__(stream, path)
-        options = {"in_memory": True, "remove_timezone": True, "use_zip64": True}
-        self._book = xlsxwriter.Workbook(stream, options)
-        self._sheet = self._book.add_worksheet("predictions")
-        self._row = 0
-        self._date_formats = {
-            datetime.date: self._book.add_format({"num_format": "yyyy-mm-dd"}),
-            datetime.datetime: self._book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-        }
-
-    def add(self, row: list[Any]) -> None:
-        if self._row == _MOST_ROWS or len(row) > _MOST_COLUMNS:
-            raise ValueError(f"{self._path}: the table is too large for a sheet; write .csv")
-        for column, cell in enumerate(row):
-            self._write_cell(column, cell)
-        self._row += 1
-
-    def finish(self) -> None:
-        self._book.close()
-
-    def _write_cell(self, column: int, cell: Any) -> None:
-        value = _as_value(cell)
-        largest = _LARGEST_EXACT_INTEGER if type(value) is int else _LARGEST_FLOAT
-        if isinstance(value, bool):
-            self._sheet.write_boolean(self._row, column, value)
-        elif isinstance(value, (int, float)) and abs(value) < largest:
-            self._sheet.write_number(self._row, column, value)
-        elif type(value) in self._date_formats and value.toordinal() >= _FIRST_DATE.toordinal():
-            self._sheet.write_datetime(self._row, column, value, self._date_formats[type(value)])
-        else:
-            self._write_text(column, _as_text(cell).encode(errors="backslashreplace").decode())
-
-    def _write_text(self, column: int, text: str) -> None:
-        if len(text) > _LONGEST_CELL:
-            raise ValueError(
-                f"{self._path}: row {self._row + 1} has a cell of more than {_LONGEST_CELL:,} "
-                "characters, which a sheet cannot hold; write .csv"
-            )
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would take this for its own markup. In fragments, it is escaped.
-            self._sheet.write_rich_string(self._row, column, text[:1], text[1:2], text[2:])
-        elif text:
-            self._sheet.write_string(self._row, column, text)
-
-
-_WRITERS: dict[str, type[TableWriter]] = {
-    ".csv": DelimitedWriter,
-    ".tsv": DelimitedWriter,
-    ".jsonl": JsonLinesWriter,
-    ".xlsx": WorkbookWriter,
-}
-
-
-@contextmanager
-def open_table(path: str, *inputs: str) -> Iterator[TableWriter]:
-    """Opens the writer that the path's ending asks for. The file appears only when it is whole.
-
-    ``inputs`` are the command's other files, which the table must not replace.
-    """
-    writer_type = _WRITERS.get(Path(path).suffix.lower())
-    if writer_type is None:
-        raise ValueError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")
-    check_writable(path, *inputs, holds_data=True)
-    with replacing(path) as stream:
-        writer = writer_type(stream, path)
-        yield writer
-        writer.finish()

@@ -25,20 +25,19 @@ class ThresholdCounts:
         self._scores: list[Floats] = []
         self._memberships: list[Array] = []
 
-    def add(self, scores: Floats, true: list[list[str]]) -> None:
-        """``true`` has each row's true labels."""
-        model, names = self._model, self._names
+    def add(self, scores: Floats, true_marks: Array) -> None:
+        """``true_marks`` says of each row and each of the model's classes whether it is true."""
+        model = self._model
         if model.has_probabilities:
-            best = decode.by_class(scores, model.task).argmax(axis=1).tolist()
-            right = np.array([names[k] in own for k, own in zip(best, true, strict=True)], bool)
+            best = decode.by_class(scores, model.task).argmax(axis=1)
+            right = true_marks[np.arange(len(best)), best]
             reached = model.probabilities(scores).max(axis=1)[:, None] >= THRESHOLDS
             self._rows += len(scores)
             self._answered += reached.sum(axis=0)
             self._right += reached[right].sum(axis=0)
         if self._has_two_classes:
             self._scores.append(scores[:, 0])
-            first_labels = np.array([own[0] for own in true], object)
-            self._memberships.append(first_labels[:, None] == np.array(names, object))
+            self._memberships.append(true_marks)
 
     def results(self) -> dict[str, Any]:
         results = self._two_class_results() if self._has_two_classes else {}

@@ -4,16 +4,18 @@ import sys
 import time
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
 from dfsdca._cli import plot
 from dfsdca._cli.arguments import thread_request
 from dfsdca._cli.output import check_writable, note, print_table
-from dfsdca._cli.reading import open_data
-from dfsdca._data import Examples, Source, class_labels, numeric_targets, training_rows
+from dfsdca._cli.reading import data_files
+from dfsdca._data import DataFiles, Examples, TrainingSet, class_labels, read_training_set
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
+from dfsdca._model.container import MAGIC
 from dfsdca._model.file import save_predictor
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import Loss, loss_names, lowest_target, resolve_loss
@@ -32,36 +34,61 @@ from dfsdca._training.text.train import TextTraining, Trained
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.model, args.data)
+    text_settings = _settings(args, is_text=True)  # A bad flag should fail before any reading.
+    loss = _loss(args)
+    is_regression = loss.name not in loss_names(classifies=True)
+    if is_regression and (args.class_weight or args.multi_class != "auto"):
+        raise ValueError("--class-weight and --multi-class need a loss for classes")
+    data = data_files(args, numeric=is_regression)
+    check_writable(args.model, *data.paths())
+    _check_model_was_named(args.model, args.data)
     if args.plot:
-        plot.check(args.plot, args.data, args.model)
-    _settings(args, is_text=True)  # A bad flag should fail before the file is read.
+        plot.check(args.plot, *data.paths(), args.model)
 
     started = time.perf_counter()
-    with open_data(args, numeric=args.loss in loss_names(classifies=False)) as (source, reader):
-        examples = training_rows(reader.whole(), source)
-    labels = _labels(examples, source, args)
-    reading_seconds = time.perf_counter() - started
-
-    is_text = reader.format != "svmlight"
-    settings = _settings(args, is_text)
-    train = _train_on_text if is_text else _train_on_svmlight
-    trained = train(examples, labels, source, settings)
+    with TextIntake(text_settings) as intake:
+        found = read_training_set(data, intake.add, lowest_target(loss))
+        labels, row_count = _labels(found, data, args), len(found.examples)
+        reading_seconds = time.perf_counter() - started - intake.seconds
+        if found.is_text:
+            rows = found.rows
+            del found  # The rows' places would crowd the fit.
+            try:
+                trained = TextTraining(intake, labels, text_settings, rows).run()
+            except NoTerms:
+                data.reject("its texts hold no terms; check --text-column")
+        else:
+            settings = _settings(args, is_text=False)
+            trained = _train_on_svmlight(found.examples, labels, data, settings)
     if isinstance(trained.model.features, TextFeatures):
-        trained.model.features.layout = asdict(reader.layout)
+        trained.model.features.layout = asdict(data.shared.layout)
     total_seconds = time.perf_counter() - started
 
     save_predictor(trained.model, args.model)
     report = trained.fit.report
     if args.plot:
-        plot.draw(report, trained.fit.options.tol, source.name, args.plot)
-    _print_summary(trained, len(examples), reading_seconds, total_seconds)
+        plot.draw(report, trained.fit.options.tol, data.name, args.plot)
+    _print_summary(trained, row_count, reading_seconds, total_seconds)
     sys.stdout.flush()  # The warnings should be the last thing that the user reads.
     if not report.converged:
         note(f"warning: {report.advice(trained.fit.options).replace('max_iter', '--max-iter')}")
     if trained.assessment is not None:
         for message in trained.assessment.warnings("--class-weight balanced"):
             note(f"warning: {message}")
+
+
+def _check_model_was_named(model: str, inputs: list[str]) -> None:
+    """Refuses to replace what is likely the last input, in a command that lacks its MODEL."""
+    path = Path(model)
+    is_like_an_input = len(inputs) > 1 or (path.suffix and path.suffix == Path(inputs[0]).suffix)
+    if not is_like_an_input or not path.is_file():
+        return
+    with open(path, "rb") as stream:
+        if not MAGIC.startswith(stream.read(len(MAGIC))):
+            raise ValueError(
+                f"{model}: is not a model, and would be overwritten; "
+                "the last argument names the model to write"
+            )
 
 
 def _loss(args: Namespace) -> Loss:
@@ -108,30 +135,15 @@ def _settings(args: Namespace, is_text: bool) -> Settings:
     )
 
 
-def _labels(examples: Examples, source: Source, args: Namespace) -> Labels:
-    loss = _loss(args)
-    if loss.name in loss_names(classifies=True):
-        classification = Classification(loss.name, args.multi_class, args.class_weight)
-        return class_labels(examples, source, classification, args.label_column is not None)
-    if args.class_weight or args.multi_class != "auto":
-        raise ValueError("--class-weight and --multi-class need a loss for classes")
-    targets = numeric_targets(examples, source, lowest_target(loss))
-    return regression(targets, examples.weights)
-
-
-def _train_on_text(
-    examples: Examples, labels: Labels, source: Source, settings: Settings
-) -> Trained:
-    try:
-        with TextIntake(settings) as intake:
-            intake.add(examples.inputs, len(examples.names))
-            return TextTraining(intake, labels, settings).run()
-    except NoTerms:
-        source.reject("its texts hold no terms; check --text-column")
+def _labels(found: TrainingSet, data: DataFiles, args: Namespace) -> Labels:
+    if found.targets is not None:
+        return regression(found.targets, found.examples.weights)
+    classification = Classification(_loss(args).name, args.multi_class, args.class_weight)
+    return class_labels(found.examples, data, classification, args.label_column is not None)
 
 
 def svmlight_rows(
-    examples: Examples, source: Source, threads: int
+    examples: Examples, data: DataFiles, threads: int
 ) -> tuple[SvmlightFeatures, Rows]:
     """Returns the features of an svmlight file, and its rows for the solver."""
     features, X = SvmlightFeatures.fit(examples.inputs)
@@ -139,11 +151,11 @@ def svmlight_rows(
         return features, Rows(X, threads)
     except ValueError:  # The parser has already refused everything else that Rows refuses.
         row = np.searchsorted(X.indptr, abs(X.data).argmax(), "right") - 1
-        source.reject("has a value above the limit of 1e100", examples.lines[row])
+        data.reject("has a value above the limit of 1e100", examples.lines[row])
 
 
 def _train_on_svmlight(
-    examples: Examples, labels: Labels, source: Source, settings: Settings
+    examples: Examples, labels: Labels, data: DataFiles, settings: Settings
 ) -> Trained:
     given, (options, gap_limit) = settings.given, settings.stopping()
     asks_for_ngrams = given.char_ngrams not in (None, NONE) or given.word_ngrams not in (
@@ -151,8 +163,8 @@ def _train_on_svmlight(
         (1, 1),
     )
     if settings.hash_bits or settings.features or asks_for_ngrams:
-        source.reject("is svmlight, so the options for features of text do not apply")
-    features, rows = svmlight_rows(examples, source, options.threads)
+        data.reject("is svmlight, so the options for features of text do not apply")
+    features, rows = svmlight_rows(examples, data, options.threads)
     loss = given.loss or resolve_loss("logistic")
     objective = Objective(loss, given.C or 1.0, settings.l1_ratio, settings.intercept)
     cross_validated = None

@@ -1,13 +1,13 @@
 """Rows of a data file with their labels, in the one form that every reader gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
-from dfsdca._support.types import Array, Floats
+from dfsdca._data.table import CodedColumn, take
+from dfsdca._support.types import Array, Csr, Floats
 
 
 @dataclass
@@ -18,43 +18,29 @@ class Examples:
     positions ``codes[offsets[i]:offsets[i + 1]]``.
     """
 
-    inputs: Any  # A list of texts, or a CSR matrix whose columns are the file's indices.
-    lines: Array  # The line of the file on which each row starts.
+    # A list of texts, a CSR matrix whose columns are the file's indices, or None if not kept.
+    inputs: Any
+    lines: Array  # The line on which each row starts or, among several files, its place.
     names: list[str]
     codes: Array
     offsets: Array
     numbers: Array | None = None  # The value of each name, if the format's labels are numbers.
-    cells: list[list[Any]] | None = None  # All the cells of each row, if the caller asked.
     marked: bool = False  # Whether each label is marked 0 or 1, so that a row may have none.
     weights: Floats | None = None  # The weight of each row, if a column of them was named.
+    # If the caller asked, the rows come as all their cells or else as the file has them. Originals
+    # are lines in UTF-8 without their endings or, from Parquet, an Arrow table.
+    cells: list[list[Any]] | None = None
+    originals: Any = None
+    columns: list[str] = field(default_factory=list)  # The names of the file's columns so far.
 
     @classmethod
-    def of_texts(
-        cls, texts: list[str], lines: Sequence[int], labels: list[list[str]]
-    ) -> "Examples":
-        """Builds examples from a text, a line number and a list of labels for each row."""
-        all_labels = list(chain.from_iterable(labels))
+    def of(cls, inputs: Any, lines: Array, labels: CodedColumn) -> "Examples":
+        """Builds examples from a column whose cells are lists of labels."""
+        all_labels = list(chain.from_iterable(labels.values))
         code_of = {name: code for code, name in enumerate(sorted(set(all_labels)))}
         codes = np.fromiter(map(code_of.__getitem__, all_labels), int, len(all_labels))
-        offsets = np.cumsum([0, *map(len, labels)])
-        return cls(texts, np.array(lines, int), list(map(str, code_of)), codes, offsets)
-
-    @classmethod
-    def joined(cls, parts: list["Examples"]) -> "Examples":
-        """Returns the rows of several batches of texts, one batch after another."""
-        if len(parts) == 1:
-            return parts[0]
-        whole = cls.of_texts(
-            [text for part in parts for text in part.inputs],
-            [line for part in parts for line in part.lines.tolist()],
-            [labels for part in parts for labels in part.label_lists()],
-        )
-        whole.marked = any(part.marked for part in parts)
-        if cells := [part.cells for part in parts if part.cells is not None]:
-            whole.cells = list(chain.from_iterable(cells))
-        if weights := [part.weights for part in parts if part.weights is not None]:
-            whole.weights = np.concatenate(weights)
-        return whole
+        entries, offsets = _entries_of(np.cumsum([0, *map(len, labels.values)]), labels.codes)
+        return cls(inputs, lines, list(map(str, code_of)), codes[entries], offsets)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,28 +64,31 @@ class Examples:
         """Returns the first line that has the label ``names[code]``."""
         return int(self.lines.repeat(self.counts)[np.argmax(self.codes == code)])
 
-    def rows(self, first: int, last: int) -> "Examples":
-        """Returns the rows from ``first`` up to, but not including, ``last``."""
-        offsets = self.offsets[first : last + 1]
+    def take(self, rows: Array) -> "Examples":
+        """Returns these rows, which must be in order, with only the names that they use."""
+        if len(rows) == len(self):
+            return self
+        entries, offsets = _entries_of(self.offsets, rows)
+        codes = self.codes[entries]
+        is_used = np.bincount(codes, minlength=len(self.names)) > 0
         return replace(
             self,
-            inputs=self.inputs[first:last],
-            lines=self.lines[first:last],
-            codes=self.codes[offsets[0] : offsets[-1]],
-            offsets=offsets - offsets[0],
-            cells=None if self.cells is None else self.cells[first:last],
-            weights=None if self.weights is None else self.weights[first:last],
+            inputs=self.inputs[rows] if isinstance(self.inputs, Csr) else take(self.inputs, rows),
+            lines=self.lines[rows],
+            names=take(self.names, np.flatnonzero(is_used)),
+            codes=(is_used.cumsum() - 1)[codes],
+            offsets=offsets,
+            numbers=None if self.numbers is None else self.numbers[is_used],
+            weights=take(self.weights, rows),
+            cells=take(self.cells, rows),
+            originals=take(self.originals, rows),
         )
 
-    def labelled(self) -> "Examples":
-        """Returns the rows that have at least one label."""
-        kept = np.flatnonzero(self.counts)
-        is_text = isinstance(self.inputs, list)
-        return replace(
-            self,
-            inputs=[self.inputs[row] for row in kept] if is_text else self.inputs[kept],
-            lines=self.lines[kept],
-            offsets=np.r_[0, self.offsets[kept + 1]],
-            cells=None if self.cells is None else [self.cells[row] for row in kept],
-            weights=None if self.weights is None else self.weights[kept],
-        )
+
+def _entries_of(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """Returns the positions of some rows' entries in a CSR layout, and those rows' own offsets."""
+    starts = offsets[rows]
+    counts = offsets[rows + 1] - starts
+    new_offsets = np.zeros(len(rows) + 1, int)
+    np.cumsum(counts, out=new_offsets[1:])
+    return (starts - new_offsets[:-1]).repeat(counts) + np.arange(new_offsets[-1]), new_offsets

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from dfsdca._data.columns.extract import explain_control_character
 from dfsdca._data.columns.numbers import LARGEST_NUMBER, NUMBER, parse_number
 from dfsdca._data.examples import Examples
+from dfsdca._data.files import DataFiles
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.streams.source import Source
 from dfsdca._model.predictor import CONTROL
@@ -18,24 +20,6 @@ _LARGEST_SHARE_OF_CLASSES = 0.8
 
 _REGRESSION = Setting("numeric", True)
 _LABEL_COLUMN = Setting("label_column")
-
-
-def training_rows(examples: Examples, source: Source) -> Examples:
-    """Returns the rows to train on. Unless the task is multilabel, a row needs a label."""
-    if not examples.names:
-        source.reject("has no labels" if len(examples) else "has no rows")
-    unlabelled_lines = examples.lines[examples.counts == 0]
-    if len(unlabelled_lines) and not examples.multilabel:
-        note_unlabelled(source, len(unlabelled_lines), unlabelled_lines[0])
-        examples = examples.labelled()
-    if examples.weights is not None and not examples.weights.any():
-        source.reject("every labelled row has a weight of 0")
-    return examples
-
-
-def note_unlabelled(source: Source, count: int, first_line: int) -> None:
-    """Gives the notice that rows without a label were skipped."""
-    source.note(f"skipped {count:,} row(s) with no label, the first on line {first_line}")
 
 
 def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:
@@ -60,13 +44,13 @@ def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf)
 
 
 def class_labels(
-    examples: Examples, source: Source, classification: Classification, named: bool
+    examples: Examples, data: DataFiles, classification: Classification, named: bool
 ) -> Labels:
     """Returns the rows' classes and weights. ``named`` is as for ``check_classes``."""
-    check_classes(examples, source, named)
+    check_classes(examples, data, named)
     names = examples.names
     if len(names) < 2:
-        source.reject(f"needs at least two classes, but has {len(names)}: {names}")
+        data.reject(f"needs at least two classes, but has {len(names)}: {names}")
     classes = np.array(names, object)
     if not examples.multilabel:
         return classification.one_a_row(classes, examples.codes, examples.weights)
@@ -75,26 +59,25 @@ def class_labels(
     return classification.several_a_row(classes, marks, examples.weights)
 
 
-def check_classes(examples: Examples, source: Source, named: bool) -> None:
+def check_classes(examples: Examples, data: DataFiles, named: bool) -> None:
     """Refuses labels that cannot be classes, and gives notices of doubtful ones.
 
     ``named`` says that the caller named the label's column, so that it cannot be a wrong guess.
     """
     for code, name in enumerate(examples.names):
         if CONTROL.search(name):
-            cause = f"the label {name[:40]!r} holds a tab, a line break or a control character"
-            source.reject(cause, examples.line_of(code))
-    _refuse_a_class_for_each_row(examples, source, named)
-    distinct = _note_similar_labels(examples.names, source)
+            data.reject(explain_control_character(name), examples.line_of(code))
+    _refuse_a_class_for_each_row(examples, data, named)
+    distinct = _note_similar_labels(examples.names, data)
     mostly_distinct = 2 * distinct > max(len(examples), 6)
     if mostly_distinct and all(map(NUMBER.fullmatch, examples.names)):
         notice = "each number is a class of its own; for a regression use "
-        source.note(Message(notice, _REGRESSION))
+        data.note(Message(notice, _REGRESSION))
     else:
-        _note_single_row_classes(examples, source)
+        _note_single_row_classes(examples, data)
 
 
-def _refuse_a_class_for_each_row(examples: Examples, source: Source, named: bool) -> None:
+def _refuse_a_class_for_each_row(examples: Examples, data: DataFiles, named: bool) -> None:
     names = examples.names
     most_classes = max(_FEW_CLASSES, _LARGEST_SHARE_OF_CLASSES * len(examples))
     if examples.multilabel or len(names) <= most_classes:
@@ -102,12 +85,12 @@ def _refuse_a_class_for_each_row(examples: Examples, source: Source, named: bool
     cause = f"has {len(names):,} different labels in {len(examples):,} rows"
     if 2 * sum(1 for name in names if NUMBER.fullmatch(name)) > len(names):
         advice = Message("; for numbers use ", _REGRESSION, ", or else check ", _LABEL_COLUMN)
-        source.reject(Message(cause, advice))
+        data.reject(Message(cause, advice))
     if not named:
-        source.reject(Message(cause, "; if they are the labels, say so with ", _LABEL_COLUMN))
+        data.reject(Message(cause, "; if they are the labels, say so with ", _LABEL_COLUMN))
 
 
-def _note_similar_labels(names: list[str], source: Source) -> int:
+def _note_similar_labels(names: list[str], data: DataFiles) -> int:
     """Tells of labels that differ only by case, spaces, a last comma or a last ".0".
 
     Returns the number of labels that differ by more than that.
@@ -124,11 +107,11 @@ def _note_similar_labels(names: list[str], source: Source) -> int:
         notice = f"the labels {earlier!r} and {later!r} look alike, but are two classes"
         if len(pairs) > 1:
             notice += f", as are {len(pairs) - 1:,} other pair(s)"
-        source.note(notice)
+        data.note(notice)
     return len(first_spelling)
 
 
-def _note_single_row_classes(examples: Examples, source: Source) -> None:
+def _note_single_row_classes(examples: Examples, data: DataFiles) -> None:
     singles = np.flatnonzero(np.bincount(examples.codes) == 1)
     if len(singles) < _MANY_SINGLE_ROW_CLASSES:
         return
@@ -138,4 +121,4 @@ def _note_single_row_classes(examples: Examples, source: Source) -> None:
     )
     if examples.numbers is None:  # An svmlight file has no columns to check.
         notice = Message(notice, "; check ", _LABEL_COLUMN, " and ", Setting("label_separator"))
-    source.note(notice)
+    data.note(notice)

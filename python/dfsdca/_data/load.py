@@ -1,21 +1,25 @@
 """``load_texts``, which gives Python the reader of the command line."""
 
 import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dfsdca._data.labels import check_classes, numeric_targets, training_rows
+from dfsdca._data.files import DataFiles
+from dfsdca._data.labels import check_classes
 from dfsdca._data.messages import Message, as_argument
-from dfsdca._data.reader import Reader
 from dfsdca._data.settings import FORMATS, QUOTINGS, ReadSettings
-from dfsdca._data.streams.source import Location, open_source
+from dfsdca._data.streams.source import Location
+from dfsdca._data.table import take
+from dfsdca._data.training_set import TextHandler, TrainingSet, read_training_set
 from dfsdca._support import checks
 
 Column = str | int | Sequence[str | int] | None
+Locations = Location | Sequence[Location]
 
 
 def load_texts(
-    file: Location,
+    file: Locations,
     *,
     text_column: Column = None,
     label_column: Column = None,
@@ -26,17 +30,19 @@ def load_texts(
     header: bool | None = None,
     quoting: str | None = None,
     sheet: str | int | None = None,
+    skip_bad_lines: bool = False,
 ) -> tuple[list[str], list[Any]]:
     """Read labelled texts as ``dfsdca train`` does.
 
     The file may be CSV, TSV, JSON, JSON Lines, fastText lines, a workbook or Parquet, and may be
-    compressed. It may also be a folder with a folder for each class. Whatever is None is guessed,
-    and each guess and each skipped row is a warning of the logger "dfsdca".
+    compressed. It may also be a folder of such shards, or a folder with a folder for each class.
+    Whatever is None is guessed, and each guess and each skipped row is a warning of the logger
+    "dfsdca".
 
     Parameters
     ----------
-    file : path or binary file
-        The file or folder to read.
+    file : path, binary file or list of them
+        The files or folders to read, which must have one layout.
     text_column : str, int or list of them, optional
         A column's name, its number from 1, a range such as "2-5", or a path into nested cells
         such as "data.text". Several columns are joined.
@@ -56,6 +62,8 @@ def load_texts(
         How the cells of a CSV or TSV file are quoted.
     sheet : str or int, optional
         The name of a workbook's sheet, or its number from 1.
+    skip_bad_lines : bool, default False
+        Whether to skip and count the rows that cannot be read, and not to refuse their file.
 
     Returns
     -------
@@ -72,6 +80,49 @@ def load_texts(
     OSError
         If the file cannot be opened.
     """
+    data = text_files(
+        file,
+        text_column=text_column,
+        label_column=label_column,
+        label_separator=label_separator,
+        numeric=numeric,
+        format=format,
+        encoding=encoding,
+        header=header,
+        quoting=quoting,
+        sheet=sheet,
+        skip_bad_lines=skip_bad_lines,
+    )
+    texts: list[str] = []
+    found = read_labelled_texts(data, lambda batch, _: texts.extend(batch))
+    if found.rows is not None:
+        texts = take(texts, found.rows)
+    if found.targets is not None:
+        return texts, found.targets.tolist()
+    examples = found.examples
+    check_classes(examples, data, named=label_column is not None)
+    if examples.multilabel:
+        return texts, examples.label_lists()
+    return texts, take(examples.names, examples.codes)
+
+
+def text_files(
+    files: Locations,
+    *,
+    text_column: Column,
+    label_column: Column,
+    label_separator: str | None,
+    format: str | None,
+    encoding: str | None,
+    header: bool | None,
+    quoting: str | None,
+    sheet: str | int | None,
+    skip_bad_lines: bool,
+    numeric: bool = False,
+    weight_column: str | int | None = None,
+    progress: bool = False,
+) -> DataFiles:
+    """Checks the arguments of ``load_texts`` or of ``fit_files``, and lists the files."""
     if format is not None:
         checks.choice("format", format, FORMATS)
     if quoting is not None:
@@ -79,25 +130,27 @@ def load_texts(
     settings = ReadSettings(
         text_column=_with_commas(text_column),
         label_column=_with_commas(label_column),
+        weight_column=_with_commas(weight_column),
         label_separator=label_separator,
         header=header,
         format=format,
         quoting=quoting,
         sheet=None if sheet is None else str(sheet),
+        encoding=encoding,
+        skip_bad_lines=checks.flag("skip_bad_lines", skip_bad_lines),
         numeric=checks.flag("numeric", numeric),
     )
-    with open_source(file, encoding, _log_notice) as source:
-        reader = Reader(source, settings)
-        if reader.format == "svmlight":
-            source.reject("is svmlight, which load_svmlight reads")
-        examples = training_rows(reader.whole(), source)
-    if numeric:
-        return examples.inputs, numeric_targets(examples, source).tolist()
-    check_classes(examples, source, named=label_column is not None)
-    labels = examples.label_lists()
-    if examples.multilabel:
-        return examples.inputs, labels
-    return examples.inputs, [label for (label,) in labels]
+    is_one = isinstance(files, (str, bytes, os.PathLike)) or hasattr(files, "read")
+    locations: Any = [files] if is_one or not isinstance(files, Iterable) else list(files)
+    return DataFiles(locations, settings, _log_notice, progress=progress)
+
+
+def read_labelled_texts(data: DataFiles, on_texts: TextHandler) -> TrainingSet:
+    """Reads the files as ``read_training_set`` does, but refuses svmlight."""
+    found = read_training_set(data, on_texts)
+    if not found.is_text:
+        data.reject("is svmlight, which load_svmlight reads")
+    return found
 
 
 def _with_commas(column: Column) -> str | None:

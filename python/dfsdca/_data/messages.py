@@ -49,3 +49,19 @@ class DataError(ValueError):
 
 class EncodingError(DataError):
     """A data file's bytes are not text in the encoding that was named or detected."""
+
+
+class BadLine(DataError):
+    """One row of a data file cannot be read, and ``skip_bad_lines`` would pass over it."""
+
+
+class BadCell(Exception):
+    """A cell cannot be used. Whoever catches this knows its file and its line."""
+
+    def __init__(self, cause: str | Message) -> None:
+        super().__init__()
+        self.cause = Message(cause)
+
+
+class LateSurprise(BadCell):
+    """A cell shows that a guess from the first rows was wrong, so skipping it would not help."""

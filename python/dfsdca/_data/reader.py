@@ -1,12 +1,10 @@
-"""Reads a data file of any format as ``Examples``."""
+"""Reads one data file of any format as ``Examples``."""
 
-import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 from dfsdca._data.columns.extract import ExampleExtractor
-from dfsdca._data.columns.numbers import without_total
-from dfsdca._data.columns.separators import note_possible_separator
+from dfsdca._data.columns.plan import ColumnPlan, fixed_plan, guess_plan
 from dfsdca._data.examples import Examples
 from dfsdca._data.formats.delimited import delimited_table
 from dfsdca._data.formats.detect import guess_format
@@ -14,93 +12,111 @@ from dfsdca._data.formats.folder import folder_table
 from dfsdca._data.formats.json_objects import json_table
 from dfsdca._data.formats.lines import fasttext_table, label_first_table, plain_table
 from dfsdca._data.formats.svmlight import read_svmlight
+from dfsdca._data.listing import DataFile
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import Layout, ReadSettings
 from dfsdca._data.streams.source import Source
-from dfsdca._data.table import Table
+from dfsdca._data.table import SAMPLE_ROWS, Table, Wanted
 
 _SVMLIGHT_BATCH_BYTES = 2**21
 _FORMATS_WITHOUT_COLUMNS = ("svmlight", "fasttext", "label-first", "lines", "folder")
 
 
+@dataclass
+class SharedLayout:
+    """What the files that have been read leave for the next ones."""
+
+    layout: Layout = field(default_factory=Layout)  # That of the first file with rows.
+    plan: ColumnPlan | None = None  # That of the first table with rows.
+
+
 class Reader:
-    """Reads a file once, either whole or in batches of bounded size.
+    """Reads a file once, in batches of bounded size."""
 
-    ``format`` is known from the start. ``layout`` and ``names`` are filled in by the reading.
-    """
-
-    def __init__(self, source: Source, settings: ReadSettings) -> None:
-        self._source = source
-        self._settings = settings
-        self.format = source.container or settings.format or guess_format(source, settings)
-        self.layout = Layout(self.format)
-        # The names of the columns of ``Examples.cells``. An svmlight row has only its line.
-        self.names = ["line"]
-        if settings.weight_column is not None and self.format in _FORMATS_WITHOUT_COLUMNS:
+    def __init__(
+        self, source: Source, file: DataFile, settings: ReadSettings, shared: SharedLayout
+    ) -> None:
+        self.source = source
+        self.columns: list[str] = []  # The names of the columns, once the reading has begun.
+        self._file = file
+        self._shared = shared
+        self._settings = settings = _after_earlier_files(settings, shared)
+        self.format = (
+            source.container
+            or settings.format
+            or guess_format(source, settings, shared.layout.format)
+        )
+        self.is_empty = self.format == "lines" and not source.preview()
+        lacks_columns = self.format in _FORMATS_WITHOUT_COLUMNS and not self.is_empty
+        if settings.weight_column is not None and lacks_columns:
             cause = f"is read as {self.format}, which has no columns for "
             source.reject(Message(cause, Setting("weight_column"), " to name"))
 
-    def whole(self, keep_cells: bool = False) -> Examples:
-        """Returns all the rows. ``keep_cells`` fills in ``Examples.cells``."""
+    def batches(self, whole_svmlight: bool = False) -> Iterator[Examples]:
+        """Yields a few rows at a time or, with ``whole_svmlight``, all those of such a file."""
+        keep = self._file.keep
+        wanted = Wanted(originals=self.format in keep.originals, beside=keep.beside)
         if self.format == "svmlight":
-            return next(read_svmlight(self._source))
-        with _without_garbage_collection():
-            examples = Examples.joined(list(self._texts(whole=True, keep_cells=keep_cells)))
-        self.layout.encoding = self._source.legacy_encoding
-        if self._settings.numeric:
-            return without_total(examples, self._source)
-        if not self._settings.label_separator and not examples.multilabel:
-            note_possible_separator(self._source, examples.names)
-        return examples
+            self.columns = ["line"]
+            batch_bytes = None if whole_svmlight else _SVMLIGHT_BATCH_BYTES
+            yield from read_svmlight(self.source, batch_bytes, wanted.originals)
+            return
+        layout = Layout(self.format)
+        table = self._table(wanted, layout)
+        plan = self._plan(table, layout)
+        table.sample, self.columns = [], table.names
+        folder = self._file.folder_class
+        extractor = ExampleExtractor(self.source, table, self._settings, plan, folder)
+        for examples in extractor.batches(wanted, keep.cells and not wanted.originals):
+            if len(examples) and not self._shared.layout.format:
+                self._shared.layout = layout
+            yield examples
+        self._shared.layout.encoding = self._shared.layout.encoding or self.source.legacy_encoding
 
-    def batches(self, keep_cells: bool = False) -> Iterator[Examples]:
-        """Yields a few rows at a time. ``keep_cells`` fills in ``Examples.cells``."""
-        if self.format == "svmlight":
-            return read_svmlight(self._source, _SVMLIGHT_BATCH_BYTES)
-        # To keep every cell of JSON, all its keys must be known, even one in the last object.
-        whole = keep_cells and self.format in ("json", "jsonl")
-        return self._texts(whole=whole, keep_cells=keep_cells)
+    def _plan(self, table: Table, layout: Layout) -> ColumnPlan:
+        settings, folder = self._settings, self._file.folder_class
+        if table.fixed_columns or not table.sample:
+            return fixed_plan(table, settings)
+        if (plan := self._shared.plan) is not None:
+            misfit = plan.misfit(table, folder)
+            if misfit is None:
+                return plan
+            if settings.is_later_shard:
+                self.source.reject(f"{misfit}, and the files to train on must have one layout")
+        plan = guess_plan(self.source, table, settings, folder)
+        plan.record(layout)
+        self._shared.plan = self._shared.plan or plan
+        return plan
 
-    def _texts(self, *, whole: bool, keep_cells: bool) -> Iterator[Examples]:
-        table = self._table(whole)
-        self.names = table.names
-        extractor = ExampleExtractor(self._source, table, self._settings, self.layout)
-        return extractor.batches(keep_cells)
-
-    def _table(self, whole: bool) -> Table:
-        """Opens the table. If ``whole``, its sample holds all of its rows."""
-        source, settings = self._source, self._settings
+    def _table(self, wanted: Wanted, layout: Layout) -> Table:
+        source, settings = self.source, self._settings
         match self.format:
             case "json" | "jsonl":
-                return json_table(source, settings, whole)
+                return json_table(source, settings, wanted)
             case "fasttext":
-                return fasttext_table(source)
+                return fasttext_table(source, wanted)
             case "label-first":
-                return label_first_table(source)
+                return label_first_table(source, wanted)
             case "lines":
-                return plain_table(source)
+                return plain_table(source, wanted)
             case "folder":
-                return folder_table(source, settings)
+                return folder_table(source, settings, self._file.text_files or [])
             case "workbook":
                 from dfsdca._data.formats.workbook import workbook_table
 
-                return workbook_table(source, settings, self.layout)
+                return workbook_table(source, settings, layout)
             case "parquet":
                 from dfsdca._data.formats.parquet import parquet_table
 
-                return parquet_table(source, whole)
-        self.layout.quoting = settings.quoting or ""
-        delimiter = "\t" if self.format == "tsv" else None
-        return delimited_table(source, settings, delimiter, whole)
+                return parquet_table(source, settings, wanted)
+        layout.quoting = settings.quoting or ""
+        return delimited_table(source, settings, "\t" if self.format == "tsv" else None)
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pauses the collector. Rows hold no cycles, and searching them takes a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _after_earlier_files(settings: ReadSettings, shared: SharedLayout) -> ReadSettings:
+    """Returns the settings for a file whose columns an earlier one may have settled."""
+    if shared.plan is None or settings.sample_rows is not None:
+        return settings
+    trained = replace(shared.layout)
+    shared.plan.record(trained)
+    return replace(settings, trained=trained, is_later_shard=True, sample_rows=SAMPLE_ROWS)

@@ -51,6 +51,15 @@ class Layout:
         return layout
 
 
+@dataclass(frozen=True)
+class Keep:
+    """What the caller wants of a file's rows, beside their texts and labels."""
+
+    cells: bool = False
+    originals: tuple[str, ...] = ()  # In these formats, the rows come as originals instead.
+    beside: tuple[str, ...] = ()  # The names of the columns that the caller will add to them.
+
+
 @dataclass(kw_only=True)
 class ReadSettings:
     """What the caller knows of a file, and wants from it. A setting that is None is guessed.
@@ -66,10 +75,14 @@ class ReadSettings:
     format: str | None = None
     quoting: str | None = None
     sheet: str | None = None
+    encoding: str | None = None
+    skip_bad_lines: bool = False
     needs_label: bool = True  # False if the rows are only to be predicted.
     numeric: bool = False  # Whether the labels are the targets of a regression.
     classes: frozenset[str] = frozenset()  # The classes of the model that the rows are for.
     trained: Layout = field(default_factory=Layout)  # The layout of that model's training file.
+    sample_rows: int | None = None  # The rows that are enough to guess from, if not all that fit.
+    is_later_shard: bool = False  # Whether ``trained`` is the layout of an earlier input.
 
     def column_names(self) -> set[str]:
         """Returns the names that the caller gave or the model remembers, in lower case."""

@@ -19,7 +19,7 @@ def load_svmlight(
     multilabel: bool | str = "auto",
     dtype: DTypeLike = np.float64,
 ) -> tuple[Matrix, Any]:
-    """Read an svmlight (LIBSVM) file, which may be compressed with gzip, bzip2 or xz.
+    """Read an svmlight (LIBSVM) file, plain or compressed with gzip, bzip2, xz or Zstandard.
 
     Indices may come in any order, and repeats are summed. ``qid:`` and comments are skipped,
     and so is a first line of the numbers of rows, features and labels.

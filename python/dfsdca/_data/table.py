@@ -1,21 +1,30 @@
 """Rows of cells under the names of their columns. Every format of text is read as such a table."""
 
-from collections.abc import Iterator, Sequence
+import gc
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
-from dfsdca._data.streams.source import Source
+import numpy as np
 
-# When a file is read in batches, its header and columns are guessed from at least this many
-# rows, or from as many as this many bytes hold.
-SAMPLE_ROWS = 2000
+from dfsdca._data.streams.source import Source
+from dfsdca._support.types import Array
+
+# A file's header and columns are guessed from the rows in about this many of its first bytes.
 SAMPLE_BYTES = 2**24
+# This many rows are enough for the header, and for columns that a model or another file suggests.
+SAMPLE_ROWS = 2000
 # In the limit on a file's expansion, a cell counts as this many bytes plus its text.
 BYTES_PER_CELL = 32
 
 
 class _Absent:
     """The type of ``ABSENT``."""
+
+    def __reduce__(self) -> str:
+        return "ABSENT"  # It stays the one object when rows wait in a temporary file.
 
 
 # The cell for a key that a JSON object lacks. A key whose value is null has the cell None.
@@ -40,6 +49,45 @@ class TypedCell(str):
 
 
 @dataclass
+class CodedColumn:
+    """A column whose cells repeat. The cell of row i is ``values[codes[i]]``."""
+
+    values: list[Any]
+    codes: Array
+
+    @classmethod
+    def of(cls, cells: "Column") -> "CodedColumn":
+        """Finds a column's distinct cells. Lists and objects each count as distinct."""
+        if isinstance(cells, CodedColumn):
+            return cells
+        try:
+            code_of = dict(zip(dict.fromkeys(cells), count()))
+        except TypeError:
+            return cls(cells, np.arange(len(cells)))
+        return cls(list(code_of), np.fromiter(map(code_of.__getitem__, cells), int, len(cells)))
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.values.__getitem__, self.codes.tolist())
+
+    def take(self, positions: Array) -> "CodedColumn":
+        """Returns the cells at these positions, with only the values that they have."""
+        used, codes = np.unique(self.codes[positions], return_inverse=True)
+        return CodedColumn(take(self.values, used), codes)
+
+
+Column = list[Any] | CodedColumn
+
+
+def take(rows: Any, positions: Array) -> Any:
+    """Returns some rows of a list, a coded column or an Arrow table. None stays None."""
+    if rows is None:
+        return None
+    if isinstance(rows, list):
+        return list(map(rows.__getitem__, positions.tolist()))
+    return rows.take(positions)
+
+
+@dataclass
 class Block:
     """Rows that were read together, with the line on which each starts.
 
@@ -55,57 +103,74 @@ class Block:
 
 
 @dataclass
+class ColumnBlock:
+    """The same as a ``Block``, but stored by column, and perhaps without the unwanted ones."""
+
+    lines: Array
+    columns: dict[int, Column]
+    originals: Any = None  # As in ``Examples``.
+
+
+@dataclass
+class Wanted:
+    """What is to be read from a table. It is narrowed once the columns have been chosen."""
+
+    columns: set[int] | None = None  # None stands for all of them.
+    texts: set[int] = field(default_factory=set)  # Those of the columns that should hold strings.
+    originals: bool = False
+    beside: tuple[str, ...] = ()  # As in ``Keep``.
+
+
+@dataclass
 class Table:
     """A file's rows, which can be read once."""
 
     names: list[str]  # The names of the columns, which are all empty if there is no header.
-    blocks: Iterator[Block]  # All the rows, including those of the sample.
+    blocks: Iterator[Block | ColumnBlock]  # All the rows, including those of the sample.
     sample: list[list[Any]] = field(default_factory=list)  # The first rows, to guess from.
     description: str = ""  # How the file was read, for the notice.
     # The positions of the text and of the label, if the format leaves no choice.
     fixed_columns: tuple[list[int], list[int]] | None = None
     # For a column that holds the numbers of classes, the names that the file stores for them.
     class_names: dict[str, list[str]] = field(default_factory=dict)
+    # Whether any row may bring another column, as in JSON. Then ``names`` may be extended.
+    may_gain_columns: bool = False
 
 
-def take_sample(source: Source, blocks: Iterator[Block], whole: bool) -> Block:
-    """Takes the first rows from ``blocks``, or all of them if ``whole``, and joins them.
+def take_sample(source: Source, blocks: Iterator[Block], enough_rows: int | None) -> Block:
+    """Takes rows from ``blocks`` until they are enough or fill ``SAMPLE_BYTES``, and joins them.
 
     If a pipe pauses, the rows that have come so far must do, since its writer may be waiting for
     their predictions.
     """
     lines: list[int] = []
     rows: list[list[Any]] = []
-    for block in blocks:
-        lines += block.lines
-        rows += block.rows
-        if whole or not rows:
-            continue
-        if len(rows) >= SAMPLE_ROWS or source.consumed > SAMPLE_BYTES or source.paused():
-            break
+    with _without_garbage_collection():
+        for block in blocks:
+            lines += block.lines
+            rows += block.rows
+            has_enough = enough_rows is not None and len(rows) >= enough_rows
+            if rows and (has_enough or source.bytes.expanded > SAMPLE_BYTES):
+                break
+            if rows and source.bytes.paused():
+                break
     return Block(lines, rows)
 
 
-class RowTally:
-    """Counts the rows that have some fault, so that one notice can tell of them all."""
+def starting_with(first: list[Any], rest: Iterable[Any]) -> Iterator[Any]:
+    """Yields the blocks of both. Unlike ``itertools.chain``, it lets go of the first ones."""
+    while first:
+        yield first.pop(0)
+    yield from rest
 
-    def __init__(self, source: Source, action: str, fault: str) -> None:
-        self._source = source
-        self._action = action  # What was done with the rows, such as "skipped".
-        self._fault = fault  # What they are, such as "empty row(s)".
-        self._count = 0
-        self._first_line = 0
 
-    def add(self, lines: list[int]) -> None:
-        """Counts the rows that start on these lines."""
-        if lines and not self._count:
-            self._first_line = lines[0]
-        self._count += len(lines)
-
-    def report(self) -> None:
-        """Gives the notice, if any row was counted."""
-        if self._count:
-            self._source.note(
-                f"{self._action} {self._count:,} {self._fault}, "
-                f"the first on line {self._first_line}"
-            )
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Pauses the collector. Rows hold no cycles, and searching them takes a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,10 +1,15 @@
-"""Feeds the texts of ``TextClassifier.fit`` to the training, a batch at a time."""
+"""Feeds the texts of ``TextClassifier`` to the training, a batch at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from dfsdca._data import DataFiles, class_labels, read_labelled_texts
 from dfsdca._features.inputs import as_tuple, require_strings
+from dfsdca._support.types import Array
+from dfsdca._training.labels import Classification, Labels, class_factors
 from dfsdca._training.text.intake import TextIntake
 from dfsdca.text._labels import LabelRows, as_set, read_labels
 
@@ -33,3 +38,21 @@ def take_texts(texts: Any, labels: Any, intake: TextIntake) -> LabelRows:
         given = read_labels([*given.rows, *labels])
     given.require_count(intake.count)
     return given
+
+
+def take_files(
+    data: DataFiles, intake: TextIntake, class_weight: Any
+) -> tuple[Labels, Array | None]:
+    """Gives the files' texts to the intake. Returns the labels, and the rows that they are for."""
+    found = read_labelled_texts(data, intake.add)
+    named = data.settings.label_column is not None
+    if not (found.examples.multilabel and isinstance(class_weight, Mapping)):
+        classification = Classification("logistic", "auto", class_weight)
+        return class_labels(found.examples, data, classification, named), found.rows
+    # As in ``fit``, a label's weight applies to the texts that have it.
+    labels = class_labels(found.examples, data, Classification("logistic"), named)
+    assert labels.classes is not None
+    ones = np.ones(len(labels.classes))
+    positives = class_factors(dict(class_weight), labels.classes, ones)
+    labels.targets.class_weights = np.column_stack([ones, positives])
+    return labels, found.rows

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import wraps
 from numbers import Integral
 from typing import Any, TypeVar, cast
@@ -13,6 +13,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
 
+from dfsdca._data import Column, Locations, text_files
+from dfsdca._features.text import TextFeatures
 from dfsdca._model.model import Model, model_of, predictor_of
 from dfsdca._model.predictor import Predictor
 from dfsdca._solver.losses import AnyLoss, resolve_loss
@@ -23,7 +25,7 @@ from dfsdca._training.text.intake import TextIntake
 from dfsdca._training.text.rules import NONE, Lengths, Recipe
 from dfsdca._training.text.settings import FEATURES, Settings
 from dfsdca._training.text.train import TextTraining, Trained
-from dfsdca.text._batches import take_texts
+from dfsdca.text._batches import take_files, take_texts
 from dfsdca.text._labels import as_set, encode, read_labels
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -187,7 +189,70 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             given = take_texts(X, y, intake)
             weights = checks.sample_weights(sample_weight, intake.count)
             labels = encode(given, weights, self.class_weight)
-            self._keep(TextTraining(intake, labels, settings).run())
+            self._keep(TextTraining(intake, labels, settings).run(), stacklevel=4)
+        return self
+
+    def fit_files(
+        self,
+        paths: Locations,
+        *,
+        text_column: Column = None,
+        label_column: Column = None,
+        weight_column: str | int | None = None,
+        label_separator: str | None = None,
+        format: str | None = None,
+        encoding: str | None = None,
+        header: bool | None = None,
+        quoting: str | None = None,
+        sheet: str | int | None = None,
+        skip_bad_lines: bool = False,
+    ) -> "TextClassifier":
+        """Learn from data files as ``dfsdca train`` does, without ever holding all their texts.
+
+        Parameters
+        ----------
+        paths : path, binary file or list of them
+            The files or folders to read, of any kind that ``load_texts`` takes.
+        text_column, label_column, label_separator, format, encoding, header, quoting, sheet
+            As in ``load_texts``.
+        weight_column : str or int, optional
+            The column that holds the weight of each text.
+        skip_bad_lines : bool, default False
+            Whether to skip and count the rows that cannot be read, and not to refuse their file.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If a parameter is invalid, a file is malformed or ambiguous, there are fewer than two
+            classes, or the texts hold no terms.
+        OSError
+            If a file cannot be opened, or the folder for temporary files is full.
+        """
+        settings = self._settings()
+        data = text_files(
+            paths,
+            text_column=text_column,
+            label_column=label_column,
+            weight_column=weight_column,
+            label_separator=label_separator,
+            format=format,
+            encoding=encoding,
+            header=header,
+            quoting=quoting,
+            sheet=sheet,
+            skip_bad_lines=skip_bad_lines,
+            progress=settings.verbose,
+        )
+        with TextIntake(settings) as intake:
+            labels, rows = take_files(data, intake, self.class_weight)
+            trained = TextTraining(intake, labels, settings, rows).run()
+        assert isinstance(trained.model.features, TextFeatures)
+        trained.model.features.layout = asdict(data.shared.layout)
+        self._keep(trained, stacklevel=3)
         return self
 
     @_takes_texts_and_labels
@@ -348,7 +413,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError("in a model file, nothing may come before a TextClassifier")
         return predictor_of(self._fitted())
 
-    def _keep(self, trained: Trained) -> None:
+    def _keep(self, trained: Trained, stacklevel: int) -> None:
         """Stores the result of a fit, and then warns of what is wrong with it."""
         model, assessment = model_of(trained.model), trained.assessment
         self._model = model
@@ -362,9 +427,9 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 print(f"{name}: {value}", file=sys.stderr)
         if not trained.fit.report.converged:
             advice = trained.fit.report.advice(trained.fit.options)
-            warnings.warn(advice, ConvergenceWarning, stacklevel=4)
+            warnings.warn(advice, ConvergenceWarning, stacklevel=stacklevel)
         for message in assessment.warnings('class_weight="balanced"') if assessment else ():
-            warnings.warn(message, UserWarning, stacklevel=4)
+            warnings.warn(message, UserWarning, stacklevel=stacklevel)
 
     def _settings(self) -> Settings:
         checks.flag("predict_matrix", self.predict_matrix)

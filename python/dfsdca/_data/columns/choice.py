@@ -22,6 +22,7 @@ class ColumnChoice:
     label: list[int]
     weight: int | None = None
     verdict: int | None = None  # The column that says whether each row's label was accepted.
+    question: int | None = None  # The column of the one label that all the verdicts are about.
 
 
 def choose_columns(table: TableProfile, settings: ReadSettings) -> ColumnChoice:
@@ -48,14 +49,16 @@ def choose_columns(table: TableProfile, settings: ReadSettings) -> ColumnChoice:
     if set(text) & set(label):
         table.source.reject("the text and the label cannot be the same column")
 
+    question = None
     if verdict is None or not settings.needs_label:
         verdict = None
     elif label == [verdict]:
         if settings.label_column or "ignore" in settings.classes:
             verdict = None  # The caller wants these cells as the classes, just as they are.
     elif _asks_one_question(table, settings, label):
+        question = None if settings.classes else label[0]
         label = [verdict]
-    return ColumnChoice(text, label, weight[0] if weight else None, verdict)
+    return ColumnChoice(text, label, weight[0] if weight else None, verdict, question)
 
 
 def _only(columns: list[int]) -> list[int]:

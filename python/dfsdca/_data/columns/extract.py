@@ -1,209 +1,235 @@
-"""Extracts the texts, labels and weights from a table's rows."""
+"""Extracts the texts, labels and weights from a table's rows.
+
+It works on whole columns, and on each distinct label once, so that ordinary rows need no loop.
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, field
+from itertools import repeat
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
-from dfsdca._data.columns.choice import ColumnChoice, choose_columns
-from dfsdca._data.columns.label_cells import (
-    LabelParser,
-    MarkedColumns,
-    NamedLabels,
-    Row,
-    ScoredLabels,
-    label_parser,
-)
-from dfsdca._data.columns.numbers import parse_weight
+from dfsdca._data.columns.label_cells import ScoredLabels, is_blank
+from dfsdca._data.columns.numbers import parse_number, parse_weight
 from dfsdca._data.columns.paths import follow_path, inner_values
-from dfsdca._data.columns.profile import TableProfile, cell_text
+from dfsdca._data.columns.plan import ColumnPlan, FolderClass, path_roots
+from dfsdca._data.columns.profile import cell_text
 from dfsdca._data.examples import Examples
-from dfsdca._data.messages import Message, Setting
-from dfsdca._data.settings import Layout, ReadSettings
+from dfsdca._data.messages import BadCell, LateSurprise, Message, Setting
+from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source
-from dfsdca._data.table import ABSENT, Block, RowTally, Table
-from dfsdca._support.types import Floats
+from dfsdca._data.table import ABSENT, Block, CodedColumn, Column, ColumnBlock, Table, Wanted, take
+from dfsdca._model.predictor import CONTROL
+from dfsdca._support.types import Array
 
 
 @dataclass
-class _RowFilter:
-    """Finds and counts the rows that have one kind of fault."""
+class _Batch:
+    """Some rows, with the columns that the plan uses under their positions in the plan."""
 
-    find: Callable[[list[Row]], list[int]]  # Returns the positions of the faulty rows.
-    tally: RowTally
-    skips: bool = True  # Whether those rows are left out.
+    lines: Array
+    columns: dict[int, Column]
+    cells: list[list[Any]] | None
+    originals: Any
+    faults: dict[int, BadCell] = field(default_factory=dict)  # By the positions of their rows.
+
+    def take(self, rows: Array) -> "_Batch":
+        columns = {k: take(column, rows) for k, column in self.columns.items()}
+        return _Batch(self.lines[rows], columns, take(self.cells, rows), take(self.originals, rows))
+
+    def convert(self, cells: Column, convert: Callable[[Any], Any], spare: Any) -> CodedColumn:
+        """Converts each distinct cell. A bad one becomes ``spare``, and its rows get a fault."""
+        coded = CodedColumn.of(cells)
+        values, faults = [], {}
+        for code, cell in enumerate(coded.values):
+            try:
+                values.append(convert(cell))
+            except BadCell as fault:
+                values.append(spare)
+                faults[code] = fault.with_traceback(None)
+        if faults:
+            for row in np.flatnonzero(np.isin(coded.codes, list(faults))).tolist():
+                self.faults.setdefault(row, faults[coded.codes[row]])
+        return CodedColumn(values, coded.codes)
 
 
 class ExampleExtractor:
-    """Chooses a table's columns, records the choice in ``layout``, and then reads the rows.
-
-    A path that the settings name, such as "data.text", is treated as one more column after the
-    table's own.
-    """
+    """Reads a table by a plan, which may have been made for an earlier shard."""
 
     def __init__(
-        self, source: Source, table: Table, settings: ReadSettings, layout: Layout
+        self,
+        source: Source,
+        table: Table,
+        settings: ReadSettings,
+        plan: ColumnPlan,
+        folder: FolderClass | None,
     ) -> None:
         self._source = source
         self._table = table
         self._settings = settings
-        self._paths = _paths_in_use(table, settings)
-        self._names = table.names + self._paths
-        self._columns = ColumnChoice([], [])
-        self._parser = LabelParser()
-        if table.fixed_columns:
-            self._use_fixed_columns(*table.fixed_columns)
-        elif table.sample:
-            self._choose_columns(layout)
-        self._filters = self._row_filters()
+        self._plan = plan
+        self._folder = folder if plan.uses_folders else None
+        self._positions = plan.positions_in(table)
+        for k in plan.used:
+            if k < plan.width and k not in self._positions:  # A later object may have this key.
+                self._positions[k] = len(table.names)
+                table.names.append(plan.names[k])
+        self._roots = {k: path_roots(table, plan.names[k]) for k in plan.used if k >= plan.width}
 
-    def batches(self, keep_cells: bool) -> Iterator[Examples]:
-        """Yields the examples of each block. ``keep_cells`` fills in ``Examples.cells``."""
-        width = len(self._table.names)
-        empty_texts = RowTally(self._source, "kept", "row(s) whose text is empty")
-        for block in self._table.blocks:
-            block = self._without_skipped_rows(Block(block.lines, self._with_paths(block.rows)))
-            texts = list(map(self._text_of, block.rows, block.lines))
-            labels = list(map(self._parser.labels, block.rows, block.lines))
-            examples = Examples.of_texts(texts, block.lines, labels)
-            examples.marked = self._parser.marked
-            examples.weights = self._weights_of(block)
-            if keep_cells:
-                examples.cells = [row[:width] for row in block.rows] if self._paths else block.rows
-            if self._settings.needs_label and not all(texts):
-                empty_texts.add([block.lines[k] for k, text in enumerate(texts) if not text])
-            yield examples
-        for row_filter in self._filters:
-            row_filter.tally.report()
-        empty_texts.report()
+    def batches(self, wanted: Wanted, keeps_cells: bool) -> Iterator[Examples]:
+        """Tells the table through ``wanted`` which columns it needs, and then yields the rows."""
+        if not keeps_cells:
+            roots = set[int]().union(*self._roots.values())
+            wanted.columns = roots.union(self._positions.values())
+            texts = (k for k in self._plan.columns.text if k in self._positions)
+            wanted.texts = {self._positions[k] for k in texts} - roots
+        # Unlike a loop, map does not hold a block while its examples are in use.
+        return map(self._examples_of, self._table.blocks, repeat(keeps_cells))
 
-    def _use_fixed_columns(self, text: list[int], label: list[int]) -> None:
-        self._columns = ColumnChoice(text, label)
-        if label and self._settings.needs_label:
-            separator = self._settings.label_separator or ""
-            columns = {k: self._names[k] for k in label}
-            self._parser = NamedLabels(self._source, self._settings, columns, separator)
+    def _examples_of(self, block: Block | ColumnBlock, keeps_cells: bool) -> Examples:
+        batch = self._without_skipped_rows(self._batch_of(block, keeps_cells))
+        examples = Examples.of(self._texts(batch), batch.lines, self._labels(batch))
+        examples.marked = self._plan.parser.marked
+        examples.cells, examples.originals = batch.cells, batch.originals
+        examples.columns = list(self._table.names)
+        if (column := self._plan.columns.weight) is not None:
+            weights = batch.convert(batch.columns[column], _weight_of, spare=0.0)
+            examples.weights = np.array(weights.values, float)[weights.codes]
+        if (column := self._plan.columns.question) is not None:
+            batch.convert(batch.columns[column], self._check_question, spare=None)
 
-    def _choose_columns(self, layout: Layout) -> None:
-        table, settings = self._table, self._settings
-        width = len(table.names)
-        profile = TableProfile(self._source, self._names, self._with_paths(table.sample), width)
-        self._columns = columns = choose_columns(profile, settings)
-        if settings.needs_label:
-            self._parser = label_parser(profile, settings, columns.label, table.class_names)
-        self._source.note(self._describe_choice(profile))
-        layout.header = any(table.names)
-        layout.width = width
-        layout.text = [self._names[k] or str(k + 1) for k in columns.text]
-        layout.label = [self._names[k] or str(k + 1) for k in columns.label]
-        layout.separator = self._parser.separator
+        for row, fault in sorted(batch.faults.items()):
+            if isinstance(fault, LateSurprise):
+                self._source.reject(fault.cause, batch.lines[row])
+            self._source.bad_line(fault.cause, batch.lines[row])
+        if batch.faults:
+            examples = examples.take(np.delete(np.arange(len(examples)), list(batch.faults)))
+        if self._settings.needs_label and not all(examples.inputs):
+            empty = examples.lines[[not text for text in examples.inputs]]
+            self._source.count_rows("kept", "row(s) whose text is empty", empty)
+        return examples
 
-    def _describe_choice(self, profile: TableProfile) -> str:
-        columns = self._columns
-        notice = f"{self._table.description}; the text is {profile.describe(columns.text)}"
-        if isinstance(self._parser, MarkedColumns):
-            notice += f" and the labels are the marks in {profile.describe(columns.label)}"
-        elif self._settings.needs_label:
-            notice += f" and the label is {profile.describe(columns.label)}"
-        if columns.weight is not None:
-            notice += f"; the weight is {profile.describe([columns.weight])}"
-        used = {*columns.text, *columns.label, columns.weight, columns.verdict}
-        used_paths = [self._names[k] for k in used if k is not None and k >= profile.width]
-        left_out = [
-            k
-            for k, name in enumerate(self._table.names)
-            if k not in used
-            and (name or any(profile.cells[k]))
-            and not any(path.startswith(f"{name.casefold()}.") for path in used_paths)
-        ]
-        if left_out:
-            notice += f"; left out {profile.describe(left_out)}"
-        return notice
+    def _batch_of(self, block: Block | ColumnBlock, keeps_cells: bool) -> _Batch:
+        def column(position: int) -> Column:
+            if isinstance(block, Block):
+                return list(map(itemgetter(position), block.rows))
+            return block.columns[position]
 
-    def _with_paths(self, rows: list[Row]) -> list[Row]:
-        """Returns the rows with one more cell for each path."""
-        if not self._paths:
-            return rows
-        extended = []
-        for row in rows:
-            record = dict(zip(self._table.names, row, strict=True))
-            extended.append(row + [follow_path(record, path) for path in self._paths])
-        return extended
+        columns = {k: column(position) for k, position in self._positions.items()}
+        for k, roots in self._roots.items():
+            names = [self._table.names[root] for root in roots]
+            rows = zip(*map(column, roots), strict=True) if roots else [()] * len(block.lines)
+            records = (dict(zip(names, row, strict=True)) for row in rows)
+            columns[k] = [follow_path(record, self._plan.names[k]) for record in records]
+        lines = np.asarray(block.lines, int)
+        if isinstance(block, Block):
+            return _Batch(lines, columns, block.rows if keeps_cells else None, None)
+        cells = None
+        if keeps_cells:
+            rows = zip(*block.columns.values(), strict=True) if block.columns else [()] * len(lines)
+            cells = list(map(list, rows))
+        return _Batch(lines, columns, cells, block.originals)
 
-    def _row_filters(self) -> list[_RowFilter]:
-        source, columns = self._source, self._columns
-        filters = []
-        if columns.text and not self._table.fixed_columns:
-            skips = self._settings.needs_label  # Every row is owed a prediction.
-            fault = f"row(s) without {self._names[columns.text[0]]!r}"
-            tally = RowTally(source, "skipped" if skips else "took as empty", fault)
-            filters.append(_RowFilter(self._rows_without_text, tally, skips))
-        if columns.verdict is not None:
-            unusable = {"ignore"} if columns.label == [columns.verdict] else {"reject", "ignore"}
-            verdict = columns.verdict
+    def _without_skipped_rows(self, batch: _Batch) -> _Batch:
+        plan = self._plan
+        text, verdict = plan.columns.text, plan.columns.verdict
+        if text and all(ABSENT in batch.columns[k] for k in text):
+            rows = zip(*(batch.columns[k] for k in text), strict=True)
+            lacks_text = np.array([all(cell is ABSENT for cell in row) for row in rows])
+            fault = f"row(s) without {plan.names[text[0]]!r}"
+            if self._settings.needs_label:
+                batch = self._skip(batch, lacks_text, fault)
+            else:  # Every row is owed a prediction.
+                self._source.count_rows("took as empty", fault, batch.lines[lacks_text])
+        if verdict is not None:
+            unusable = {"ignore"} if plan.columns.label == [verdict] else {"reject", "ignore"}
+            answers = (cell_text(cell).casefold() for cell in batch.columns[verdict])
+            is_unusable = np.array([answer in unusable for answer in answers], bool)
             fault = f"row(s) whose answer is {' or '.join(sorted(unusable))}"
-            is_unusable = _rows_where(lambda row: cell_text(row[verdict]).casefold() in unusable)
-            filters.append(_RowFilter(is_unusable, RowTally(source, "skipped", fault)))
-        if isinstance(self._parser, ScoredLabels):
-            tally = RowTally(source, "skipped", "row(s) with no label")
-            filters.append(_RowFilter(_rows_where(self._parser.is_blank), tally))
-        return filters
+            batch = self._skip(batch, is_unusable, fault)
+        if isinstance(plan.parser, ScoredLabels):
+            lacks_scores = np.array(list(map(is_blank, batch.columns[plan.columns.label[0]])), bool)
+            batch = self._skip(batch, lacks_scores, "row(s) with no label")
+        return batch
 
-    def _rows_without_text(self, rows: list[Row]) -> list[int]:
-        first, *others = self._columns.text
-        lacking = [k for k, row in enumerate(rows) if row[first] is ABSENT]
-        return [k for k in lacking if all(rows[k][column] is ABSENT for column in others)]
+    def _skip(self, batch: _Batch, is_skipped: Array, fault: str) -> _Batch:
+        self._source.count_rows("skipped", fault, batch.lines[is_skipped])
+        return batch.take(np.flatnonzero(~is_skipped)) if is_skipped.any() else batch
 
-    def _without_skipped_rows(self, block: Block) -> Block:
-        for row_filter in self._filters:
-            if found := row_filter.find(block.rows):
-                row_filter.tally.add([block.lines[k] for k in found])
-                if row_filter.skips:
-                    block = block.select(sorted(set(range(len(block.rows))) - set(found)))
-        return block
-
-    def _text_of(self, row: Row, line: int) -> str:
-        columns = self._columns.text
-        if len(columns) == 1 and type(cell := row[columns[0]]) is str:
-            return cell.strip()
-        for column in columns:
-            if isinstance(row[column], (list, dict)):
-                self._refuse_nested_text(row[column], self._names[column], line)
-        return "\n".join(filter(None, (cell_text(row[column]) for column in columns)))
-
-    def _refuse_nested_text(self, cell: Any, name: str, line: int) -> NoReturn:
-        cause = Message(f"has no string under {name!r}")
-        strings = {path: x for path, x in inner_values(cell, name) if isinstance(x, str)}
-        if strings:
-            longest = Setting("text_column", max(strings, key=lambda path: len(strings[path])))
-            cause = Message(cause, "; choose a part of it by its path, such as ", longest)
-        self._source.reject(cause, line)
-
-    def _weights_of(self, block: Block) -> Floats | None:
-        column = self._columns.weight
-        if column is None:
-            return None
-        weights = np.empty(len(block.rows))
-        for position, row in enumerate(block.rows):
-            cell = row[column]
+    def _texts(self, batch: _Batch) -> list[str]:
+        positions = self._plan.columns.text
+        columns = [batch.columns[k] for k in positions]
+        if len(columns) == 1:
             try:
-                weights[position] = parse_weight(cell.strip() if isinstance(cell, str) else "")
+                return list(map(str.strip, columns[0]))
+            except TypeError:  # Some cell is not a string.
+                pass
+        texts = []
+        for row, cells in enumerate(zip(*columns, strict=True)):
+            for position, cell in zip(positions, cells, strict=True):
+                if isinstance(cell, (list, dict)):
+                    fault = BadCell(_explain_nested_text(cell, self._plan.names[position]))
+                    batch.faults.setdefault(row, fault)
+            texts.append("\n".join(filter(None, map(cell_text, cells))))
+        return texts
+
+    def _labels(self, batch: _Batch) -> CodedColumn:
+        """Returns a column whose cells are lists of labels."""
+        positions, parser = self._plan.columns.label, self._plan.parser
+        if not positions:
+            labels = [] if self._folder is None or len(batch.lines) == 0 else [self._folder.name]
+            return CodedColumn([labels], np.zeros(len(batch.lines), int))
+
+        def labels_of(cells: Any) -> list[str]:
+            row = dict(zip(positions, cells if len(positions) > 1 else [cells], strict=True))
+            labels = parser.labels(row)
+            if self._source.skips_bad_lines:  # Otherwise the checks of all the labels find these.
+                _check_labels(labels, self._settings.numeric)
+            return labels
+
+        columns = [batch.columns[k] for k in positions]
+        cells = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+        return batch.convert(cells, labels_of, spare=[])
+
+    def _check_question(self, cell: Any) -> None:
+        """Checks that a row's verdict is about the same label as those of the sample."""
+        label, question = cell_text(cell), self._plan.question
+        if label not in ("", question):
+            raise LateSurprise(
+                f"has the label {label[:40]!r}, but the first rows all had {question[:40]!r}, so "
+                "their answers were taken as the classes; shuffle the rows"
+            )
+
+
+def _weight_of(cell: Any) -> float:
+    try:
+        return parse_weight(cell.strip() if isinstance(cell, str) else "")
+    except ValueError as error:
+        raise BadCell(str(error)) from None
+
+
+def _check_labels(labels: list[str], numeric: bool) -> None:
+    for label in labels:
+        if numeric:
+            try:
+                parse_number(label, "target")
             except ValueError as error:
-                self._source.reject(str(error), block.lines[position])
-        return weights
+                raise BadCell(str(error)) from None
+        elif CONTROL.search(label):
+            raise BadCell(explain_control_character(label))
 
 
-def _rows_where(test: Callable[[Row], bool]) -> Callable[[list[Row]], list[int]]:
-    return lambda rows: [position for position, row in enumerate(rows) if test(row)]
+def explain_control_character(label: str) -> str:
+    """Says why a label in which ``CONTROL`` finds something is refused."""
+    return f"the label {label[:40]!r} holds a tab, a line break or a control character"
 
 
-def _paths_in_use(table: Table, settings: ReadSettings) -> list[str]:
-    """Returns the names in the settings that are no column's, but lead into some row's cells."""
-    own_names = {name.casefold() for name in table.names}
-    paths = []
-    for path in sorted(settings.column_names() - own_names):
-        records = (dict(zip(table.names, row, strict=True)) for row in table.sample)
-        if "." in path and any(follow_path(record, path) is not ABSENT for record in records):
-            paths.append(path)
-    return paths
+def _explain_nested_text(cell: Any, name: str) -> Message:
+    cause = Message(f"has no string under {name!r}")
+    strings = {path: x for path, x in inner_values(cell, name) if isinstance(x, str)}
+    if not strings:
+        return cause
+    longest = Setting("text_column", max(strings, key=lambda path: len(strings[path])))
+    return Message(cause, "; choose a part of it by its path, such as ", longest)

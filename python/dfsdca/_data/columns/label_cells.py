@@ -5,8 +5,9 @@ marks, or as one cell of scores.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -16,14 +17,14 @@ from dfsdca._data.columns.numbers import MISSING_NUMBERS, NUMBER
 from dfsdca._data.columns.paths import inner_values
 from dfsdca._data.columns.profile import TableProfile, cell_text
 from dfsdca._data.columns.separators import NO_SEPARATOR, guess_separator, split_labels
-from dfsdca._data.messages import Message, Setting
+from dfsdca._data.messages import BadCell, LateSurprise, Message, Setting
 from dfsdca._data.settings import ReadSettings
-from dfsdca._data.streams.source import Source
 from dfsdca._data.table import ABSENT, TypedCell
 
-Row = list[Any]
+Row = dict[int, Any]  # The cells of a row's label columns, by their positions.
 
 _HUGGING_FACE_NO_LABEL = "-1"
+_MOST_CACHED_CELLS = 2**16  # The targets of a regression may never repeat.
 
 
 class LabelParser:
@@ -31,9 +32,10 @@ class LabelParser:
 
     marked = False  # As in ``Examples``.
     separator = ""  # As in ``Layout``.
+    found_no_separator = False  # Whether the sample's strings were searched for one in vain.
 
-    def labels(self, row: Row, line: int) -> list[str]:
-        """Returns a row's labels, or refuses its line."""
+    def labels(self, row: Row) -> list[str]:
+        """Returns a row's labels, or raises ``BadCell``."""
         return []
 
 
@@ -46,24 +48,23 @@ class NamedLabels(LabelParser):
 
     def __init__(
         self,
-        source: Source,
         settings: ReadSettings,
         columns: dict[int, str],
         separator: str,
         class_names: list[str] | None = None,
     ) -> None:
         self.separator = separator
-        self._source = source
         self._settings = settings
         self._columns = columns
         self._only_column = next(iter(columns)) if len(columns) == 1 else None
         self._renamed = _renaming(settings, class_names)
         self._model_spellings = {_plain_spelling(name): name for name in sorted(settings.classes)}
         # Labels repeat, so each distinct string is worked out once.
+        cache = lru_cache(_MOST_CACHED_CELLS)
         self._split: Callable[[str], list[str] | None] = cache(self._split_string)
         self._item: Callable[[str], list[str]] = cache(self._list_item)
 
-    def labels(self, row: Row, line: int) -> list[str]:
+    def labels(self, row: Row) -> list[str]:
         if self._only_column is not None:  # These are shortcuts for the commonest cells.
             cell = row[self._only_column]
             if isinstance(cell, str) and (labels := self._split(cell)) is not None:
@@ -75,10 +76,10 @@ class NamedLabels(LabelParser):
                     return list(dict.fromkeys(chain.from_iterable(map(self._item, cell))))
         found: list[str] = []
         for column, name in self._columns.items():
-            found += self._labels_in(row[column], name, line)
+            found += self._labels_in(row[column], name)
         return list(dict.fromkeys(found))
 
-    def _labels_in(self, cell: Any, column_name: str, line: int) -> list[str]:
+    def _labels_in(self, cell: Any, column_name: str) -> list[str]:
         if isinstance(cell, str):
             if (labels := self._split(cell)) is not None:
                 return labels
@@ -88,7 +89,7 @@ class NamedLabels(LabelParser):
         found: list[str] = []
         for item in cell if isinstance(cell, list) else [cell]:
             if isinstance(item, (dict, list)):
-                self._source.reject(_explain_nested_label(cell, column_name), line)
+                raise BadCell(_explain_nested_label(cell, column_name))
             if item is not None and item is not ABSENT:
                 found += self._item(cell_text(item) or str(item))
         return found
@@ -125,18 +126,17 @@ class MarkedColumns(LabelParser):
 
     marked = True
 
-    def __init__(self, source: Source, columns: dict[int, str]) -> None:
-        self._source = source
+    def __init__(self, columns: dict[int, str]) -> None:
         self._columns = columns
 
-    def labels(self, row: Row, line: int) -> list[str]:
+    def labels(self, row: Row) -> list[str]:
         found = []
         for column, name in self._columns.items():
             cell = row[column]
             text = cell_text(cell)
             mark = None if isinstance(cell, dict) else scores.MARKS.get(text.casefold())
             if mark is None:
-                self._source.reject(f"has {text[:40]!r} under {name!r}, not 0 or 1", line)
+                raise BadCell(f"has {text[:40]!r} under {name!r}, not 0 or 1")
             if mark and name not in found:
                 found.append(name)
         return found
@@ -149,18 +149,18 @@ class ScoredLabels(LabelParser):
 
     def __init__(
         self,
-        source: Source,
         column: int,
         sample: list[dict[str, float]],
         *,
         by_position: bool,
         position_names: list[str] | None,
     ) -> None:
-        self._source = source
         self._column = column
         self._length = len(sample[0]) if by_position else None
         self._exclusive = all(map(scores.sum_to_one, sample))
-        self._has_one_label = len(set().union(*sample)) == 1
+        sampled_labels = set().union(*sample)
+        self._only_label = sampled_labels if len(sampled_labels) == 1 else None
+        self._has_made_second_class = False
         self._names: dict[str, str] = {}
         if position_names and len(position_names) == self._length:
             self._names = {str(position): name for position, name in enumerate(position_names)}
@@ -176,18 +176,23 @@ class ScoredLabels(LabelParser):
         rule = "its best label" if self._exclusive else "the labels that score 0.5 or more"
         return f"{notice}; a row has {rule}"
 
-    def is_blank(self, row: Row) -> bool:
-        """Whether a row has no scores at all, which is not the same as scores of 0."""
-        return _is_blank(row[self._column])
-
-    def labels(self, row: Row, line: int) -> list[str]:
+    def labels(self, row: Row) -> list[str]:
         found = scores.scores_of(row[self._column])
         if found is None:
-            self._source.reject("its labels' scores are not all numbers from 0 to 1", line)
+            raise BadCell("its labels' scores are not all numbers from 0 to 1")
         if self._length not in (None, len(found)):
-            self._source.reject(f"has marks for {len(found)} labels, not {self._length}", line)
+            raise BadCell(f"has marks for {len(found)} labels, not {self._length}")
         chosen = scores.chosen_labels(found, self._exclusive)
-        if self._has_one_label and not chosen:  # A classifier needs a second class.
+        if self._only_label is not None and found.keys() != self._only_label:
+            if self._has_made_second_class:
+                (first,) = self._only_label
+                raise LateSurprise(
+                    f"scores other labels than {first!r}, but the rows before it were read as "
+                    f"{first!r} or 'not {first}'; shuffle the rows"
+                )
+            self._only_label = None
+        if self._only_label is not None and not chosen:  # A classifier needs a second class.
+            self._has_made_second_class = True
             return [f"not {next(iter(found))}"]
         return [self._names.get(name, name) for name in chosen]
 
@@ -202,7 +207,7 @@ def label_parser(
     source = table.source
     named_columns = {k: table.names[k] or str(k + 1) for k in columns}
     if len(columns) > 1 and all(_are_meant_as_marks(table.cells[k]) for k in columns):
-        return MarkedColumns(source, named_columns)
+        return MarkedColumns(named_columns)
     stored_names = None
     if len(columns) == 1:
         stored = {path.casefold(): names for path, names in class_names.items()}
@@ -211,11 +216,15 @@ def label_parser(
             source.note(scored.describe())
             return scored
     separator = settings.label_separator or settings.trained.separator
+    strings: Counter[str] = Counter()
     if not separator and not settings.numeric:
         cells = (row[k] for row in table.rows for k in columns)
-        strings = (cell.strip() for cell in cells if isinstance(cell, str))
-        separator = guess_separator(source, (x for x in strings if not x.startswith('{"')))
-    return NamedLabels(source, settings, named_columns, separator, stored_names)
+        stripped = (cell.strip() for cell in cells if isinstance(cell, str))
+        strings.update(cell for cell in stripped if cell and not cell.startswith('{"'))
+        separator = guess_separator(source.note, strings)
+    parser = NamedLabels(settings, named_columns, separator, stored_names)
+    parser.found_no_separator = bool(strings) and separator == NO_SEPARATOR
+    return parser
 
 
 def _are_meant_as_marks(cells: tuple[str, ...]) -> bool:
@@ -236,7 +245,7 @@ def _scored_labels(
     has_objects = False
     for row in table.rows:
         cell = row[column]
-        if _is_blank(cell):
+        if is_blank(cell):
             continue
         if isinstance(cell, str) and (
             settings.label_separator == NO_SEPARATOR or cell.strip() in settings.classes
@@ -253,12 +262,11 @@ def _scored_labels(
     are_pairs = not has_objects and len(sample[0]) == 2
     if are_pairs and any(row[column] in ([], "[]") for row in table.rows):
         return None
-    return ScoredLabels(
-        table.source, column, sample, by_position=not has_objects, position_names=position_names
-    )
+    return ScoredLabels(column, sample, by_position=not has_objects, position_names=position_names)
 
 
-def _is_blank(cell: Any) -> bool:
+def is_blank(cell: Any) -> bool:
+    """Whether a cell has no scores at all, which is not the same as scores of 0."""
     if isinstance(cell, str):
         return cell.strip() in ("", "{}", "[]")
     return cell is ABSENT or not cell

@@ -1,6 +1,7 @@
 """The names that people give to columns, in lower case, and what each says of its column."""
 
 import re
+from collections.abc import Container
 
 TEXT_NAMES = {"text", "texts"}
 LABEL_NAMES = {"label", "labels", "class", "category", "target"}
@@ -72,3 +73,10 @@ def words_of(name: str) -> list[str]:
 def last_word(name: str) -> str:
     """Returns the last of ``words_of(name)``, or an empty string if there are none."""
     return "".join(words_of(name)[-1:])
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Returns a name for a new column, with as many underscores after it as make it distinct."""
+    while name in taken:
+        name += "_"
+    return name

@@ -1,10 +1,6 @@
 """Numbers in cells, which may be written with a decimal point or a decimal comma."""
 
-import math
 import re
-
-from dfsdca._data.examples import Examples
-from dfsdca._data.streams.source import Source
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 LARGEST_NUMBER = 1e100  # The solver's limit on any value.
@@ -36,19 +32,6 @@ def parse_weight(cell: str) -> float:
     return weight
 
 
-def without_total(examples: Examples, source: Source) -> Examples:
-    """Gives a notice of a last row called "Total", and drops it if it sums the other targets."""
-    if len(examples) < 3:
-        return examples
-    text = examples.inputs[-1]
-    if text.casefold().rstrip(" :") not in _NAMES_OF_TOTALS:
-        return examples
-    try:
-        *targets, last = (float(examples.names[k].replace(",", ".")) for k in examples.codes)
-    except ValueError:  # The check of the targets will name the line.
-        return examples
-    if examples.counts[-1] and math.isclose(sum(targets), last, rel_tol=1e-3):
-        source.note(f"skipped the last row, {text!r}, which is the sum of the others")
-        return examples.rows(0, len(examples) - 1)
-    source.note(f"line {examples.lines[-1]}, {text!r}, looks like a total; if it is one, delete it")
-    return examples
+def names_a_total(text: str) -> bool:
+    """Whether a row's text is what spreadsheets call the sum or the mean of the rows above it."""
+    return text.casefold().rstrip(" :") in _NAMES_OF_TOTALS

@@ -1,12 +1,12 @@
 """Cells that list several labels as text, such as ``tea,milk`` or ``['tea', 'milk']``."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 
 from dfsdca._data.columns.numbers import NUMBER
 from dfsdca._data.messages import Message, Setting
-from dfsdca._data.streams.source import Source
+from dfsdca._data.notices import NoticeHandler
 
 # Two values of a separator have a meaning of their own. Model files store them.
 NO_SEPARATOR = "none"
@@ -40,11 +40,13 @@ def split_labels(cell: str, separator: str) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, parts))))
 
 
-def guess_separator(source: Source, cells: Iterable[str]) -> str:
-    """Returns what stands between the labels in these cells, with a notice, or ``NO_SEPARATOR``."""
-    counts = Counter(filter(None, cells))
+def guess_separator(note: NoticeHandler, counts: Mapping[str, int]) -> str:
+    """Returns what stands between the labels in some cells, with a notice, or ``NO_SEPARATOR``.
+
+    ``counts`` says how often each cell that is not empty occurs.
+    """
     if all(map(_is_bracketed, counts)) and any(map(_shows_a_list, counts)):
-        source.note(Message("read each label cell as a list; ", _KEEP_WHOLE, " keeps it whole"))
+        note(Message("read each label cell as a list; ", _KEEP_WHOLE, " keeps it whole"))
         return BRACKETED_LISTS
     for separator in _GUESSED_SEPARATORS:
         lists = _lists_among(counts, separator)
@@ -55,17 +57,17 @@ def guess_separator(source: Source, cells: Iterable[str]) -> str:
         if 2 * evidence >= sum(counts[cell] for cell in lists):
             example = max(lists, key=counts.__getitem__)[:40]
             notice = f"read cells such as {example!r} as several labels; "
-            source.note(Message(notice, _KEEP_WHOLE, " keeps them whole"))
+            note(Message(notice, _KEEP_WHOLE, " keeps them whole"))
             return separator
     return NO_SEPARATOR
 
 
-def note_possible_separator(source: Source, classes: list[str]) -> None:
+def note_possible_separator(note: NoticeHandler, classes: list[str]) -> None:
     """Gives a notice if some classes may be lists of labels, such as "a+b" beside "a" and "b"."""
     if doubt := _doubtful_class(classes):
         name, separator = doubt
         advice = Message(Setting("label_separator", separator), " would split it")
-        source.note(Message(f"took {name[:40]!r} for one class; ", advice))
+        note(Message(f"took {name[:40]!r} for one class; ", advice))
 
 
 def _doubtful_class(classes: list[str]) -> tuple[str, str] | None:

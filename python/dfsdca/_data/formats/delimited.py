@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from dfsdca import _text
-from dfsdca._data.formats.dialect import Dialect, MalformedRow, allowing_long_cells, split_rows
+from dfsdca._data.formats.dialect import Dialect, allowing_long_cells, split_rows
 from dfsdca._data.formats.grid import grid_table
 from dfsdca._data.formats.sniff import guess_dialect
 from dfsdca._data.settings import ReadSettings
@@ -17,9 +17,7 @@ from dfsdca._data.table import SAMPLE_ROWS, Block, Table
 _LONGEST_UNFINISHED_CELL = 2**21
 
 
-def delimited_table(
-    source: Source, settings: ReadSettings, delimiter: str | None, whole: bool
-) -> Table:
+def delimited_table(source: Source, settings: ReadSettings, delimiter: str | None) -> Table:
     """Opens a CSV or TSV file. A ``delimiter`` of None is guessed."""
     dialect = guess_dialect(source.preview(), delimiter, settings.quoting, settings.trained.quoting)
     return grid_table(
@@ -28,26 +26,22 @@ def delimited_table(
         _checked_blocks(source, dialect),
         width=dialect.width,
         description=dialect.describe(),
-        whole=whole,
     )
 
 
 def _checked_blocks(source: Source, dialect: Dialect) -> Iterator[Block]:
     """Yields the rows, and gives one notice if a stray quote seems to have swallowed some."""
     should_warn = dialect.width > 1
-    try:
-        for block, may_span_lines in _split_blocks(source, dialect):
-            if source.has_inner_returns:
-                block.rows = [[cell.replace("\r", "\n") for cell in row] for row in block.rows]
-            if should_warn and may_span_lines:
-                for line, cells in zip(block.lines, block.rows, strict=True):
-                    if any(_holds_rows(cell, dialect) for cell in cells if "\n" in cell):
-                        source.note(f"a quoted cell from line {line} holds what look like rows")
-                        should_warn = False
-                        break
-            yield block
-    except MalformedRow as error:
-        source.reject(error.cause, error.line)
+    for block, may_span_lines in _split_blocks(source, dialect):
+        if source.has_inner_returns:
+            block.rows = [[cell.replace("\r", "\n") for cell in row] for row in block.rows]
+        if should_warn and may_span_lines:
+            for line, cells in zip(block.lines, block.rows, strict=True):
+                if any(_holds_rows(cell, dialect) for cell in cells if "\n" in cell):
+                    source.note(f"a quoted cell from line {line} holds what look like rows")
+                    should_warn = False
+                    break
+        yield block
 
 
 def _split_blocks(source: Source, dialect: Dialect) -> Iterator[tuple[Block, bool]]:
@@ -80,10 +74,10 @@ def _split_blocks(source: Source, dialect: Dialect) -> Iterator[tuple[Block, boo
         dialect = replace(dialect, lenient=dialect.quote not in "".join(source.preview()))
 
     rest = (each + "\n" for text in chain([unsplit], texts) for each in text.split("\n")[:-1])
-    numbered_rows = split_rows(enumerate(rest, line), dialect)
+    numbered_rows = split_rows(enumerate(rest, line), dialect, source.bad_line)
     while True:
         with allowing_long_cells():
-            taken = list(islice(numbered_rows, 1 if source.live else SAMPLE_ROWS))
+            taken = list(islice(numbered_rows, 1 if source.bytes.live else SAMPLE_ROWS))
         if not taken:
             return
         yield Block([number for number, _ in taken], [cells for _, cells in taken]), True

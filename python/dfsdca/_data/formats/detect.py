@@ -30,15 +30,15 @@ _YAML_KEY = re.compile(r"""\s*(?:- +)?["']?[\w.-]+["']?:(?:\s|$)""")
 _YAML_NESTED_LINE = re.compile(r" +\S|- ")
 
 
-def guess_format(source: Source, settings: ReadSettings) -> str:
+def guess_format(source: Source, settings: ReadSettings, earlier_format: str = "") -> str:
     """Returns one of ``FORMATS``, or refuses a file that is none of them.
 
-    Only a file to predict may be plain lines.
+    Only a file to predict may be plain lines. ``earlier_format`` is that of an earlier shard.
     """
     lines = source.preview()[:_SAMPLE_LINES]
     if not lines:
         return "lines"
-    if _is_json(lines):
+    if _is_json(lines) or _is_named_json_lines(source, lines):
         return "jsonl"
     if _most(FASTTEXT_LABEL.search, lines) and not _most(_FASTTEXT_LABEL_IN_A_CELL.search, lines):
         source.note("read as fastText lines")
@@ -54,7 +54,9 @@ def guess_format(source: Source, settings: ReadSettings) -> str:
     if settings.needs_label or settings.trained.format == "label-first":
         is_unsplit = dialect.width == 1 or _is_ragged_prose(lines, dialect)
         whole_lines = source.preview(cut_at_returns=False)
-        if is_unsplit and first_words.start_with_labels(whole_lines, settings):
+        # A shard that has only one class does not show by itself that its first words are labels.
+        follows_labels = earlier_format == "label-first" and settings.needs_label
+        if is_unsplit and (follows_labels or first_words.start_with_labels(whole_lines, settings)):
             source.note("read the first word of each line as its label")
             return "label-first"
         if is_unsplit and settings.needs_label:
@@ -75,6 +77,12 @@ def _is_json(lines: list[str]) -> bool:
     # A fence that follows a quote may be part of a cell of CSV.
     is_fenced = FENCED_JSON.search(top) and '"' not in top.partition("```")[0]
     return bool(_JSON_START.match(top) or is_fenced)
+
+
+def _is_named_json_lines(source: Source, lines: list[str]) -> bool:
+    """Whether a file is JSON Lines by its name and most of its lines, though the first is bad."""
+    is_named = re.search(r"\.(jsonl?|ndjson)(\.\w+)?$", source.name.lower())
+    return bool(is_named) and _most(lambda line: line.startswith('{"'), lines)
 
 
 def _is_svmlight(lines: list[str], settings: ReadSettings) -> bool:

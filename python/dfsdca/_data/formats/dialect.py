@@ -7,7 +7,8 @@ says what is wrong with a malformed row.
 import csv
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -39,6 +40,7 @@ class MalformedRow(Exception):
 
     cause: Message
     line: int
+    following: list[NumberedLine]  # The lines after its first that were read to complete it.
 
 
 @dataclass
@@ -95,18 +97,32 @@ class _FieldSizeLimit:
 allowing_long_cells = _FieldSizeLimit().raised
 
 
-def split_rows(lines: Iterable[NumberedLine], dialect: Dialect) -> Iterator[NumberedRow]:
-    """Yields each row's cells, or raises ``MalformedRow``. Use it under ``allowing_long_cells``."""
+def split_rows(
+    lines: Iterable[NumberedLine],
+    dialect: Dialect,
+    on_malformed: Callable[[Message, int], None] | None = None,
+) -> Iterator[NumberedRow]:
+    """Yields each row's cells, or raises ``MalformedRow``. Use it under ``allowing_long_cells``.
+
+    If ``on_malformed`` is given, it gets the cause and the line instead, and that line is skipped.
+    """
     lines = iter(lines)
-    put_back: list[NumberedLine] = []
-    while first := put_back.pop(0) if put_back else next(lines, None):
+    put_back: deque[NumberedLine] = deque()
+    while first := put_back.popleft() if put_back else next(lines, None):
         number, line = first
         if dialect.quote in line and dialect.quoting != "none":
-            waiting = iter(put_back)
-            cells, unused = _split_quoted_row(first, chain(waiting, lines), dialect)
+            waiting = (put_back.popleft() for _ in range(len(put_back)))
+            try:
+                cells, unused = _split_quoted_row(first, chain(waiting, lines), dialect)
+            except MalformedRow as error:
+                if on_malformed is None:
+                    raise
+                on_malformed(error.cause, error.line)
+                put_back.extendleft(reversed(error.following))
+                continue
             if unused:  # The quote was never meant to open a cell, so later ones may not be.
                 dialect = replace(dialect, keeps_rows_apart=True)
-            put_back = [*unused, *waiting]
+            put_back.extendleft(reversed(unused))
         else:
             cells = line.removesuffix("\n").split(dialect.delimiter) if line.strip() else []
         yield number, cells
@@ -158,7 +174,7 @@ def _split_quoted_row(
         was_closed = "expected after" in str(error)
         cause = "text follows a closing quote" if was_closed else "a quote is never closed"
         advice = _quoting_advice(line, dialect, is_whole_row)
-        raise MalformedRow(Message(f"{cause}; ", advice), number) from None
+        raise MalformedRow(Message(f"{cause}; ", advice), number, taken) from None
     if has_hidden_breaks:
         cells = [cell.replace(_HIDDEN_BREAK, "\n") for cell in cells]
     return cells, []

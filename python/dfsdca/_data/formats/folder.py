@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dfsdca._data.messages import EncodingError, Message, as_argument
+from dfsdca._data.notices import Notices
 from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source, open_source
-from dfsdca._data.table import SAMPLE_ROWS, Block, Table
+from dfsdca._data.table import Block, Table
 
-_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
+_BLOCK_CHARACTERS = 2**20
 # Invalid bytes are replaced in at most one of this many files. More suggest a wrong encoding.
 _FILES_PER_UNDECODABLE_FILE = 100
 
 
-def folder_table(source: Source, settings: ReadSettings) -> Table:
-    """Opens a folder. A file's class is the name of the topmost folder that it is in."""
-    assert source.folder is not None
-    root = source.folder
-    paths = sorted(_visible_files(source, root, {root.resolve()}))
+def folder_table(source: Source, settings: ReadSettings, paths: list[Path]) -> Table:
+    """Opens a folder with these files. A file's class is the topmost folder that it is in."""
+    assert source.path is not None
+    root = Path(source.path)
     if settings.needs_label:
         paths = _files_in_classes(source, root, paths)
         source.note("read each file as a text, and its folder as its class")
@@ -25,23 +25,6 @@ def folder_table(source: Source, settings: ReadSettings) -> Table:
         source.note("read each file as a text")
     blocks = _FileReader(source, settings, root, paths).blocks()
     return Table(["file", "label", "text"], blocks, fixed_columns=([2], [1]))
-
-
-def _visible_files(source: Source, folder: Path, ancestors: set[Path]) -> Iterator[Path]:
-    """Yields the files at any depth. Links are followed, unless they lead back to an ancestor."""
-    for path in folder.iterdir():
-        if path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES:
-            continue
-        if path.is_file():
-            yield path
-        elif path.is_dir():
-            target = path.resolve()
-            if any(ancestor.is_relative_to(target) for ancestor in ancestors):
-                source.note(f"skipped {path}, which links to a folder that holds it")
-            else:
-                yield from _visible_files(source, path, ancestors | {target})
-        elif path.is_symlink():
-            source.note(f"skipped {path}, which links to no file or folder")
 
 
 def _files_in_classes(source: Source, root: Path, paths: list[Path]) -> list[Path]:
@@ -70,9 +53,14 @@ class _FileReader:
         self._replaced_bytes = 0
 
     def blocks(self) -> Iterator[Block]:
-        for first in range(0, len(self._paths), SAMPLE_ROWS):
-            paths = self._paths[first : first + SAMPLE_ROWS]
-            yield Block(range(first + 1, first + 1 + len(paths)), list(map(self._row, paths)))
+        rows: list[list[str]] = []
+        characters = 0
+        for number, path in enumerate(self._paths, 1):
+            rows.append(self._row(path))
+            characters += len(rows[-1][-1])
+            if characters > _BLOCK_CHARACTERS or number == len(self._paths):
+                yield Block(range(number + 1 - len(rows), number + 1), rows)
+                rows, characters = [], 0
         if self._undecodable:
             self._source.note(
                 f"replaced {self._replaced_bytes:,} byte(s) that are not text in "
@@ -97,11 +85,11 @@ class _FileReader:
         with open_source(
             path,
             self._source.given_encoding,
-            notices.append,
+            Notices(notices.append),
             fallback_encoding=self._settings.trained.encoding,
         ) as file:
             text = "".join(file.text(replace_invalid)).lstrip("\ufeff")
-        self._source.advance(file.consumed)
+        self._source.bytes.advance(file.bytes.consumed)
         if not replace_invalid:  # Otherwise the notice at the end tells of this file.
             for notice in notices:
                 self._note_once(path, Message(*notice.parts[1:]))  # The first part is the path.

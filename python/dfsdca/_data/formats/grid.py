@@ -1,13 +1,12 @@
 """Makes a table of the rows of a CSV file or a sheet, which may have a title and a header."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 from dfsdca._data.formats.header import find_header, repeats_header
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source
-from dfsdca._data.table import SAMPLE_ROWS, Block, RowTally, Table, take_sample
+from dfsdca._data.table import SAMPLE_ROWS, Block, Table, starting_with, take_sample
 
 # A repeat of the header may pad a name with this many spaces. The bound makes the test of most
 # rows one comparison of lengths.
@@ -21,11 +20,10 @@ def grid_table(
     *,
     width: int,
     description: str,
-    whole: bool,
 ) -> Table:
     """Finds the header, and skips the rows that are not data. Most rows have ``width`` cells."""
     blocks = _without_empty_rows(source, blocks, width)
-    sample = take_sample(source, blocks, whole)
+    sample = take_sample(source, blocks, settings.sample_rows)
     while True:
         top = [[cell.strip() for cell in row] for row in sample.rows[:SAMPLE_ROWS]]
         data_start, header = find_header(top, sample.rows, width, settings)
@@ -46,7 +44,7 @@ def grid_table(
         source.note("has no rows below its header" if header else "has no rows")
     return Table(
         names=header or [""] * width,
-        blocks=chain([sample], map(fitter.fitted, blocks)),
+        blocks=starting_with([sample], map(fitter.fitted, blocks)),
         sample=sample.rows,
         description=f"{description}, with {'a' if header else 'no'} header",
     )
@@ -77,7 +75,8 @@ class _RowFitter:
                     continue
                 if len(row) < self._least_width or any(map(str.strip, row[width:])):
                     cause = f"has {len(row)} cell(s), not {width}; "
-                    self._source.reject(Message(cause, self._advice(row)), line)
+                    self._source.bad_line(Message(cause, self._advice(row)), line)
+                    continue
                 row = (row + [""] * width)[:width]
             lines.append(line)
             rows.append(row)
@@ -96,12 +95,11 @@ def _has_cell(block: Block, column: int) -> bool:
 
 
 def _without_empty_rows(source: Source, blocks: Iterator[Block], width: int) -> Iterator[Block]:
-    empty_rows = RowTally(source, "skipped", "empty row(s)")
     for block in blocks:
         # In a table of one column, a quoted empty cell is an empty text and not an empty row.
         filled = [any(map(str.strip, row)) or len(row) == width == 1 for row in block.rows]
         if not all(filled):
-            empty_rows.add([block.lines[k] for k, is_filled in enumerate(filled) if not is_filled])
+            empty = [block.lines[k] for k, is_filled in enumerate(filled) if not is_filled]
+            source.count_rows("skipped", "empty row(s)", empty)
             block = block.select([k for k, is_filled in enumerate(filled) if is_filled])
         yield block
-    empty_rows.report()

@@ -25,6 +25,8 @@ def find_header(
     if has_header is not False and (position := find_named_header(top, settings)) is not None:
         return position + 1, top[position]
 
+    if has_header is None and like_training_file and settings.is_later_shard:
+        return 0, None
     first = _first_full_row(top, width)
     if has_header is None:
         below = sample[first + 1 :]

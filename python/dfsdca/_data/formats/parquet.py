@@ -4,29 +4,55 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any
 
+import numpy as np
+
+from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source
-from dfsdca._data.table import BYTES_PER_CELL, Block, Table, TypedCell, take_sample
+from dfsdca._data.table import (
+    BYTES_PER_CELL,
+    SAMPLE_BYTES,
+    CodedColumn,
+    Column,
+    ColumnBlock,
+    Table,
+    TypedCell,
+    Wanted,
+    starting_with,
+)
 
-_ROWS_PER_BLOCK = 1024
+# A batch has at most this many rows, and about this many bytes.
+_MOST_BATCH_ROWS, _BATCH_BYTES = 2**13, 2**21
+# A row group of up to this many bytes is small enough to be read into dictionaries.
+_SMALL_GROUP_BYTES = 2**23
+# A batch of a larger group could take this many bytes, if each row repeated its longest string.
+_WORST_BATCH_BYTES = 2**26
+_BUFFER_BYTES = 2**20
 
 
-def parquet_table(source: Source, whole: bool) -> Table:
+def parquet_table(source: Source, settings: ReadSettings, wanted: Wanted) -> Table:
     """Opens a Parquet file. Its rows are numbered from 1, as if they were lines."""
     try:
         import pyarrow.parquet  # noqa: F401
     except ImportError:
         source.reject('is a Parquet file, which needs: pip install "dfsdca[parquet]"')
+    first_batches = []
+    sample: list[list[Any]] = []
     with _reporting_errors(source):
-        file = _ParquetFile(source)
-    blocks = file.blocks()
-    sample = take_sample(source, blocks, whole)
+        file = _ParquetFile(source, wanted)
+        batches = file.batches()
+        size = 0
+        for batch in batches:
+            first_batches.append(batch)
+            sample += map(list, zip(*map(_as_column, batch.columns), strict=True))
+            size += sum(map(_expanded_size, batch.columns))
+            if size > SAMPLE_BYTES or len(sample) >= (settings.sample_rows or math.inf):
+                break
     return Table(
         names=file.names,
-        blocks=chain([sample], blocks),
-        sample=sample.rows,
+        blocks=file.blocks(starting_with(first_batches, batches)),
+        sample=sample,
         description="Parquet",
         class_names=file.class_names,
     )
@@ -45,52 +71,131 @@ def _reporting_errors(source: Source) -> Iterator[None]:
 
 
 class _ParquetFile:
-    """Reads a file while it stays within the source's limit on expansion.
+    """Reads a file a batch at a time, while it stays within the source's limit on expansion.
 
     One long string may be repeated in many rows at almost no cost in the file. So strings are read
-    as indices into a dictionary, and are copied out only once their total size is known.
+    as indices into a dictionary, and are copied out only once their total size is known. In a
+    large row group that dictionary would grow with every batch, so there it only sets their size.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, wanted: Wanted) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
         self._source = source
-        content = pa.py_buffer(b"".join(source.pieces))
-        metadata = pq.read_metadata(pa.BufferReader(content))
+        self._wanted = wanted
+        content = _seekable_content(source)
+        self._metadata = metadata = pq.read_metadata(content)
         groups = map(metadata.row_group, range(metadata.num_row_groups))
         chunks = [group.column(k) for group in groups for k in range(group.num_columns)]
         self._size = sum(BYTES_PER_CELL * c.num_values + c.total_uncompressed_size for c in chunks)
         source.check_expansion(self._size)
 
+        def opened(dictionaries: set[str]) -> Any:
+            return pq.ParquetFile(
+                content,
+                metadata=metadata,
+                read_dictionary=sorted(dictionaries),
+                buffer_size=_BUFFER_BYTES,
+                pre_buffer=False,
+            )
+
+        schema = opened(set()).schema_arrow
         strings = {c.path_in_schema for c in chunks if c.physical_type == "BYTE_ARRAY"}
         # pyarrow cannot read the delta encodings into a dictionary.
         strings -= {c.path_in_schema for c in chunks if any("DELTA" in e for e in c.encodings)}
-        self._file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=sorted(strings))
-        schema = self._file.schema_arrow
-        self._has_nested_columns = any(map(pa.types.is_nested, schema.types))
-        self.names = [name for name in schema.names if not name.startswith("__index_level_")]
+        self._flat_strings = strings.intersection(schema.names)
+        self._small_groups = opened(strings)
+        self._large_groups = opened(strings - self._flat_strings)
+        fields = [field for field in schema if not field.name.startswith("__index_level_")]
+        self._schema = pa.schema(fields, schema.metadata)
+        self.names: list[str] = self._schema.names
         self.class_names = _hugging_face_class_names(schema.metadata or {})
 
-    def blocks(self) -> Iterator[Block]:
-        line = 1
-        with _reporting_errors(self._source):
-            for batch in self._batches():
+    def batches(self) -> Iterator[Any]:
+        """Yields Arrow's batches, each with at least the columns that were wanted at the time."""
+        source, metadata = self._source, self._metadata
+        unread_bytes = max((source.size or 0) - source.bytes.consumed, 0)
+        for group in range(metadata.num_row_groups):
+            for batch in self._batches_of(group):
                 self._size += sum(map(_expanded_size, batch.columns))
-                self._source.check_expansion(self._size)
-                columns = [map(_as_cell, column.to_pylist()) for column in batch.columns]
-                rows = list(map(list, zip(*columns, strict=True)))
-                yield Block(range(line, line + len(batch)), rows)
+                source.check_expansion(self._size)
+                source.bytes.advance(unread_bytes * len(batch) // max(metadata.num_rows, 1))
+                yield batch
+
+    def blocks(self, batches: Iterator[Any]) -> Iterator[ColumnBlock]:
+        """Turns the wanted columns of the batches into cells."""
+        import pyarrow as pa
+
+        wanted, line = self._wanted, 1
+        with _reporting_errors(self._source):
+            for batch in batches:
+                positions = range(len(self.names)) if wanted.columns is None else wanted.columns
+                is_whole = batch.num_columns == len(self.names)
+                columns = {
+                    k: _as_column(batch.column(k if is_whole else self.names[k])) for k in positions
+                }
+                originals = None
+                if wanted.originals:
+                    originals = pa.Table.from_batches([batch]).cast(self._schema)
+                yield ColumnBlock(np.arange(line, line + len(batch)), columns, originals)
                 line += len(batch)
 
-    def _batches(self) -> Iterator[Any]:
-        groups = list(range(self._file.num_row_groups))
-        # Each row group has its own dictionary, and a batch of a nested column cannot span two.
-        runs = [[group] for group in groups] if self._has_nested_columns else [groups]
-        for run in runs:
-            yield from self._file.iter_batches(
-                _ROWS_PER_BLOCK, row_groups=run, columns=self.names, use_threads=False
-            )
+    def _batches_of(self, group: int) -> Iterator[Any]:
+        wanted, names = self._wanted, self.names
+        if wanted.columns is not None and not wanted.originals:
+            names = [names[k] for k in sorted(wanted.columns)]
+        sizes = self._metadata.row_group(group)
+        file = self._small_groups
+        rows = min(_MOST_BATCH_ROWS, _BATCH_BYTES * sizes.num_rows // (sizes.total_byte_size or 1))
+        if sizes.total_byte_size > _SMALL_GROUP_BYTES:
+            file = self._large_groups
+            rows = min(rows, _WORST_BATCH_BYTES // self._longest_repeated_string(group, names))
+        yield from file.iter_batches(max(rows, 1), [group], names, use_threads=False)
+
+    def _longest_repeated_string(self, group: int, names: list[str]) -> int:
+        """Returns the greatest length in the dictionaries that a row group stores, or 1."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        strings = [name for name in names if name in self._flat_strings]
+        first_row = next(self._small_groups.iter_batches(1, [group], strings, False), None)
+        longest = 1
+        for column in first_row.columns if first_row else []:
+            if pa.types.is_dictionary(column.type):
+                longest = max(longest, pc.max(pc.binary_length(column.dictionary)).as_py() or 0)
+        return longest
+
+
+def _seekable_content(source: Source) -> Any:
+    """Returns the file for pyarrow. A pipe or a compressed file is copied to a temporary one."""
+    import tempfile
+    import weakref
+
+    import pyarrow as pa
+
+    if source.path is not None and not source.bytes.is_compressed:
+        return pa.OSFile(source.path)
+    copy = tempfile.SpooledTemporaryFile(SAMPLE_BYTES)  # noqa: SIM115
+    weakref.finalize(source, copy.close)
+    for piece in source.pieces:
+        copy.write(piece)
+    return pa.PythonFile(copy, "r")
+
+
+def _as_column(array: Any) -> Column:
+    """Returns an array's cells. Strings, integers and truth values need no loop in Python."""
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
+        return list(array.to_numpy(zero_copy_only=False))
+    if pa.types.is_integer(array.type) or pa.types.is_boolean(array.type):
+        coded = array.dictionary_encode(null_encoding="encode")
+        values = list(map(_as_cell, coded.dictionary.to_pylist()))
+        return CodedColumn(values, coded.indices.to_numpy().astype(int))
+    return list(map(_as_cell, array.to_pylist()))
 
 
 def _expanded_size(array: Any) -> int:

@@ -34,7 +34,9 @@ def workbook_table(source: Source, settings: ReadSettings, layout: Layout) -> Ta
     content = b"".join(source.pieces)
     if content.startswith(b"PK"):
         _check_archive(source, content)
-    request = SheetRequest(content, settings.sheet, settings.trained.sheet, source.expansion_limit)
+    request = SheetRequest(
+        content, settings.sheet, settings.trained.sheet, source.bytes.expansion_limit
+    )
     sheet = _read_in_own_process(source, request)
     layout.sheet = sheet.name
     if sheet.other_names and settings.sheet is None:
@@ -57,9 +59,7 @@ def workbook_table(source: Source, settings: ReadSettings, layout: Layout) -> Ta
         )
     block = Block(range(sheet.first_line, sheet.first_line + len(rows)), rows)
     width = len(rows[0]) if rows else 1
-    return grid_table(
-        source, settings, iter([block]), width=width, description="a workbook", whole=True
-    )
+    return grid_table(source, settings, iter([block]), width=width, description="a workbook")
 
 
 def _check_archive(source: Source, content: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Decompresses gzip, bzip2 and xz files, which may hold any number of streams.
+"""Decompresses gzip, bzip2, xz and Zstandard files, which may hold any number of streams.
 
 Python's own readers of bzip2 and xz take a damaged later stream, and xz's padding, for the end of
 the file. Here only NUL bytes may stand between or after the streams.
@@ -6,9 +6,14 @@ the file. Here only NUL bytes may stand between or after the streams.
 
 import bz2
 import lzma
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
+
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+# Large archives are often written with `zstd --long=31`, whose window has this many bits.
+_LARGEST_WINDOW_BITS = 31
 
 
 class _Gzip:
@@ -27,10 +32,44 @@ class _Gzip:
         return piece
 
 
+def zstandard() -> Any:
+    """Returns the module for Zstandard, which is imported only for a file that needs it."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    return zstd
+
+
+class _Zstandard:
+    """Decompresses one frame, and raises the kind of error that bz2 does."""
+
+    def __init__(self) -> None:
+        self._module = zstandard()
+        window = self._module.DecompressionParameter.window_log_max
+        bits = min(_LARGEST_WINDOW_BITS, window.bounds()[1])
+        self._stream = self._module.ZstdDecompressor(options={window: bits})
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
+
+    def decompress(self, data: bytes, size: int) -> bytes:
+        try:
+            piece: bytes = self._stream.decompress(data, size)
+        except self._module.ZstdError as error:
+            raise OSError(error) from None
+        self.eof, self.needs_input = self._stream.eof, self._stream.needs_input
+        self.unused_data = self._stream.unused_data
+        return piece
+
+
 # The bytes that start each kind of file. "BZh" could start a text too, so for bzip2 they include
 # the level and the start of either a block or the end of the stream.
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"\x1f\x8b": _Gzip,
+    b"\x28\xb5\x2f\xfd": _Zstandard,
+    # A Zstandard file may also start with a frame that is to be skipped, as pzstd's do.
+    **{bytes([first]) + b"\x2a\x4d\x18": _Zstandard for first in range(0x50, 0x60)},
     b"\xfd7zXZ\x00": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
     **{
         b"BZh%d%s" % (level, mark): bz2.BZ2Decompressor
@@ -42,6 +81,11 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
 
 class DamagedStream(Exception):
     """A compressed stream is corrupt or cut short."""
+
+
+def is_compressed(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is compressed."""
+    return head.startswith(tuple(_DECOMPRESSORS))
 
 
 def decompressed(head: bytes, read: Callable[[], bytes], size: int) -> Iterator[bytes]:

@@ -45,6 +45,11 @@ class Decoder:
         self._may_switch = self._may_switch and text.isascii()
         return text
 
+    def pass_over(self, data: bytes) -> None:
+        """Takes account of whole lines of valid UTF-8 that were read without this decoder."""
+        self._bytes_seen += len(data)
+        self._may_switch = self._may_switch and data.isascii()
+
     def _use(self, encoding: str) -> None:
         self.encoding = encoding
         self._decoder = codecs.getincrementaldecoder(encoding)()

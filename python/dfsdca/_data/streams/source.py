@@ -4,43 +4,45 @@ import codecs
 import io
 import os
 import re
-import select
 import stat
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import chain
-from pathlib import Path
-from typing import IO, NoReturn
+from typing import IO, NoReturn, TypeVar
 
 import numpy as np
 
 from dfsdca import _text
-from dfsdca._data.messages import DataError, EncodingError, Message, Setting
+from dfsdca._data.messages import BadLine, DataError, EncodingError, Message, Setting
+from dfsdca._data.notices import LineNumbers, Notices
 from dfsdca._data.streams import encodings
-from dfsdca._data.streams.compression import DamagedStream, decompressed
+from dfsdca._data.streams.compression import DamagedStream
 from dfsdca._data.streams.decoder import Decoder
 from dfsdca._data.streams.encodings import Undecodable
 from dfsdca._data.streams.line_endings import RowTest, lines_end_in_returns, with_line_feeds
+from dfsdca._data.streams.pieces import (
+    LARGEST_RATIO,
+    PIECE_BYTES,
+    ByteStream,
+    ExpandsTooFar,
+    Unreadable,
+    WholeLines,
+)
 from dfsdca._data.streams.progress import ReadingProgress
 from dfsdca._support.memory import memory_for
 
 LONGEST_LINE = 2**26
-# A file may expand to this many bytes, or by this ratio if that is more.
-_FREE_EXPANSION = 2**28
-_LARGEST_RATIO = 200
-_PIECE_BYTES = 2**18
-_SIGNATURE_BYTES = 16  # Enough to tell how a file is compressed.
-_PAUSE_SECONDS = 0.1  # A pipe has paused when it has given nothing for this long.
+_UNDECODED_BYTES = 2**20  # A fast path takes about this many bytes at a time.
 _BYTE_ORDER_MARK = "\ufeff"
+_LZ4_SIGNATURE = b"\x04\x22\x4d\x18"
 
 # The first bytes of the files that are not plain text.
 _CONTAINERS = {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook", b"PAR1\x15": "parquet"}
-_UNSUPPORTED_COMPRESSIONS = {b"\x28\xb5\x2f\xfd": "Zstandard", b"\x04\x22\x4d\x18": "LZ4"}
 
 Location = str | os.PathLike[str] | IO[bytes]
-NoticeHandler = Callable[[Message], None]
+Parsed = TypeVar("Parsed")
 
 
 class Source:
@@ -49,43 +51,47 @@ class Source:
     Errors and notices about the file go through ``reject`` and ``note``, which add its name.
     """
 
-    def __init__(self, stream: IO[bytes], name: str, on_notice: NoticeHandler | None) -> None:
+    def __init__(self, stream: ByteStream, name: str, notices: Notices) -> None:
+        self.bytes = stream
         self.name = name
-        self.size: int | None = None  # The bytes on disk, if the source is a file there.
-        self.folder: Path | None = None  # The path, if the source is a folder.
+        self.path: str | None = None  # It is set if the source is a regular file or a folder.
+        self.size: int | None = None  # The bytes on disk, if the source is a regular file.
         self.container: str | None = None  # "folder", "workbook" or "parquet"; None for text.
-        self.live = False  # Whether lines from a pipe are passed on without waiting for more.
-        self.consumed = 0  # The bytes read so far, before any decompression.
+        self.skips_bad_lines = False
         self.legacy_encoding = ""  # An encoding other than Unicode, for a model to remember.
         self.has_inner_returns = False  # Whether ``blocks`` has left a CR within some line.
-        self.progress = ReadingProgress(None, enabled=False)
-        self._stream = stream
-        self._on_notice = on_notice
-        self._may_have_paused = False  # Whether the last read was short, and ended a line.
+        self._notices = notices
         self._line = 1  # The line on which the piece that is being read starts.
+        self._decoder: Decoder | None = None
+        self._ended_a_line = False  # Whether the last piece that was decoded ended in LF.
 
     def start(self, encoding: str | None, fallback_encoding: str) -> None:
         """Reads the first piece, which tells the kind of file and its encoding."""
-        pieces = self._decompressed_pieces()
-        self._head = self._join_pieces(pieces, _PIECE_BYTES)
-        self.pieces = chain([self._head], pieces)
+        pieces = self._checked_pieces()
+        self._head = self.bytes.join(pieces, PIECE_BYTES)
+        self.pieces: Iterator[bytes] = chain([self._head], pieces)
         self.has_byte_order_mark = self._head.startswith(encodings.BYTE_ORDER_MARKS)
-        if self.folder:
-            self.container = "folder"
         for signature, container in _CONTAINERS.items():
             if self._head.startswith(signature):
                 self.container = container
-        for signature, compression in _UNSUPPORTED_COMPRESSIONS.items():
-            if self._head.startswith(signature):
-                self.reject(f"is compressed with {compression}; decompress it first")
+        if self._head.startswith(_LZ4_SIGNATURE):
+            self.reject("is compressed with LZ4; decompress it first")
         self.given_encoding = encoding
         self._fallback_encoding = fallback_encoding
         self.encoding = self._guess_encoding() if encoding is None else self._look_up(encoding)
 
+    def close(self) -> None:
+        """Frees the buffers now, since thousands of files may be read before a collection."""
+        self.pieces, self._head = iter(()), b""
+        self._head_text, self._universal_preview = "", []
+
     def note(self, notice: str | Message) -> None:
         """Tells the caller of something that was guessed or skipped."""
-        if self._on_notice is not None:
-            self._on_notice(Message(f"{self.name}: ", notice))
+        self._notices.note(self.name, notice)
+
+    def count_rows(self, action: str, fault: str, lines: LineNumbers) -> None:
+        """Counts the rows on these lines towards one notice, as ``Notices.count`` does."""
+        self._notices.count(self.name, action, fault, lines)
 
     def reject(
         self, cause: str | Message, line: int | None = None, kind: type[DataError] = DataError
@@ -94,21 +100,22 @@ class Source:
         place = self.name if line is None else f"{self.name}, line {line}"
         raise kind(Message(f"{place}: ", cause)) from None
 
-    @property
-    def expansion_limit(self) -> int:
-        """The number of bytes to which what has been read may expand."""
-        return max(_FREE_EXPANSION, _LARGEST_RATIO * self.consumed)
+    def bad_line(self, cause: str | Message, line: int) -> None:
+        """Refuses the file for one row or, if bad lines are skipped, counts the row and returns."""
+        if not self.skips_bad_lines:
+            self.reject(cause, line, BadLine)
+        self._notices.count(self.name, "skipped", "bad line(s)", [line], Message(cause))
 
     def check_expansion(self, size: int) -> None:
         """Refuses the file if it may not expand to ``size`` bytes."""
-        if size > self.expansion_limit:
+        if size > max(self.bytes.expansion_limit, LARGEST_RATIO * (self.size or 0)):
             self.reject_expansion()
 
     def reject_expansion(self) -> NoReturn:
         """Refuses the file for expanding beyond its limit."""
         advice = "save it as CSV" if self.container else "decompress it first"
         self.reject(
-            f"expands more than {_LARGEST_RATIO} times and beyond 256 MiB; "
+            f"expands more than {LARGEST_RATIO} times and beyond 256 MiB; "
             f"if that is intended, {advice}"
         )
 
@@ -117,21 +124,6 @@ class Source:
         if self.container:
             kind = "Parquet file" if self.container == "parquet" else self.container
             self.reject(f"is not plain text, but a {kind}")
-
-    def paused(self) -> bool:
-        """Whether a live pipe has nothing more to give for now."""
-        if not self.live or not self._may_have_paused:
-            return False
-        try:
-            readable, _, _ = select.select([self._stream], [], [], _PAUSE_SECONDS)
-        except (OSError, ValueError):  # On Windows, select takes only sockets.
-            return True
-        return not readable
-
-    def advance(self, size: int) -> None:
-        """Records that ``size`` more bytes have been read."""
-        self.consumed += size
-        self.progress.show(self.consumed)
 
     def preview(self, cut_at_returns: bool = True) -> list[str]:
         """Returns the first whole lines that are not blank, to tell the format by.
@@ -158,17 +150,40 @@ class Source:
                     self.note("took a carriage return within a line as part of its text")
             yield block
 
-    def text(self, replace_invalid: bool = False) -> Iterator[str]:
+    def text(self, replace_invalid: bool = False, whole_lines: bool = False) -> Iterator[str]:
         """Yields pieces of text, with LF in place of each CR LF and each lone CR.
 
         ``replace_invalid`` replaces the bytes that cannot be decoded, however many they are.
+        ``whole_lines`` ends the pieces of UTF-8 with their lines, as ``undecoded_lines`` needs.
         """
+        if whole_lines and self.encoding == "utf-8" and not self._lines_end_in_returns:
+            self.pieces = WholeLines(self.pieces, self.bytes.would_wait)
         after_return = False
         for piece in self._decoded_pieces(replace_invalid):
             text, _ = _text.line_feeds(piece.removeprefix("\n") if after_return else piece)
             if piece:
                 after_return = piece.endswith("\r")
             yield text
+
+    def undecoded_lines(
+        self, parse: Callable[[bytes], tuple[Parsed, int] | None]
+    ) -> Iterator[Parsed]:
+        """Offers the next lines to a fast path, between two pieces of ``text(whole_lines=True)``.
+
+        ``parse`` takes only valid UTF-8, and returns its result and the number of lines. When it
+        returns None, those bytes are left for ``text``.
+        """
+        pieces, decoder = self.pieces, self._decoder
+        if not isinstance(pieces, WholeLines) or decoder is None or decoder.encoding != "utf-8":
+            return
+        while self._ended_a_line and (data := pieces.take(_UNDECODED_BYTES)):
+            parsed = parse(data)
+            if parsed is None:
+                pieces.put_back(data)
+                return
+            decoder.pass_over(data)
+            self._line += parsed[1]
+            yield parsed[0]
 
     def _whole_lines(self, pieces: Iterator[str]) -> Iterator[str]:
         """Cuts the pieces anew, so that each ends at the end of a line."""
@@ -188,7 +203,7 @@ class Source:
     def _decoded_pieces(self, replace_invalid: bool = False) -> Iterator[str]:
         """Yields pieces of text, with their line endings as the file has them."""
         self.require_text()
-        decoder = self._new_decoder(replace_invalid)
+        decoder = self._decoder = self._new_decoder(replace_invalid)
         first_replacement = 0  # The line on which a byte was first replaced.
         for piece in chain(self.pieces, [None]):
             try:
@@ -200,6 +215,7 @@ class Source:
             ending = "\r" if "\r" in text and self._lines_end_in_returns else "\n"
             if decoder.replaced and not first_replacement:
                 first_replacement = self._line + text.count(ending, 0, text.find("\ufffd"))
+            self._ended_a_line = piece is not None and piece.endswith(b"\n")
             yield text
             if self.encoding.startswith(("utf-16", "utf-32")):
                 self._line += text.count(ending)
@@ -226,14 +242,14 @@ class Source:
 
     def _head_lines(self, newline: str | None) -> list[str]:
         lines = list(io.StringIO(self._head_text, newline=newline))
-        if len(self._head) >= _PIECE_BYTES and len(lines) > 1:
+        if len(self._head) >= PIECE_BYTES and len(lines) > 1:
             lines.pop()  # The last line may be cut short.
         return [line for line in lines if line.strip()]
 
     @cached_property
     def _lines_end_in_returns(self) -> bool:
-        is_whole = len(self._head) < _PIECE_BYTES
-        return lines_end_in_returns(self._head_text, is_whole, self.live)
+        is_whole = len(self._head) < PIECE_BYTES
+        return lines_end_in_returns(self._head_text, is_whole, self.bytes.live)
 
     def _new_decoder(self, replace_invalid: bool = False) -> Decoder:
         return Decoder(
@@ -266,78 +282,64 @@ class Source:
         self.legacy_encoding = "" if name.startswith("utf") else name
         return name
 
-    def _read(self) -> bytes:
-        """Returns the stream's next bytes. From a live pipe, it takes only those that are there."""
-        read = self._stream.read1 if self.live else self._stream.read  # type: ignore[attr-defined]
-        data = read(_PIECE_BYTES)
-        if not isinstance(data, bytes):
-            self.reject("must be opened in binary mode")
-        self._may_have_paused = len(data) < _PIECE_BYTES and data.endswith(b"\n")
-        self.advance(len(data))
-        if not data and not self.folder:
-            self.progress.close()
-        return data
-
-    def _join_pieces(self, pieces: Iterator[bytes], size: int) -> bytes:
-        """Joins the next pieces until they have ``size`` bytes, or the input ends or pauses."""
-        joined = bytearray()
-        while len(joined) < size and (piece := next(pieces, None)) is not None:
-            joined += piece
-            if joined.strip() and self.paused():
-                break
-        return bytes(joined)
-
-    def _decompressed_pieces(self) -> Iterator[bytes]:
-        total = 0
+    def _checked_pieces(self) -> Iterator[bytes]:
         try:
-            signature = self._join_pieces(iter(self._read, b""), _SIGNATURE_BYTES)
-            for piece in decompressed(signature, self._read, _PIECE_BYTES):
-                total += len(piece)
-                self.check_expansion(total)
-                yield piece
+            yield from self.bytes.pieces()
         except DamagedStream as error:
             self.reject(f"cannot be decompressed: {error}")
-        except (OSError, EOFError) as error:
-            self.reject(f"cannot be read: {error}")
+        except Unreadable as error:
+            self.reject(str(error))
+        except ExpandsTooFar:
+            self.reject_expansion()
+
+
+def name_of(location: Location) -> str:
+    """Returns what messages call a path, a binary file, or "-" for standard input."""
+    if location == "-":
+        return "standard input"
+    if isinstance(location, (str, os.PathLike)):
+        return os.fspath(location)
+    if hasattr(location, "read"):
+        return str(getattr(location, "name", "the file"))
+    raise ValueError(f"expected a path or a binary file, not {location!r}")
 
 
 @contextmanager
 def open_source(
     location: Location,
     encoding: str | None = None,
-    on_notice: NoticeHandler | None = None,
+    notices: Notices | None = None,
     *,
+    name: str | None = None,
     fallback_encoding: str = "",
     live: bool = False,
-    progress: bool = False,
+    progress: ReadingProgress | None = None,
 ) -> Iterator[Source]:
     """Opens a path, a binary file, or "-" for standard input.
 
     ``fallback_encoding`` is for a file that turns out not to be in Unicode. With ``live``, the
-    lines of a pipe are passed on as they come. With ``progress``, a long reading shows a bar.
+    lines of a pipe are passed on as they come.
     """
+    name = name or name_of(location)
     with ExitStack() as stack:
         stream: IO[bytes]
+        path = None
         if location == "-":
             stream = sys.stdin.buffer
-            source = Source(stream, "standard input", on_notice)
-        elif isinstance(location, (str, os.PathLike)) and os.path.isdir(location):
-            stream = io.BytesIO()
-            source = Source(stream, os.fspath(location), on_notice)
-            source.folder = Path(location)
         elif isinstance(location, (str, os.PathLike)):
-            stream = stack.enter_context(open(location, "rb"))
-            source = Source(stream, os.fspath(location), on_notice)
-            source.size = os.stat(location).st_size
-        elif hasattr(location, "read"):
-            stream = location
-            source = Source(stream, str(getattr(location, "name", "the file")), on_notice)
+            path = os.fspath(location)
+            stream = io.BytesIO() if os.path.isdir(path) else stack.enter_context(open(path, "rb"))
         else:
-            raise ValueError(f"expected a path or a binary file, not {location!r}")
-        source.live = live and _is_pipe(stream)
-        source.progress = ReadingProgress(source.size, enabled=progress and not source.live)
-        stack.callback(source.progress.close)
-        stack.enter_context(memory_for(f"reading {source.name}"))
+            stream = location
+        is_live = live and _is_pipe(stream)
+        byte_stream = ByteStream(stream, live=is_live, progress=progress or ReadingProgress())
+        source = Source(byte_stream, name, notices or Notices())
+        if path is not None and os.path.isdir(path):
+            source.path, source.container = path, "folder"
+        elif path is not None and os.path.isfile(path):
+            source.path, source.size = path, os.path.getsize(path)
+        stack.callback(source.close)
+        stack.enter_context(memory_for(f"reading {name}"))
         source.start(encoding, fallback_encoding)
         yield source
 
