@@ -201,7 +201,7 @@ def test_weights_against_scikit_learn(cli):
     weights = np.random.default_rng(0).integers(0, 4, 120) / 2
     frame = pd.DataFrame({"words": texts, "w": weights, "kind": labels})
     pd.concat([frame[:1].assign(kind=""), frame]).to_csv("data", index=False)
-    plain = "--word-ngrams 1 --char-ngrams 0 -C 10 --no-compact --tol 1e-12"
+    plain = "--word-ngrams 1 --char-ngrams 0 -C 10 --no-compact --tol 1e-12 --loss logistic"
     assert "the weight is column 2 ('w')" in cli(f"train data model --weight-column w {plain}").err
     X = TfidfVectorizer(sublinear_tf=True).fit_transform(texts)
     peer = LogisticRegression(C=10, solver="newton-cg", tol=1e-10).fit(X, labels, weights)

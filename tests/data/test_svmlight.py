@@ -142,13 +142,16 @@ def test_a_stream_that_gives_one_byte_at_a_time(compress):
 
 
 @pytest.mark.parametrize(
-    ("piece", "cause"),
-    [(b" " * 2**20, "line 1: longer than"), (b"#" * (2**20 - 1) + b"\n", "expands more than")],
+    ("piece", "copies", "cause"),
+    [
+        (b" " * 2**20, 100, "line 1: longer than"),
+        (b"#" * (2**20 - 1) + b"\n", 5000, "expands more than"),
+    ],
     ids=["line", "size"],
 )
-def test_limits(piece, cause):
+def test_limits(piece, copies, cause):
     with pytest.raises(ValueError, match=cause):
-        load(gzip.compress(piece) * 5000)
+        load(gzip.compress(piece) * copies)
 
 
 @posix_only
