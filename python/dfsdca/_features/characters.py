@@ -69,7 +69,7 @@ def marks_and_format_characters() -> tuple[Array, Array]:
     # Python counts format characters as unprintable, like the far more numerous unassigned ones.
     # Outside plane 14, they always share their block with printable characters.
     blocks = kinds().reshape(-1, _BLOCK)
-    is_in_use = blocks.any(axis=1)
+    is_in_use = blocks.max(axis=1) != UNPRINTABLE
     is_in_use[_PLANES_0_TO_3.stop // _BLOCK :] = True
     is_in_doubt = (blocks == OTHER_PRINTABLE) | ((blocks == UNPRINTABLE) & is_in_use[:, None])
     tested = np.flatnonzero(is_in_doubt)
