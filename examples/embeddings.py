@@ -2,13 +2,15 @@
 
 With few labelled texts, a pretrained encoder knows synonyms that the training rows do not show,
 and TF-IDF knows the exact words and spellings that the encoder blurs. This trains on 1,000 rows,
-and prints the accuracy of each kind of feature alone and of both together.
+and prints the accuracy of each kind of feature alone and of both together. Which is best depends on
+the data.
 
     python examples/embeddings.py [FILE]
 
 FILE is any file with one label for each text that ``dfsdca train`` reads. The default is short
 reviews from Rotten Tomatoes (Pang and Lee 2005). They and the encoder's libraries come with the
-``examples`` extra. The first run downloads the encoder, about 90 MB, from Hugging Face.
+``examples`` extra, on Python 3.11 or later. The first run downloads the encoder, about 90 MB, from
+Hugging Face.
 """
 
 import argparse
@@ -32,7 +34,6 @@ Encoder = Callable[[list[str]], np.ndarray]
 TRAINING_ROWS = 1000
 TEST_ROWS = 1000
 ENCODER_NAME = "Xenova/all-MiniLM-L6-v2"
-MOST_TOKENS = 256  # The encoder was not made for longer texts, so they are cut here.
 C = 10.0  # Rows of length one need a weaker penalty than the default gives.
 
 
@@ -43,9 +44,9 @@ def encode_with_minilm(texts: list[str]) -> np.ndarray:
     from onnxruntime import InferenceSession
     from tokenizers import Tokenizer
 
-    tokenizer = Tokenizer.from_file(hf_hub_download(ENCODER_NAME, "tokenizer.json"))
-    tokenizer.no_padding()
-    tokenizer.enable_truncation(MOST_TOKENS)
+    settings = Tokenizer.from_file(hf_hub_download(ENCODER_NAME, "tokenizer.json"))
+    settings.padding = None  # The texts go one at a time. The settings cut each at 128 tokens.
+    tokenizer = settings.compile()
     network = InferenceSession(hf_hub_download(ENCODER_NAME, "onnx/model.onnx"))
     embeddings = []
     for text in texts:

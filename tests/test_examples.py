@@ -1,7 +1,10 @@
 """The examples, each against an answer found another way."""
 
+import string
+
 import conditional_logit
 import eigenvector
+import embeddings
 import neural_network
 import noisy_covariates
 import numpy as np
@@ -52,3 +55,25 @@ def test_conditional_logit():
     best = scipy_minimize(objective, np.zeros(5), bounds=bounds, tol=1e-14)
     assert objective(found.x) / best.fun - 1 <= found.gap <= 1e-6
     assert found.x[2] == best.x[2] == 0
+
+
+def test_embeddings_and_tfidf_together_beat_either(tmp_path, capsys):
+    """Half of each label is in a word that only TF-IDF sees, and half is known to the encoder."""
+    rng = np.random.default_rng(0)
+    meanings, lines = {}, ["text,label"]
+    for colour, meaning in zip(
+        rng.choice(["red", "blue"], 400), rng.integers(2, size=400), strict=True
+    ):
+        rare_word = "".join(rng.choice(list(string.ascii_lowercase), 8))
+        meanings[rare_word] = meaning
+        lines.append(f"{colour} {rare_word},{colour}{meaning}")
+    (tmp_path / "texts.csv").write_text("\n".join(lines))
+
+    def encode(texts):
+        return np.eye(2)[[meanings[text.split()[1]] for text in texts]]
+
+    embeddings.main([str(tmp_path / "texts.csv")], encode)
+    printed = dict(line.rsplit(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert 0.35 < float(printed["TF-IDF alone"]) < 0.65
+    assert 0.35 < float(printed["embeddings alone"]) < 0.65
+    assert float(printed["both"]) > 0.95
