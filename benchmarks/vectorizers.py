@@ -15,6 +15,7 @@ TEXTS: dict[str, Callable[[], list[str]]] = {
     "imdb": cache(lambda: datasets.imdb_texts()[0]),
     "wordnet": lambda: datasets.wordnet_texts()[0],
     "russian": lambda: datasets.fortunes("ru/*")[0],
+    "german": lambda: datasets.fortunes("de/*")[0],
     "chinese": lambda: datasets.fortunes("*")[0],
 }
 BIGRAMS = {"ngram_range": (1, 2)}
@@ -34,6 +35,8 @@ CASES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "imdb, hashed words": ("imdb", "Hashing", {}),
     "wordnet, `char_wb` 2-5": ("wordnet", "Tfidf", {"analyzer": "char_wb", "ngram_range": (2, 5)}),
     "Russian, words": ("russian", "Tfidf", {}),
+    'German, words, `strip_accents="unicode"`': ("german", "Tfidf", {"strip_accents": "unicode"}),
+    'German, words, `strip_accents="ascii"`': ("german", "Tfidf", {"strip_accents": "ascii"}),
     "Chinese, words": ("chinese", "Tfidf", {}),
     "Chinese, `char` 1-2": ("chinese", "Tfidf", {"analyzer": "char", "ngram_range": (1, 2)}),
 }
@@ -51,10 +54,10 @@ def compare(texts: list[str], kind: str, settings: dict[str, Any]) -> dict[str, 
     return found
 
 
-def cost(module: Any, texts: list[str], tick: Callable[[], None]) -> dict[str, float]:
+def cost(vectorizer: Any, texts: list[str], tick: Callable[[], None]) -> dict[str, float]:
     added = watch_memory()
     tick()
-    seconds, X = timed(partial(module.TfidfVectorizer(**BIGRAMS).fit_transform, texts))
+    seconds, X = timed(partial(vectorizer.fit_transform, texts))
     tick()
     return {"seconds": seconds, "megabytes": added(), "terms": X.shape[1]}
 
@@ -64,6 +67,12 @@ def multiplied(texts: list[str], copies: int) -> list[str]:
     letters = "abcdefghijklmnopqrstuvwxyz"
     tables = [str.maketrans(letters, letters[k:] + letters[:k]) for k in range(copies)]
     return [text.lower().translate(table) for table in tables for text in texts]
+
+
+def distinct_tokens(rows: int = 50_000, row_length: int = 100) -> list[str]:
+    """No word occurs twice, as with the identifiers in logs. A vocabulary then saves nothing."""
+    starts = range(0, rows * row_length, row_length)
+    return [" ".join(f"id{k:08x}" for k in range(start, start + row_length)) for start in starts]
 
 
 def run(args: Namespace, _: object) -> Results:
@@ -78,10 +87,19 @@ def run(args: Namespace, _: object) -> Results:
         yield "threads", alternate(fits, least=15)
     if args.only in "memory":
         texts = TEXTS["imdb"]()
+        peer, mine = theirs.TfidfVectorizer(**BIGRAMS), ours.TfidfVectorizer(**BIGRAMS)
         runs = {
-            "scikit-learn": (theirs, texts),
-            "dfsdca": (ours, texts),
-            "dfsdca, five times the text": (ours, multiplied(texts, 5)),
-            "dfsdca, ten times the text": (ours, multiplied(texts, 10)),
+            "scikit-learn": (peer, texts),
+            "dfsdca": (mine, texts),
+            "dfsdca, five times the text": (mine, multiplied(texts, 5)),
+            "dfsdca, ten times the text": (mine, multiplied(texts, 10)),
         }
         yield "memory", {name: in_child(partial(cost, *what), 300) for name, what in runs.items()}
+    if args.only in "distinct tokens":
+        texts = distinct_tokens()
+        modules = {"scikit-learn": theirs, "dfsdca": ours}
+        costs = {
+            name: in_child(partial(cost, module.HashingVectorizer(), texts), 300)
+            for name, module in modules.items()
+        }
+        yield "distinct tokens", costs
