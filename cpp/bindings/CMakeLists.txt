@@ -21,7 +21,7 @@ function(add_module name)
   install(TARGETS ${name} LIBRARY DESTINATION dfsdca)
 endfunction()
 
-add_module(_text text.cpp delimited.cpp lines.cpp scoring.cpp hashed.cpp)
+add_module(_text text.cpp delimited.cpp lines.cpp scoring.cpp hashed.cpp fasttext.cpp)
 
 # One module of the solver per instruction set. Mixing -m flags in one binary would break Eigen's
 # alignment and the one-definition rule.

@@ -143,7 +143,8 @@ void bind_scoring(py::module_& module) {
            py::arg("sublinear"), py::arg("norm"));
   py::class_<TextFeatures>(module, "TextFeatures")
       .def(py::init(&make_features))
-      .def(py::init<std::shared_ptr<HashedFeatures>>());
+      .def(py::init<std::shared_ptr<HashedFeatures>>())
+      .def(py::init<std::shared_ptr<FastTextFeatures>>());
   // A scorer views the dense weights and the intercepts, so it keeps their arrays alive.
   py::class_<Scorer>(module, "Scorer")
       .def(py::init(&dense_scorer), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())

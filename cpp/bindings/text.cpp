@@ -14,6 +14,7 @@
 namespace dfsdca::bindings {
 
 void bind_delimited(py::module_& module);
+void bind_fasttext(py::module_& module);
 void bind_hashed(py::module_& module);
 void bind_lines(py::module_& module);
 void bind_scoring(py::module_& module);
@@ -257,6 +258,7 @@ PYBIND11_MODULE(_text, module) {
           py::arg() = py::none())
       .def("term_frequencies", [](const Counts& self) { return adopt(self.term_frequencies()); });
   bind_delimited(module);
+  bind_fasttext(module);
   bind_hashed(module);
   bind_lines(module);
   bind_scoring(module);

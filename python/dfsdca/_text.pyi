@@ -141,10 +141,40 @@ def encode_buckets(buckets: Array, bits: int, /) -> Array:
 
 def decode_buckets(encoded: Array, bits: int, /) -> Array: ...
 
+class FastTextFeatures:
+    """cpp/include/dfsdca/model/fasttext_features.hpp describes it. Threads may share it."""
+
+    def __init__(
+        self,
+        *,
+        entries: bytes,
+        words: int,
+        buckets: int,
+        longest_word_ngram: int,
+        least_characters: int,
+        most_characters: int,
+        used_buckets: Array | None,
+        scales: Array | None,
+    ) -> None: ...
+    def count(self, texts: tuple[str, ...], /) -> tuple[Array, Array, Array, Array]:
+        """Returns the CSR arrays of the texts' counts, and each text's number of all terms."""
+    def locate(self, text: str, /) -> tuple[Array, Array]:
+        """Returns a column and a token's position for each word of each occurrence of a term."""
+    def spell(self, texts: tuple[str, ...], columns: Array, /) -> dict[int, str]:
+        """Returns the commonest term of each of ``columns`` that occurs in the texts."""
+
+class FastTextWordCounts:
+    """Counts the texts that each word is in. Only one thread may use it at a time."""
+
+    def __init__(self, capacity: int, /) -> None: ...
+    def add(self, texts: tuple[str, ...], /) -> None: ...
+    def commonest(self, least_texts: int, most_words: int, /) -> bytes:
+        """Returns "</s>" and then the commonest words, each followed by a NUL."""
+
 class TextFeatures:
     """All the features of a model of text, for ``Scorer.texts``."""
 
-    def __init__(self, parts: list[TermFeatures] | HashedFeatures, /) -> None: ...
+    def __init__(self, parts: list[TermFeatures] | HashedFeatures | FastTextFeatures, /) -> None: ...
 
 class Scorer:
     """Computes a linear model's scores, with a row for each input and a column for each output."""

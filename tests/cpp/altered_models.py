@@ -1,4 +1,4 @@
-"""Altered copies of released model files, on which the Python and the C++ reader are compared.
+"""Altered copies of model files, on which the Python and the C++ reader are compared.
 
 Every copy has a correct checksum, so a reader must judge it by its contents.
 """
@@ -7,6 +7,7 @@ import copy
 import io
 import json
 import struct
+import sys
 import zlib
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from dfsdca._model import container
+from dfsdca._model.fasttext.reader import read_fasttext
+from dfsdca._model.file import write_predictor
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "model"))
+from fuzz_fasttext import fasttext_file
 
 RELEASED = Path(__file__).parents[1] / "model/released"
 PREFIX_SIZE = 24
@@ -24,7 +30,34 @@ SETTINGS = (*PART, "grams")
 
 @cache
 def contents(model):
-    """Returns the header and arrays of a released model, or of one recast as "sparse"."""
+    """Returns the header and arrays of a released model, or of one of those that are made here."""
+    if model == "folded":  # It was read from fastText's file, with labels of another prefix.
+        stream = io.BytesIO()
+        write_predictor(read_fasttext(io.BytesIO(fasttext_file(labels=(b"in", b"green")))), stream)
+        stream.seek(0)
+        return container.read(stream)
+    if model == "fasttext":  # As after training, it has scales, and leaves some buckets out.
+        header, arrays = copy.deepcopy(contents("folded"))
+        header["features"] |= {"buckets": 9, "spellings": [[4, "green tea"]]}
+        arrays["buckets"] = np.array([0, 2, 1, 3, 2])
+        arrays["scales"] = np.arange(1, 9) / 4
+        arrays["score_offsets"] = np.array([0.5])
+        return header, arrays
+    if model == "hashed text":
+        header, arrays = copy.deepcopy(contents("naive-bayes"))
+        header["features"] = {
+            "kind": "hashed text",
+            "columns": [None, None],
+            "word_ngrams": [1, 2],
+            "char_ngrams": [2, 3],
+            "bits": 3,
+            "spellings": [[0, "tea"]],
+        }
+        kept = ("intercepts", "traits", "folds", "combining", "decompositions")
+        arrays = {name: arrays[name] for name in kept}
+        arrays["weights"] = np.array([[1.0], [-2.0], [0.5], [3.0]])
+        arrays["buckets"], arrays["scales"] = np.array([5, 1, 3, 2]), np.array([1, 40, 50, 60])
+        return header, arrays
     if model == "sparse":
         header, arrays = contents("multilabel")
         arrays = dict(arrays)
@@ -81,7 +114,8 @@ def valid_files():
     """Yields the name and the bytes of files that both readers must accept."""
     for norm in ("l1", None):
         yield f"norm {norm}", with_value("softmax", (*SETTINGS, "norm"), norm)
-    yield "sparse weights", file_of(*contents("sparse"))
+    for model in ("sparse", "hashed text", "folded", "fasttext"):
+        yield model, file_of(*contents(model))
     yield "upper case", with_value("softmax", (*SETTINGS, "lowercase"), False)
     yield "no stop words", with_value("softmax", (*SETTINGS, "stop_words"), [])
     yield "no calibration key", with_value("softmax", ("calibration",), DELETED)
@@ -120,6 +154,14 @@ def invalid_files():
         ("calibrated", ("calibration",), [1, 0, 0]),
         ("multilabel", ("at_least_one",), 1),
         ("hashed", (*PART, "bits"), 2),
+        ("hashed text", ("features", "bits"), 25),
+        ("folded", ("features", "buckets"), 2**31),
+        ("folded", ("features", "words"), 6),
+        ("fasttext", ("features", "buckets"), 8),
+        ("fasttext", ("features", "buckets"), 2**24 + 1),
+        ("fasttext", ("features", "longest_word_ngram"), 0),
+        ("fasttext", ("features", "char_ngrams"), [0, 3]),
+        ("fasttext", ("features", "spellings"), [[8, "tea"]]),
     ]:
         yield f"{model}: {path} = {value!r}", with_value(model, path, value)
     for model, name, change in [
@@ -131,6 +173,12 @@ def invalid_files():
         ("hashed", "used0", np.zeros_like),
         ("multilabel", "thresholds", np.atleast_2d),
         ("sparse", "weight_outputs", np.zeros_like),
+        ("hashed text", "buckets", np.zeros_like),
+        ("fasttext", "buckets", np.zeros_like),
+        ("fasttext", "dictionary", lambda entries: entries[:-1]),
+        ("fasttext", "dictionary", lambda entries: np.tile(entries, 2)),
+        ("fasttext", "scales", lambda scales: scales.astype(float) * 1e200),
+        ("fasttext", "score_offsets", np.atleast_2d),
     ]:
         yield f"{model}: the array {name}", with_array(model, name, change)
     bad_scalars = [b"NaN", b"nul", b"+1", b"01", b"1.", b'"\\x"', b'"\t"', b'"\xff"']
@@ -184,7 +232,7 @@ def paths_in(node, path=()):
 def systematic_changes():
     """Returns (function, arguments) for each simple change of each value and each array."""
     changes = []
-    for model in ("hashed", "sparse"):
+    for model in ("hashed", "sparse", "hashed text", "folded", "fasttext"):
         header, arrays = contents(model)
         for path in paths_in(header):
             changes += [(with_value, (model, path, value)) for value in OTHER_VALUES]

@@ -42,6 +42,8 @@ def check_new_models(path):
         (documents(200, [*"abcde"]), {"compact": False}),
         (documents(200, [*"abc"]), {"tune": True, "loss": "squared_hinge"}),
         (tagged_documents(200, 30), {}),
+        (documents(200, ["a", "é"]), {"features": "fasttext"}),
+        (tagged_documents(200, 5), {"features": "fasttext"}),
     ]:
         texts = [f"{a} {b}".replace("\n", " ") for a, b in zip(texts, awkward, strict=True)]
         classifier = TextClassifier(**settings).fit(texts[:150], labels[:150])

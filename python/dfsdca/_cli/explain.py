@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dfsdca._cli.output import print_table, printable
+from dfsdca._cli.output import note, print_table, printable
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
 from dfsdca._model import decode
@@ -17,6 +17,8 @@ from dfsdca._support.types import Array, Floats
 
 def run(args: Namespace) -> None:
     model = open_predictor(args.model)
+    if model.params.get("trained_by") == "fastText":
+        note("fastText trained this model, so it has no certificate, and no names for its n-grams")
     if args.text is not None:
         _explain_text(model, args)
         return

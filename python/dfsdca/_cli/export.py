@@ -3,10 +3,13 @@
 from argparse import Namespace
 
 from dfsdca._cli.output import check_writable, note
-from dfsdca._features.svmlight import SvmlightFeatures
+from dfsdca._model.fasttext.writer import write_fasttext
 from dfsdca._model.file import open_predictor
 from dfsdca._model.liblinear import write_liblinear
 from dfsdca._support.atomic import replacing
+
+# Each writer returns notices of what the other program will do differently.
+_WRITERS = {"liblinear": write_liblinear, "fasttext": write_fasttext}
 
 
 def run(args: Namespace) -> None:
@@ -14,13 +17,8 @@ def run(args: Namespace) -> None:
     model = open_predictor(args.model)
     with replacing(args.out) as stream:
         try:
-            write_liblinear(model, stream)
+            notices = _WRITERS[args.format](model, stream)
         except ValueError as error:
             raise ValueError(f"{args.model}: {error}") from None
-    if isinstance(model.features, SvmlightFeatures) and model.features.first == 0:
-        note(
-            "training counted features from 0, and LIBLINEAR counts from 1: "
-            "add 1 to each index of its data"
-        )
-    if model.task == "multinomial" and model.outputs > 1:
-        note("LIBLINEAR will give the same labels, but normalised sigmoids for probabilities")
+    for notice in notices:
+        note(notice)

@@ -8,7 +8,8 @@ By inclusion and exclusion, the occurrences that cover exactly the words i to j 
 
     count(i..j) - count(i+1..j) - count(i..j-1) + count(i+1..j-1).
 
-That works for any kind of term, hashed ones included.
+That works for any kind of term, hashed ones included, except for fastText's. Those depend on where
+the text ends, so the engine does say where they occur.
 """
 
 import re
@@ -19,6 +20,7 @@ from functools import cache
 import numpy as np
 
 from dfsdca._features.alphabets import IDEOGRAPHIC, MARK, UNSPACED_LETTERS, rich_alphabet
+from dfsdca._features.fasttext import TOKEN, FastTextFeatures
 from dfsdca._features.text import TextFeatures
 from dfsdca._support.types import Array, Floats
 
@@ -53,19 +55,33 @@ def contributions(
     ``weights_of(columns)`` gives the weights of one score. The contributions and that score's
     intercept sum to the score.
     """
-    spans = [match.span() for match in _word_pattern().finditer(text)]
+    pattern = TOKEN if isinstance(features, FastTextFeatures) else _word_pattern()
+    spans = [match.span() for match in pattern.finditer(text)]
     row = features.transform((text,))
     if not spans or not len(row.indices):
         return [(start, end, 0.0) for start, end in spans]
     effects = row.data * weights_of(row.indices)
-    pieces = _occurrences(features, text, spans, row.indices)
-    words, terms, amounts = map(np.concatenate, zip(*pieces, strict=True))
+    if isinstance(features, FastTextFeatures):
+        words, terms, amounts = _fasttext_occurrences(features, text, len(spans), row.indices)
+    else:
+        pieces = _occurrences(features, text, spans, row.indices)
+        words, terms, amounts = map(np.concatenate, zip(*pieces, strict=True))
     occurrences = np.bincount(terms, amounts, len(effects))
     is_located = occurrences > 0.5  # These are whole numbers, apart from rounding.
     effect_of_one = np.where(is_located, effects / np.where(is_located, occurrences, 1), 0)
     values = np.bincount(words, amounts * effect_of_one[terms], len(spans))
     values = values + effects[~is_located].sum() / len(spans)  # All words share the other terms.
     return [(*span, value) for span, value in zip(spans, values.tolist(), strict=True)]
+
+
+def _fasttext_occurrences(
+    features: FastTextFeatures, text: str, word_count: int, columns: Array
+) -> tuple[Array, Array, Array]:
+    """Returns words, terms and amounts, as ``_occurrences`` yields them. Each amount is one."""
+    located_columns, words = features.table.locate(text)
+    is_in_text = words < word_count  # The word that fastText adds at the end is not.
+    terms = np.searchsorted(columns, located_columns[is_in_text])
+    return words[is_in_text], terms, np.ones(len(terms))
 
 
 def _occurrences(

@@ -14,7 +14,8 @@ import numpy as np
 
 from dfsdca import _text
 from dfsdca._features.alphabets import Alphabet
-from dfsdca._features.hashed import HashedTextFeatures
+from dfsdca._features.fasttext import FastTextFeatures
+from dfsdca._features.hashed import MOST_BITS, HashedTextFeatures
 from dfsdca._features.settings import TermSettings
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.terms import Terms
@@ -66,8 +67,8 @@ def _predictor(header: dict[str, Any], arrays: Arrays, source: TextFeatures | No
         intercepts=intercepts,
         classes=_classes(header["classes"], task, outputs),
         params=dict(_typed(header["params"], dict, "params")),
-        objective=_number(header["objective"], "objective"),
-        gap=math.nan if header["gap"] is None else _number(header["gap"], "gap"),
+        objective=_number_or_nan(header["objective"], "objective"),
+        gap=_number_or_nan(header["gap"], "gap"),
         epochs=_typed(header["epochs"], int, "epochs"),
         feature_names=None if names is None else np.array(names, object),
         features=_features(header["features"], arrays, width, source),
@@ -93,6 +94,10 @@ def _typed(value: Any, kind: Any, what: str) -> Any:
 def _number(value: Any, what: str) -> float:
     _check(math.isfinite(_typed(value, int | float, what)), what)
     return float(value)
+
+
+def _number_or_nan(value: Any, what: str) -> float:
+    return math.nan if value is None else _number(value, what)
 
 
 def _is_finite(array: Array) -> bool:
@@ -179,9 +184,11 @@ def _column_numbers(used: Array, count: int, allowed: range) -> Array:
 
 def _features(described: Any, arrays: Arrays, width: int, source: TextFeatures | None) -> Features:
     kind = described["kind"]
-    _check(kind in ("matrix", "svmlight", "text", "hashed text"), "kind of features")
+    _check(kind in ("matrix", "svmlight", "text", "hashed text", "fasttext"), "kind of features")
     if kind == "matrix":
         return None
+    if kind == "fasttext":
+        return _fasttext_features(described, arrays, width)
     if kind == "hashed text":
         return _hashed_features(described, arrays, width, source)
     if kind == "text":
@@ -232,33 +239,59 @@ def _alphabet(arrays: Arrays, source: TextFeatures | None) -> Alphabet | None:
     return alphabet
 
 
-def _hashed_features(
-    described: Any, arrays: Arrays, width: int, source: TextFeatures | None
-) -> HashedTextFeatures:
-    def lengths(key: str) -> tuple[int, int]:
-        least, most = (_typed(n, int, key) for n in _typed(described[key], list, key))
-        return least, most
+def _lengths(described: Any, key: str) -> tuple[int, int]:
+    least, most = (_typed(n, int, key) for n in _typed(described[key], list, key))
+    return least, most
 
-    def as_bytes(name: str) -> Array:
-        _check(arrays[name].ndim == 1, name)
-        return _integers(arrays[name], 256, name).astype(np.uint8, copy=False)
 
+def _bytes(arrays: Arrays, name: str) -> Array:
+    _check(arrays[name].ndim == 1, name)
+    return _integers(arrays[name], 256, name).astype(np.uint8, copy=False)
+
+
+def _spellings(described: Any, width: int) -> dict[int, str]:
     spellings = {}
     for pair in _typed(described["spellings"], list, "spellings"):
         column, spelling = _typed(pair, list, "spellings")
         _check(0 <= _typed(column, int, "spellings") < width, "spellings")
         spellings[column] = _typed(spelling, str, "spellings")
+    return spellings
+
+
+def _fasttext_features(described: Any, arrays: Arrays, width: int) -> FastTextFeatures:
+    features = FastTextFeatures(
+        dictionary=_bytes(arrays, "dictionary").tobytes(),
+        word_count=_typed(described["words"], int, "number of words"),
+        bucket_count=_typed(described["buckets"], int, "number of buckets"),
+        longest_word_ngram=_typed(described["longest_word_ngram"], int, "longest_word_ngram"),
+        char_ngrams=_lengths(described, "char_ngrams"),
+        spellings=_spellings(described, width),
+        **_origin(described),
+    )
+    if "buckets" in arrays:
+        features.used_buckets = _text.decode_buckets(_bytes(arrays, "buckets"), MOST_BITS)
+    if "scales" in arrays:
+        _check(arrays["scales"].ndim == 1 and arrays["scales"].itemsize <= 4, "scales")
+        features.scales = arrays["scales"].astype(np.float32)
+    _check(features.width == width, "number of terms")
+    _check(features.table, "terms")  # Making the table has the engine check the rest.
+    return features
+
+
+def _hashed_features(
+    described: Any, arrays: Arrays, width: int, source: TextFeatures | None
+) -> HashedTextFeatures:
     bits = _typed(described["bits"], int, "number of hash bits")
     features = HashedTextFeatures(
         parts=[],
         compose=False,
         alphabet=_alphabet(arrays, source),
-        word_ngrams=lengths("word_ngrams"),
-        char_ngrams=lengths("char_ngrams"),
+        word_ngrams=_lengths(described, "word_ngrams"),
+        char_ngrams=_lengths(described, "char_ngrams"),
         bits=bits,
-        buckets=_text.decode_buckets(as_bytes("buckets"), bits),
-        codes=as_bytes("scales"),
-        spellings=spellings,
+        buckets=_text.decode_buckets(_bytes(arrays, "buckets"), bits),
+        codes=_bytes(arrays, "scales"),
+        spellings=_spellings(described, width),
         **_origin(described),
     )
     _check(len(features.buckets) == len(features.codes) == width, "number of terms")

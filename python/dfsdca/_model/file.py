@@ -8,10 +8,13 @@ from typing import IO, Any
 import numpy as np
 
 from dfsdca import _moved, _text
-from dfsdca._features.hashed import HashedTextFeatures
+from dfsdca._features.fasttext import FastTextFeatures
+from dfsdca._features.hashed import MOST_BITS, HashedTextFeatures
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._model import container
 from dfsdca._model.contents import Features, build_predictor
+from dfsdca._model.fasttext import layout as fasttext_layout
+from dfsdca._model.fasttext.reader import read_fasttext
 from dfsdca._model.predictor import Predictor
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.atomic import replacing
@@ -26,9 +29,11 @@ def save_predictor(model: Predictor, path: str | os.PathLike[str]) -> None:
 
 
 def open_predictor(path: str | os.PathLike[str]) -> Predictor:
-    """Reads a model file. The ValueError for a damaged file starts with its path."""
+    """Reads a model file, or fastText's. The ValueError for a bad file starts with its path."""
     with open(path, "rb") as stream, memory_for(f"reading {os.fspath(path)}"):
         try:
+            if stream.peek().startswith(fasttext_layout.MAGIC):
+                return read_fasttext(stream)
             return read_predictor(stream)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
@@ -53,7 +58,7 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         "classes": None if model.classes is None else model.classes.tolist(),
         "flat": bool(model.flat),
         "params": model.params,
-        "objective": model.objective,
+        "objective": None if math.isnan(model.objective) else model.objective,
         "gap": None if math.isnan(model.gap) else model.gap,
         "epochs": model.epochs,
         "calibration": None if model.calibration is None else list(astuple(model.calibration)),
@@ -63,8 +68,12 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
     }
     build_predictor(header, arrays, model.features)  # Never write what could not be read back.
     # A file gets the oldest version that can hold it, so that earlier releases open most models.
-    is_new_kind = model.score_offsets is not None or isinstance(model.features, HashedTextFeatures)
-    container.write(stream, header, arrays, version=3 if is_new_kind else 2)
+    needs_version_3 = (
+        model.score_offsets is not None
+        or header["objective"] is None
+        or isinstance(model.features, HashedTextFeatures | FastTextFeatures)
+    )
+    container.write(stream, header, arrays, version=3 if needs_version_3 else 2)
 
 
 def _smaller_form(weights: Floats | SparseWeights) -> Floats | SparseWeights:
@@ -98,6 +107,21 @@ def _describe_features(features: Features, arrays: dict[str, Array]) -> dict[str
     if features.alphabet is not None:
         arrays.update(features.alphabet.tables())
     origin = {"columns": [features.text_column, features.label_column], "layout": features.layout}
+    if isinstance(features, FastTextFeatures):
+        arrays["dictionary"] = np.frombuffer(features.dictionary, np.uint8)
+        if features.used_buckets is not None:
+            arrays["buckets"] = _text.encode_buckets(features.used_buckets, MOST_BITS)
+        if features.scales is not None:
+            arrays["scales"] = features.scales
+        return {
+            "kind": "fasttext",
+            **origin,
+            "words": features.word_count,
+            "buckets": features.bucket_count,
+            "longest_word_ngram": features.longest_word_ngram,
+            "char_ngrams": list(features.char_ngrams),
+            "spellings": [list(pair) for pair in features.spellings.items()],
+        }
     if isinstance(features, HashedTextFeatures):
         arrays["buckets"] = _text.encode_buckets(features.buckets, features.bits)
         arrays["scales"] = features.codes

@@ -12,10 +12,11 @@ from dfsdca._model.predictor import Predictor
 _LARGEST_INDEX = 2**27
 
 
-def write_liblinear(model: Predictor, stream: IO[bytes]) -> None:
+def write_liblinear(model: Predictor, stream: IO[bytes]) -> list[str]:
     """Writes the model, with its first column as LIBLINEAR's feature 1.
 
-    Raises ValueError, before it writes anything, if the format cannot hold this model.
+    Returns notices of whatever LIBLINEAR will do differently. Raises ValueError, before it writes
+    anything, if the format cannot hold this model.
     """
     if isinstance(model.features, TextFeatures):
         raise ValueError("LIBLINEAR cannot compute this model's features from text")
@@ -45,6 +46,21 @@ def write_liblinear(model: Predictor, stream: IO[bytes]) -> None:
         stream.write(zeros * skipped + _weight_line(weights.tolist()))
     if has_bias:
         stream.write(_weight_line(model.intercepts.tolist()))
+    return _notices(model)
+
+
+def _notices(model: Predictor) -> list[str]:
+    notices = []
+    if isinstance(model.features, SvmlightFeatures) and model.features.first == 0:
+        notices.append(
+            "training counted features from 0, and LIBLINEAR counts from 1: "
+            "add 1 to each index of its data"
+        )
+    if model.task == "multinomial" and model.outputs > 1:
+        notices.append(
+            "LIBLINEAR will give the same labels, but normalised sigmoids for probabilities"
+        )
+    return notices
 
 
 def _weight_line(weights: list[float]) -> bytes:

@@ -27,6 +27,7 @@ namespace dfsdca::model_file {
 inline constexpr double largest_factor = 1e100;
 inline constexpr Index longest_ngram = 64;
 inline constexpr Index most_hash_bits = 30;
+inline constexpr Index most_fasttext_rows = (Index{1} << 31) - 1;
 
 /// Probabilities come from slope * score + offset.
 struct Calibration {
@@ -230,6 +231,14 @@ inline std::vector<std::uint8_t> read_bytes(const StoredArray& array, const char
   return read_integers<std::uint8_t>(array, 256, what);
 }
 
+/// Checks the names of some columns, which only Python uses.
+inline void check_spellings(const Json& spellings, Index width) {
+  for (const Json& spelling : spellings.list()) {
+    spelling.pair()[0].integer(0, width - 1);
+    spelling.pair()[1].string();
+  }
+}
+
 /// Reads the features of a large corpus, which the header describes in `described`.
 inline TextFeatures read_hashed_features(const Container& file, const Json& described,
                                          std::shared_ptr<const text::Alphabet> alphabet) {
@@ -237,18 +246,40 @@ inline TextFeatures read_hashed_features(const Container& file, const Json& desc
                                     read_ngram_lengths(described["char_ngrams"])};
   const Index bits = described["bits"].integer(1, packed_column_bits);
   const auto buckets = decode_buckets(read_bytes(file["buckets"], "buckets"), bits);
-  // Only Python uses the spellings.
-  for (const Json& spelling : described["spellings"].list()) {
-    spelling.pair()[0].integer(0, std::ssize(buckets) - 1);
-    spelling.pair()[1].string();
-  }
+  check_spellings(described["spellings"], std::ssize(buckets));
   return TextFeatures(std::make_shared<const HashedFeatures>(
       std::move(alphabet), kinds, bits, buckets, read_bytes(file["scales"], "scales")));
+}
+
+/// Reads fastText's features, which the header describes in `described`.
+inline TextFeatures read_fasttext_features(const Container& file, const Json& described) {
+  text::FastTextDictionary dictionary{
+      .entries = {},
+      .words = described["words"].integer(0, most_fasttext_rows),
+      .buckets = described["buckets"].integer(0, most_fasttext_rows),
+      .longest_word_ngram = described["longest_word_ngram"].integer(1, longest_ngram),
+      .characters = read_ngram_lengths(described["char_ngrams"])};
+  const std::vector<std::uint8_t> entries = read_bytes(file["dictionary"], "dictionary");
+  dictionary.add_entries(std::string(entries.begin(), entries.end()));
+  std::optional<std::vector<std::uint32_t>> used_buckets;
+  if (file.has("buckets"))
+    used_buckets = decode_buckets(read_bytes(file["buckets"], "buckets"), packed_column_bits);
+  std::optional<std::vector<float>> scales;
+  if (file.has("scales")) {
+    check(file["scales"].shape.size() == 1 && file["scales"].item_size() <= 4, "scales");
+    scales = file["scales"].copy_as<float>();
+  }
+  auto features =
+      std::make_shared<const FastTextFeatures>(std::move(dictionary), used_buckets, scales);
+  check(features->size() > 0, "shapes");
+  check_spellings(described["spellings"], features->size());
+  return TextFeatures(std::move(features));
 }
 
 inline TextFeatures read_features(const Container& file) {
   const Json& features = file.header["features"];
   const std::string& kind = features["kind"].string();
+  if (kind == "fasttext") return read_fasttext_features(file, features);
   require((kind == "text" || kind == "hashed text") && file.has("traits"),
           "this model is not one that dfsdca train or TextClassifier made from text");
   const auto table = [&](const char* name) {
@@ -269,7 +300,7 @@ inline TextFeatures read_features(const Container& file) {
 /// Checks the keys that describe the training, which only Python uses.
 inline void check_training_record(const Json& header, Index width) {
   check(header["params"].is_object(), "params");
-  header["objective"].number();
+  if (!header["objective"].is_null()) header["objective"].number();
   if (!header["gap"].is_null()) header["gap"].number();
   check(header["epochs"].kind == Json::Kind::integer, "epochs");
   const Json& names = header["feature_names"];

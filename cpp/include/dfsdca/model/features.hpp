@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "dfsdca/model/fasttext_features.hpp"
 #include "dfsdca/model/hashed_features.hpp"
 #include "dfsdca/model/weights.hpp"
 #include "dfsdca/text/counts.hpp"
@@ -32,6 +33,7 @@ struct FeatureWorkspace {
   Index last_text_size = 0;
   text::Extractor extract;
   text::TermHasher hasher;
+  text::FastTextTermFinder fasttext_finder;
   std::vector<text::Entry> entries;
   std::vector<text::Entry> scratch;
   std::vector<double> values;
@@ -61,8 +63,8 @@ class BorrowedWorkspace {
   std::unique_ptr<FeatureWorkspace> workspace_;
 };
 
-/// All the features of a model of text: the columns of each part in turn, or else the hashed
-/// features of a large corpus. It is never changed, so threads may share it.
+/// All the features of a model of text: the columns of each part in turn, or the hashed features of
+/// a large corpus, or fastText's. It is never changed, so threads may share it.
 class TextFeatures {
  public:
   /// Throws std::invalid_argument unless each part has one idf for each of its columns.
@@ -80,6 +82,9 @@ class TextFeatures {
   explicit TextFeatures(std::shared_ptr<const HashedFeatures> hashed)
       : hashed_(std::move(hashed)), size_(hashed_->size()) {}
 
+  explicit TextFeatures(std::shared_ptr<const FastTextFeatures> fasttext)
+      : fasttext_(std::move(fasttext)), size_(fasttext_->size()) {}
+
   /// Returns the number of columns.
   Index size() const { return size_; }
 
@@ -91,6 +96,10 @@ class TextFeatures {
     workspace.last_text_size = text.size;
     if (hashed_) {
       hashed_->compute(text, workspace.hasher, workspace.row);
+      return workspace.row;
+    }
+    if (fasttext_) {
+      fasttext_->compute(text, workspace.fasttext_finder, workspace.row);
       return workspace.row;
     }
     workspace.row.clear();
@@ -155,6 +164,7 @@ class TextFeatures {
 
   std::vector<TermFeatures> parts_;
   std::shared_ptr<const HashedFeatures> hashed_;
+  std::shared_ptr<const FastTextFeatures> fasttext_;
   Index size_ = 0;
 };
 

@@ -11,20 +11,19 @@ from dfsdca._features.hashed_rows import HashedRows
 from dfsdca._features.store import EntryStore
 from dfsdca._solver.linear import Targets
 from dfsdca._solver.rows import Rows
-from dfsdca._solver.weights import SparseWeights, weights_by_output
+from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Floats
 from dfsdca._support.workers import OrderedWorkers
 from dfsdca._training.text.corpus import NoTerms
 from dfsdca._training.text.rules import Lengths, Recipe, most_hashed_columns
+from dfsdca._training.text.spelling import TextSample, strongest_columns
 from dfsdca._training.text.weighting import log_count_ratios, usable_rows
 
 # A thread hashes about this many characters at a time, so that its hashes stay in the cache.
 _TASK_CHARACTERS = 2**20
 _LEAST_BITS = 18
-# A sample of the texts, each cut to the second number, gives the strongest buckets their names.
-_SAMPLE_CHARACTERS, _SAMPLE_TEXT_CHARACTERS = 4_000_000, 2000
-# Names are sought for this many buckets in all, among this many of the commonest.
-_BUCKETS_TO_NAME, _COMMON_COLUMNS = 10_000, 2**18
+# Names are sought only among this many of the commonest buckets.
+_COMMON_COLUMNS = 2**18
 
 
 class HashedCorpus:
@@ -39,7 +38,7 @@ class HashedCorpus:
         self._workers = OrderedWorkers(threads, self._keep_hashes)
         self._sizes: list[Array] = []
         self._fingerprints: list[Array] = []
-        self._sample = _TextSample()
+        self._sample = TextSample()
 
     def add(self, texts: Sequence[str], characters: int) -> None:
         """``characters`` is the texts' total length."""
@@ -118,14 +117,7 @@ class HashedCorpus:
 
     def spell_strongest(self, weights: Floats | SparseWeights) -> dict[int, str]:
         """Returns a term for each column that has a large weight and occurs in the sample."""
-        each_way = max(_BUCKETS_TO_NAME // (2 * weights.shape[1]), 20)
-        strongest = []
-        for columns, values in weights_by_output(weights, _COMMON_COLUMNS):
-            if len(values) > 2 * each_way:
-                order = values.argpartition([each_way, -each_way])
-                columns = columns[np.r_[order[:each_way], order[-each_way:]]]
-            strongest.append(columns)
-        columns = np.unique(np.concatenate(strongest))
+        columns = strongest_columns(weights, _COMMON_COLUMNS)
         buckets = self._rows.buckets[columns]
         by_bucket = self._hashing.spell(self._sample.texts(), buckets, self._bits)
         pairs = zip(columns.tolist(), buckets.tolist(), strict=True)
@@ -134,30 +126,3 @@ class HashedCorpus:
     def close(self) -> None:
         self._workers.close()
         self._store.close()
-
-
-class _TextSample:
-    """A sample of bounded size from all the texts. It does not depend on how they are batched."""
-
-    def __init__(self) -> None:
-        # Each row has a pseudo-random 32-bit key, and is kept while that is below the limit.
-        self._limit = 2**32
-        self._kept: list[tuple[int, str]] = []
-        self._rows = self._characters = 0
-
-    def add(self, texts: Sequence[str]) -> None:
-        numbers = np.arange(self._rows, self._rows + len(texts), dtype=np.uint64)
-        keys = numbers * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
-        self._rows += len(texts)
-        chosen = np.flatnonzero(keys < self._limit)
-        for row, key in zip(chosen.tolist(), keys[chosen].tolist(), strict=True):
-            if key < self._limit:
-                self._kept.append((key, texts[row][:_SAMPLE_TEXT_CHARACTERS]))
-                self._characters += len(self._kept[-1][1]) + 1
-            if self._characters > _SAMPLE_CHARACTERS:
-                self._limit = self._limit * 3 // 4
-                self._kept = [entry for entry in self._kept if entry[0] < self._limit]
-                self._characters = sum(len(text) + 1 for _, text in self._kept)
-
-    def texts(self) -> tuple[str, ...]:
-        return tuple(text for _, text in self._kept)

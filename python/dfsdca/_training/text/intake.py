@@ -11,6 +11,7 @@ from dfsdca._features.hashed import MOST_BITS, make_hashing
 from dfsdca._support.memory import memory_for
 from dfsdca._support.types import Array
 from dfsdca._training.text import rules
+from dfsdca._training.text.fasttext_corpus import FastTextCorpus
 from dfsdca._training.text.hashed_corpus import HashedCorpus
 from dfsdca._training.text.settings import Settings
 
@@ -18,6 +19,7 @@ from dfsdca._training.text.settings import Settings
 class TextIntake:
     """Keeps the texts while they are few. Once they are many, it hashes them and lets them go.
 
+    For fastText's features, it hands all the texts to a ``FastTextCorpus`` instead.
     Use it in a ``with`` block, whose end frees its threads and any temporary file.
     """
 
@@ -25,6 +27,8 @@ class TextIntake:
         self._settings = settings
         self.texts: list[str] = []  # It is empty once the texts are hashed.
         self.hashed: HashedCorpus | None = None
+        self.fasttext = FastTextCorpus(settings) if settings.features == "fasttext" else None
+        self.is_large = False  # ``finish`` sets it.
         self.count = self.characters = 0
         self.script = "spaced"
         self.seconds = 0.0  # The time that the caller has spent in this object.
@@ -36,7 +40,9 @@ class TextIntake:
         self.count += len(texts)
         self.characters += characters
         with memory_for("making the features"):
-            if self.hashed is not None:
+            if self.fasttext is not None:
+                self.fasttext.add(texts, characters)
+            elif self.hashed is not None:
                 self.hashed.add(texts, characters)
             else:
                 self.texts.extend(texts)
@@ -49,9 +55,14 @@ class TextIntake:
 
         Texts share a fingerprint if they are the same but for case and spacing.
         """
+        if self.fasttext is not None:
+            self.is_large = rules.is_large(self.count, self.characters, outputs, tune=False)
+            self.script = rules.main_script(self.fasttext.sample.texts())
+            return self.fasttext.finish(slice(None) if rows is None else rows)
         if self.hashed is None and self._may_hash():
             self._hash_if_large(outputs)
         if self.hashed is not None:
+            self.is_large = True
             return self.hashed.finish(slice(None) if rows is None else rows)
         if rows is not None:
             self.texts = [self.texts[row] for row in rows.tolist()]
@@ -86,3 +97,5 @@ class TextIntake:
     ) -> None:
         if self.hashed is not None:
             self.hashed.close()
+        if self.fasttext is not None:
+            self.fasttext.close()

@@ -79,6 +79,7 @@ class Survey:
     # for at most one here.
     text_weight: float
     is_hashed: bool  # Whether the corpus is large, and so was hashed as it was read.
+    for_fasttext: bool = False  # Whether the features are fastText's.
 
     @classmethod
     def of(
@@ -90,6 +91,7 @@ class Survey:
         copies: int,
         script: str,
         is_hashed: bool,
+        for_fasttext: bool = False,
     ) -> "Survey":
         """``copies`` is the median number of rows for each distinct text."""
         weights, mean_weight = labels.targets.weights, 1.0
@@ -103,6 +105,7 @@ class Survey:
             task=labels.task,
             text_weight=float(f"{mean_weight:.3g}") * copies,
             is_hashed=is_hashed,
+            for_fasttext=for_fasttext,
         )
 
     @property
@@ -145,6 +148,19 @@ def hashed_ngrams(
         words = (1, 2)
         characters = (1, 4) if outputs <= MOST_SOFTMAX_CLASSES else CHARACTER_BUDGETS[-1][0]
     return given.word_ngrams or words, given.char_ngrams or characters
+
+
+def fasttext_ngrams(survey: Survey) -> Recipe:
+    """Returns the default n-grams of fastText's features.
+
+    fastText cuts a text only at white space. So in a script without spaces, its words are whole
+    phrases, and it is the runs of characters that count.
+    """
+    if survey.script != "spaced":
+        return Recipe((1, 1), (1, LONGEST_RUN_OF_TOKENS[survey.script]))
+    if survey.characters > LONG_TEXT * survey.texts:
+        return Recipe((1, 2), NONE)
+    return Recipe((1, 2), (2, 4) if survey.is_hashed else survey.affordable_characters())
 
 
 def most_hashed_columns(outputs: int) -> int:
@@ -206,6 +222,7 @@ def default_C(recipe: Recipe, survey: Survey) -> float:
     # to a row's squared length, which has the same effect as a larger C.
     for_classes = min(10 * round(math.log2(max(survey.outputs, 2))), 40)
     kinds = 1
-    if recipe.word_ngrams != NONE and recipe.char_ngrams != NONE and not survey.is_hashed:
+    has_vocabulary = not survey.is_hashed and not survey.for_fasttext
+    if recipe.word_ngrams != NONE and recipe.char_ngrams != NONE and has_vocabulary:
         kinds = 2
     return for_classes / kinds / survey.text_weight

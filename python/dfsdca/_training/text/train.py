@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfsdca._features.fasttext import FastTextFeatures
 from dfsdca._features.hashed import HashedTextFeatures
 from dfsdca._model.predictor import Predictor
 from dfsdca._solver.linear import Objective
@@ -23,9 +24,10 @@ from dfsdca._training.held_out import HeldOut
 from dfsdca._training.labels import Labels
 from dfsdca._training.text import tuning
 from dfsdca._training.text.corpus import Corpus
+from dfsdca._training.text.fasttext_corpus import FastTextCorpus
 from dfsdca._training.text.hashed_corpus import HashedCorpus
 from dfsdca._training.text.intake import TextIntake
-from dfsdca._training.text.rules import Recipe, Survey, default_recipe
+from dfsdca._training.text.rules import NONE, Recipe, Survey, default_recipe, fasttext_ngrams
 from dfsdca._training.text.settings import Settings
 
 
@@ -53,7 +55,8 @@ class TextTraining:
         with self._making_features():
             self.copy_groups = copy_groups(intake.finish(rows, labels.targets.outputs))
         self._row_count, self._hashed = len(self.copy_groups), intake.hashed
-        self.options, self._gap_limit = settings.stopping(self._hashed is not None)
+        self._fasttext = intake.fasttext
+        self.options, self._gap_limit = settings.stopping(intake.is_large)
         self.splitter = Splitter(
             self._row_count, labels.targets, self.options.seed, self.copy_groups
         )
@@ -63,7 +66,8 @@ class TextTraining:
             characters=intake.characters,
             copies=self.splitter.usual_copies,
             script=intake.script,
-            is_hashed=self._hashed is not None,
+            is_hashed=intake.is_large,
+            for_fasttext=self._fasttext is not None,
         )
         self._choose_recipe()
         with self._making_features():
@@ -72,21 +76,29 @@ class TextTraining:
     def _choose_recipe(self) -> None:
         """Sets the choices that are not open to tuning, and the recipe to start from."""
         settings, given = self._settings, self._settings.given
-        if settings.hash_bits:
+        allows_naive_bayes = not settings.hash_bits
+        if self._fasttext is not None:
+            allows_naive_bayes = self._survey.outputs == 1
+        if not allows_naive_bayes:
             given = replace(given, naive_bayes=False)
         if settings.scheme == "multinomial":
             given = given.with_defaults(Recipe(loss=resolve_loss("logistic")))
         terms = Recipe()
         if self._hashed is not None:
             terms = Recipe(self._hashed.word_ngrams, self._hashed.char_ngrams)
-        self.recipe = default_recipe(given, self._survey, terms)
         self._fixed = given.with_defaults(terms)
+        if self._fasttext is not None and given.word_ngrams != NONE:
+            terms = fasttext_ngrams(self._survey)
+        self.recipe = default_recipe(given, self._survey, terms)
 
-    def _make_corpus(self, intake: TextIntake) -> Corpus | HashedCorpus:
+    def _make_corpus(self, intake: TextIntake) -> Corpus | HashedCorpus | FastTextCorpus:
         settings = self._settings
+        # The groups are numbered in the order of their first rows.
+        is_first_copy = np.diff(np.maximum.accumulate(self.copy_groups), prepend=-1) > 0
+        if self._fasttext is not None:
+            self._fasttext.choose_words(is_first_copy, self._survey.outputs)
+            return self._fasttext
         if self._hashed is not None:
-            # The groups are numbered in the order of their first rows.
-            is_first_copy = np.diff(np.maximum.accumulate(self.copy_groups), prepend=-1) > 0
             self._hashed.choose_columns(is_first_copy, self._survey.outputs, settings.hash_bits)
             return self._hashed
         widest = self.recipe
@@ -154,6 +166,8 @@ class TextTraining:
         model = result.model(self._record(recipe), features)
         if self._hashed is not None and isinstance(features, HashedTextFeatures):
             features.spellings = self._hashed.spell_strongest(model.weights)
+        if self._fasttext is not None and isinstance(features, FastTextFeatures):
+            features.spellings = self._fasttext.spell_strongest(model.weights)
         return Trained(
             model=model,
             fit=result,
@@ -189,7 +203,7 @@ class TextTraining:
         return assess(held_out, model)
 
     def _record(self, recipe: Recipe) -> dict[str, object]:
-        return self._settings.record(self._hashed is not None) | {
+        return self._settings.record(self._survey.is_hashed) | {
             "word_ngrams": list(recipe.word_ngrams or ()),
             "char_ngrams": list(recipe.char_ngrams or ()),
             "naive_bayes": recipe.naive_bayes,
@@ -199,6 +213,9 @@ class TextTraining:
         terms, loss = recipe.describe_terms(), model.loss.name
         if isinstance(model.features, HashedTextFeatures):
             terms += f"; hashed to {model.features.bits} bits, as the texts are many"
+        if isinstance(model.features, FastTextFeatures):
+            words, buckets = model.features.word_count, model.features.bucket_count
+            terms += f"; as in fastText, with {words:,} words and {buckets:,} buckets"
         if model.calibration is not None:
             loss += ", calibrated on held-out rows"
         if self._survey.has_many_classes and model.task != "multinomial":
