@@ -2,12 +2,12 @@
 // This file belongs to the module `_text`, which python/dfsdca/_text.pyi documents.
 #include <memory>
 #include <string>
-#include <unordered_map>
 #include <utility>
 #include <vector>
 
 #include "dfsdca/model/hashed_features.hpp"
 #include "gil.hpp"
+#include "spellings.hpp"
 #include "strings.hpp"
 
 namespace dfsdca::bindings {
@@ -60,30 +60,18 @@ py::dict spell_buckets(const Hashing& hashing, const py::tuple& strings, const p
   require(bits >= 1 && bits <= packed_column_bits, "the number of hash bits is out of range");
   const std::vector<text::Text> texts = texts_of(strings);
   const int shift = text::bucket_shift(std::size_t{1} << bits);
-  std::vector<bool> wanted(std::size_t{1} << bits);
-  for (const std::uint32_t bucket : view<const std::uint32_t>(buckets, "buckets"))
-    wanted.at(bucket) = true;
-  // Boyer and Moore's majority vote finds a bucket's commonest term, if one has most of it.
-  struct Vote {
-    std::string spelling;
-    Index lead = 0;
-  };
-  std::unordered_map<std::uint32_t, Vote> votes;
+  Spellings spellings(view<const std::uint32_t>(buckets, "buckets"), Index{1} << bits);
   {
     const WithoutGil released;
     text::TermHasher hasher;
-    const auto is_wanted = [&](text::TermHash hash) -> bool { return wanted[hash >> shift]; };
+    const auto is_wanted = [&](text::TermHash hash) { return spellings.is_wanted(hash >> shift); };
     const auto count = [&](text::TermHash hash, const std::string& spelling) {
-      Vote& vote = votes[hash >> shift];
-      if (vote.lead == 0) vote.spelling = spelling;
-      vote.lead += vote.spelling == spelling ? 1 : -1;
+      spellings.count(hash >> shift, spelling);
     };
     for (const text::Text& text : texts)
       hasher.spell_terms(text, *hashing.alphabet, hashing.kinds, is_wanted, count);
   }
-  py::dict spellings;
-  for (const auto& [bucket, vote] : votes) spellings[py::int_(bucket)] = string_of(vote.spelling);
-  return spellings;
+  return spellings.commonest();
 }
 
 /// Reads a dfsdca._features.hashed_rows.RowBlock, which must outlive the result.

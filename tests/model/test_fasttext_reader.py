@@ -48,6 +48,7 @@ def test_softmax_gives_the_same_probabilities(classes, settings):
     assert_allclose(ours.predict_proba(texts), expected, rtol=0, atol=1e-4)
     assert ours.coef_.shape[0] == (1 if classes == 2 else classes)
     assert math.isnan(ours.gap_)
+    assert "no certificate" in repr(ours)
 
 
 @pytest.mark.parametrize("loss", ["ova", "ns"])

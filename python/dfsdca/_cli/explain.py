@@ -17,7 +17,7 @@ from dfsdca._support.types import Array, Floats
 
 def run(args: Namespace) -> None:
     model = open_predictor(args.model)
-    if model.params.get("trained_by") == "fastText":
+    if model.is_from_fasttext:
         note("fastText trained this model, so it has no certificate, and no names for its n-grams")
     if args.text is not None:
         _explain_text(model, args)

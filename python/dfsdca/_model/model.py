@@ -69,7 +69,8 @@ class Model:
 
     def __repr__(self) -> str:
         features, outputs = self._predictor.weights.shape
-        return f"<dfsdca.Model: {self.task}, {self.loss.name}, {outputs} x {features}>"
+        origin = ", from fastText, with no certificate" if self._predictor.is_from_fasttext else ""
+        return f"<dfsdca.Model: {self.task}, {self.loss.name}, {outputs} x {features}{origin}>"
 
     def decision_function(self, X: Any, *, n_jobs: int | None = None) -> Floats:
         """Compute each row's scores.
@@ -312,6 +313,9 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file that ``save_model`` or ``dfsdca train`` wrote, in any release so far.
 
+    It also reads a supervised fastText model (``.bin``). That has no certificate, so its ``gap_``
+    and ``objective_`` are NaN.
+
     Parameters
     ----------
     path : str or path
@@ -324,7 +328,10 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     Raises
     ------
     ValueError
-        If the file is not a model, is damaged, or comes from a later release.
+        If the file is not a model, is damaged, or comes from a later release, or if it is a
+        fastText model that is quantised, hierarchical or unsupervised.
+    MemoryError
+        If the weights of a fastText model could not fit in memory.
     OSError
         If the file cannot be read.
     """

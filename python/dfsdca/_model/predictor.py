@@ -77,6 +77,11 @@ class Predictor:
         return isinstance(self.features, TextFeatures)
 
     @property
+    def is_from_fasttext(self) -> bool:
+        """Whether fastText trained the model, which then has no objective and no gap."""
+        return self.params.get("trained_by") == "fastText"
+
+    @property
     def has_probabilities(self) -> bool:
         return self.loss.name == "logistic" or self.calibration is not None
 
