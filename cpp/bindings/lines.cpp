@@ -66,6 +66,7 @@ py::object split_fasttext(const py::str& string) {
       const Char* first = text.data();
       const Char* last = first + text.size();
       while (first < last && Py_UNICODE_ISSPACE(*first) != 0) ++first;
+      while (first < last && Py_UNICODE_ISSPACE(last[-1]) != 0) --last;
       if (first == last && labels.empty()) continue;
       const auto [entry, is_new] = code_of.try_emplace(labels, std::ssize(code_of));
       if (is_new) distinct_labels.append(string_of(labels.data(), labels.data() + labels.size()));
@@ -86,25 +87,28 @@ bool is_ascii(std::string_view bytes) {
 }
 
 bool is_utf8(std::string_view bytes) {
-  if (is_ascii(bytes)) return true;
   PyObject* decoded = PyUnicode_DecodeUTF8(bytes.data(), std::ssize(bytes), nullptr);
   if (decoded == nullptr) PyErr_Clear();
   Py_XDECREF(decoded);
   return decoded != nullptr;
 }
 
-Index count_object_lines(const py::bytes& data) {
+py::tuple count_object_lines(const py::bytes& data) {
   Index count = 0;
+  bool all_ascii = true;
   for (auto rest = static_cast<std::string_view>(data); !rest.empty(); ++count) {
     const std::size_t length = rest.find('\n');
-    if (length == std::string_view::npos) return 0;
+    if (length == std::string_view::npos) return py::make_tuple(0, false);
     std::string_view line = rest.substr(0, length);
     rest.remove_prefix(length + 1);
     if (line.ends_with('\r')) line.remove_suffix(1);
     const bool has_return = line.find('\r') != std::string_view::npos;
-    if (!line.starts_with('{') || !line.ends_with('}') || has_return || !is_utf8(line)) return 0;
+    const bool ascii = is_ascii(line);
+    all_ascii = all_ascii && ascii;
+    const bool in_braces = line.starts_with('{') && line.ends_with('}');
+    if (!in_braces || has_return || !(ascii || is_utf8(line))) return py::make_tuple(0, false);
   }
-  return count;
+  return py::make_tuple(count, all_ascii);
 }
 
 }  // namespace

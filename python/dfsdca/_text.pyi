@@ -212,9 +212,12 @@ def split_rows(
 def split_fasttext(text: str, /) -> tuple[list[str], list[str], Array, Array, int]:
     """Splits whole lines into fastText's labels and the rest. A blank line gives no row.
 
-    Returns the rows' texts; their distinct lists of labels, with a blank after each label; each
+    Returns the stripped texts; their distinct lists of labels, with a blank after each label; each
     row's position among those; each row's line, counted from 0; and the number of lines.
     """
 
-def count_object_lines(data: bytes, /) -> int:
-    """Returns the number of lines if each is UTF-8 from "{" to "}" and its ending, or else 0."""
+def count_object_lines(data: bytes, /) -> tuple[int, bool]:
+    """Returns the number of lines, and whether they are all ASCII.
+
+    The number is 0 unless each line is UTF-8 that starts with "{" and ends in "}" and a line feed.
+    """

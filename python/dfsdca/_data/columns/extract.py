@@ -135,7 +135,8 @@ class ExampleExtractor:
     def _without_skipped_rows(self, batch: _Batch) -> _Batch:
         plan = self._plan
         text, verdict = plan.columns.text, plan.columns.verdict
-        if text and all(ABSENT in batch.columns[k] for k in text):
+        may_lack_text = self._table.may_gain_columns or self._roots
+        if text and may_lack_text and all(ABSENT in batch.columns[k] for k in text):
             rows = zip(*(batch.columns[k] for k in text), strict=True)
             lacks_text = np.array([all(cell is ABSENT for cell in row) for row in rows])
             fault = f"row(s) without {plan.names[text[0]]!r}"

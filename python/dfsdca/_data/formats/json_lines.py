@@ -4,14 +4,12 @@ It takes a block only if the result is sure to be that of ``ObjectScanner``, and
 error. Any block that it refuses goes to that scanner.
 """
 
-from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from dfsdca import _text
 from dfsdca._data.formats.json_scanner import DECODER
 from dfsdca._data.table import ABSENT, CodedColumn, Column, ColumnBlock, Wanted
 
@@ -26,32 +24,18 @@ class LineDecoder:
     A block in which some object has one of ``refused_keys`` is refused.
     """
 
-    def __init__(self, keys: list[str], wanted: Wanted, refused_keys: Iterable[str]) -> None:
+    def __init__(self, keys: list[str], wanted: Wanted, refused_keys: list[str]) -> None:
         assert wanted.columns is not None
-        self._wanted = wanted
+        self._keys, self._wanted, self._refused_keys = keys, wanted, refused_keys
         self._fields = {column: f"column_{column}" for column in wanted.columns}
-        fields: list[tuple[str, Any, Any]] = []
-        renamed = {}
-        for column, name in self._fields.items():
-            renamed[name] = keys[column]
-            if column in wanted.texts:
-                fields.append((name, str | None, ABSENT))
-            else:  # Raw bytes keep a number's spelling, and each distinct value is decoded once.
-                fields.append((name, msgspec.Raw, b""))
-        for number, key in enumerate(refused_keys):
-            renamed[f"refused_{number}"] = key
-            fields.append((f"refused_{number}", _NoValue, None))
-        self._decoder = None
-        try:
-            row_type = msgspec.defstruct("Row", fields, rename=renamed, gc=False)
-        except ValueError:  # A key holds a quote, a backslash or a control character.
-            return
-        self._decoder = msgspec.json.Decoder(row_type)
+        # Strings are the quickest to decode. Once a label is something else, labels are kept as
+        # raw bytes, which keep a number's spelling, and each distinct one is decoded apart.
+        self._raw_columns: set[int] = set()
+        self._decoder = self._new_decoder()
 
-    def decode(self, data: bytes, first_line: int) -> ColumnBlock | None:
-        """Returns a row for each of these whole lines, or None to refuse them."""
-        count = _text.count_object_lines(data)
-        if count == 0 or self._decoder is None:
+    def decode(self, data: bytes, first_line: int, count: int) -> ColumnBlock | None:
+        """Returns a row for each of ``count`` lines between braces, or None to refuse them."""
+        if self._decoder is None:
             return None
         try:
             rows = self._decoder.decode_lines(data)
@@ -60,18 +44,41 @@ class LineDecoder:
             if len(rows) != count:
                 return None
             columns = {column: self._column(rows, column) for column in self._fields}
+        except msgspec.ValidationError:
+            others = self._fields.keys() - self._wanted.texts
+            if self._raw_columns == others:
+                return None
+            self._raw_columns = others
+            self._decoder = self._new_decoder()
+            return self.decode(data, first_line, count)
         except (msgspec.MsgspecError, ValueError, RecursionError):
             return None
         originals = None
-        if self._wanted.originals:
-            originals = data.split(b"\r\n" if data.endswith(b"\r\n") else b"\n")[:-1]
-            if len(originals) != count or (b"\r" in data and not data.endswith(b"\r\n")):
-                originals = data.splitlines()  # This is slower, but takes mixed endings.
+        if self._wanted.originals:  # Only splitlines takes CR LF, but it is slower.
+            originals = data.splitlines() if b"\r" in data else data.split(b"\n")[:-1]
         return ColumnBlock(np.arange(first_line, first_line + count), columns, originals)
+
+    def _new_decoder(self) -> msgspec.json.Decoder[Any] | None:
+        fields: list[tuple[str, Any, Any]] = []
+        key_of = {}
+        for column, name in self._fields.items():
+            key_of[name] = self._keys[column]
+            if column in self._raw_columns:
+                fields.append((name, msgspec.Raw, b""))
+            else:
+                fields.append((name, str | None, ABSENT))
+        for number, key in enumerate(self._refused_keys):
+            key_of[f"refused_{number}"] = key
+            fields.append((f"refused_{number}", _NoValue, None))
+        try:
+            row_type = msgspec.defstruct("Row", fields, rename=key_of, gc=False)
+        except ValueError:  # A key holds a quote, a backslash or a control character.
+            return None
+        return msgspec.json.Decoder(row_type)
 
     def _column(self, rows: list[Any], column: int) -> Column:
         cells = map(attrgetter(self._fields[column]), rows)
-        if column in self._wanted.texts:
+        if column not in self._raw_columns:
             return list(cells)
         coded = CodedColumn.of(list(map(bytes, cells)))
         coded.values = [DECODER.decode(raw.decode()) if raw else ABSENT for raw in coded.values]

@@ -76,7 +76,7 @@ class _KeyReader:
         for columns in map(self._columns_of, scanned):
             yield columns
             if self._wanted.columns is not None and self._scanner.is_between_objects:
-                yield from self._source.undecoded_lines(self._decode_lines)
+                yield from self._source.object_lines(self._decode_lines)
 
     def _names_to_add(self) -> list[str]:
         return [unused_name(name, self._keys) for name in self._wanted.beside]
@@ -98,16 +98,15 @@ class _KeyReader:
         originals = [original for _, original in block.rows] if wanted.originals else None
         return ColumnBlock(np.array(block.lines, int), columns, originals)
 
-    def _decode_lines(self, data: bytes) -> tuple[ColumnBlock, int] | None:
+    def _decode_lines(self, data: bytes, count: int) -> ColumnBlock | None:
         if self._line_decoder is None:
             from dfsdca._data.formats.json_lines import LineDecoder  # A small file is spared it.
 
             self._line_decoder = LineDecoder(self._keys, self._wanted, self._names_to_add())
-        block = self._line_decoder.decode(data, self._scanner.line)
-        if block is None:
-            return None
-        self._scanner.line += len(block.lines)
-        return block, len(block.lines)
+        block = self._line_decoder.decode(data, self._scanner.line, count)
+        if block is not None:
+            self._scanner.line += count
+        return block
 
 
 def _rows_within(outer: Record, source: Source, settings: ReadSettings) -> list[Record]:

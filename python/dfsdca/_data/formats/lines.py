@@ -39,8 +39,6 @@ def fasttext_table(source: Source, wanted: Wanted) -> Table:
         for text in source.blocks(FASTTEXT_LABEL.search):
             texts, label_lists, codes, kept, line_count = _text.split_fasttext(text)
             labels = CodedColumn([each.split(" ")[:-1] for each in label_lists], codes)
-            if wanted.columns is None:  # The cells will be shown.
-                texts = list(map(str.rstrip, texts))
             originals = _originals(text, kept, wanted)
             yield ColumnBlock(first_line + kept, {0: labels, 1: texts}, originals)
             first_line += line_count

@@ -45,10 +45,10 @@ class Decoder:
         self._may_switch = self._may_switch and text.isascii()
         return text
 
-    def pass_over(self, data: bytes) -> None:
+    def pass_over(self, size: int, is_ascii: bool) -> None:
         """Takes account of whole lines of valid UTF-8 that were read without this decoder."""
-        self._bytes_seen += len(data)
-        self._may_switch = self._may_switch and data.isascii()
+        self._bytes_seen += size
+        self._may_switch = self._may_switch and is_ascii
 
     def _use(self, encoding: str) -> None:
         self.encoding = encoding

@@ -154,7 +154,7 @@ class Source:
         """Yields pieces of text, with LF in place of each CR LF and each lone CR.
 
         ``replace_invalid`` replaces the bytes that cannot be decoded, however many they are.
-        ``whole_lines`` ends the pieces of UTF-8 with their lines, as ``undecoded_lines`` needs.
+        ``whole_lines`` ends the pieces of UTF-8 with their lines, as ``object_lines`` needs.
         """
         if whole_lines and self.encoding == "utf-8" and not self._lines_end_in_returns:
             self.pieces = WholeLines(self.pieces, self.bytes.would_wait)
@@ -165,25 +165,24 @@ class Source:
                 after_return = piece.endswith("\r")
             yield text
 
-    def undecoded_lines(
-        self, parse: Callable[[bytes], tuple[Parsed, int] | None]
-    ) -> Iterator[Parsed]:
+    def object_lines(self, parse: Callable[[bytes, int], Parsed | None]) -> Iterator[Parsed]:
         """Offers the next lines to a fast path, between two pieces of ``text(whole_lines=True)``.
 
-        ``parse`` takes only valid UTF-8, and returns its result and the number of lines. When it
-        returns None, those bytes are left for ``text``.
+        ``parse`` gets the bytes and the number of some lines, if each is UTF-8 between braces.
+        Otherwise, or when it returns None, those bytes are left for ``text``.
         """
         pieces, decoder = self.pieces, self._decoder
         if not isinstance(pieces, WholeLines) or decoder is None or decoder.encoding != "utf-8":
             return
         while self._ended_a_line and (data := pieces.take(_UNDECODED_BYTES)):
-            parsed = parse(data)
+            count, is_ascii = _text.count_object_lines(data)
+            parsed = parse(data, count) if count else None
             if parsed is None:
                 pieces.put_back(data)
                 return
-            decoder.pass_over(data)
-            self._line += parsed[1]
-            yield parsed[0]
+            decoder.pass_over(len(data), is_ascii)
+            self._line += count
+            yield parsed
 
     def _whole_lines(self, pieces: Iterator[str]) -> Iterator[str]:
         """Cuts the pieces anew, so that each ends at the end of a line."""

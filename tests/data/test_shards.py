@@ -1,0 +1,183 @@
+"""Several inputs, folders of shards, and guesses from a bounded sample."""
+
+import gzip
+import io
+import json
+import time
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from dfsdca import load_texts
+from dfsdca._data import table, zstandard
+from dfsdca._data.formats import parquet
+
+TEXTS = [f"the text with number {k}" for k in range(12)]
+LABELS = ["milk"] * 6 + ["tea"] * 6
+
+
+def json_lines(rows):
+    return "".join(json.dumps(row) + "\n" for row in rows).encode()
+
+
+def save(path, rows):
+    """Writes rows in the format and the compression that the path names."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    content = json_lines(rows)
+    if ".csv" in path.suffixes:
+        content = pd.DataFrame(rows).to_csv(index=False).encode()
+    elif ".parquet" in path.suffixes:
+        content = pd.DataFrame(rows).to_parquet()
+    compress = {".gz": gzip.compress, ".zst": zstandard().compress}.get(path.suffix, bytes)
+    path.write_bytes(compress(content))
+    return path
+
+
+def rows_of(first, last, label="label"):
+    pairs = zip(TEXTS[first:last], LABELS[first:last], strict=True)
+    return [{"text": text} | ({label: own} if label else {}) for text, own in pairs]
+
+
+def test_zstandard_with_several_and_skippable_frames():
+    compress = zstandard().compress
+    content = json_lines(rows_of(0, 12))
+    skippable = b"\x50\x2a\x4d\x18\x03\0\0\0abc"
+    frames = skippable + compress(content[:100]) + skippable + compress(content[100:])
+    assert load_texts(io.BytesIO(frames)) == (TEXTS, LABELS)
+    with pytest.raises(ValueError, match="ends in the middle of stream 4"):
+        load_texts(io.BytesIO(frames[:-3]))
+    with pytest.raises(ValueError, match="stream 5 is damaged"):
+        load_texts(io.BytesIO(frames + b"junk after the last frame"))
+
+
+@pytest.mark.parametrize(
+    "suffix", ["jsonl", "jsonl.zst", "json.gz", "csv", "parquet", "parquet.gz"]
+)
+def test_a_folder_of_shards_gives_one_notice(tmp_path, caplog, suffix):
+    for k in range(4):
+        save(tmp_path / f"part-{k}.{suffix}", rows_of(3 * k, 3 * k + 3, "drink"))
+    (tmp_path / "README.md").write_text("About the data.")
+    (tmp_path / "_SUCCESS").touch()
+    assert load_texts(tmp_path) == (TEXTS, LABELS)
+    assert len(caplog.records) == 1
+
+
+def test_inputs_share_columns_by_name_across_formats(tmp_path):
+    reordered = [{"LABEL": row["label"], "id": 1, "text": row["text"]} for row in rows_of(4, 8)]
+    (tmp_path / "empty.jsonl").touch()
+    paths = [tmp_path / "empty.jsonl", save(tmp_path / "a.jsonl", rows_of(0, 4))]
+    paths += [save(tmp_path / "b.csv", reordered), save(tmp_path / "c.parquet", rows_of(8, 12))]
+    assert load_texts(paths) == (TEXTS, LABELS)
+    for name in ("d.csv", "d.jsonl"):
+        with pytest.raises(ValueError, match=rf"{name}: lacks the column 'label' of .*a\.jsonl"):
+            load_texts([*paths, save(tmp_path / name, rows_of(0, 4, "source"))])
+
+
+def test_a_later_shard_without_a_header_keeps_its_first_row(tmp_path):
+    (tmp_path / "a.csv").write_text("a long text about green tea,tea\nsome more of the same,tea\n")
+    (tmp_path / "b.csv").write_text("cold one,milk\nthe black leaves,tea\nmore of those,tea\n")
+    assert load_texts(tmp_path)[1] == ["tea", "tea", "milk", "tea", "tea"]
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "jsonl.zst", "parquet"])
+def test_a_folder_of_shards_for_each_class(tmp_path, suffix):
+    for k in range(4):
+        save(tmp_path / LABELS[3 * k] / f"{k}.{suffix}", rows_of(3 * k, 3 * k + 3, label=None))
+    assert load_texts(tmp_path) == (TEXTS, LABELS)
+    assert load_texts([tmp_path / "milk", tmp_path / "tea"]) == (TEXTS, LABELS)
+    (tmp_path / "juice").mkdir()
+    (tmp_path / "juice/one.txt").write_text("orange juice")
+    with pytest.raises(ValueError, match="juice: has no JSON Lines or Parquet files"):
+        load_texts(tmp_path)
+
+
+def test_folders_and_a_column_of_labels(tmp_path, caplog):
+    save(tmp_path / "all/old/0.jsonl", rows_of(0, 6))
+    save(tmp_path / "all/recent/0.jsonl", rows_of(6, 12))
+    assert load_texts(tmp_path / "all")[1] == ["old"] * 6 + ["recent"] * 6
+    assert "label_column='label' would use that column" in caplog.text
+    assert load_texts(tmp_path / "all", label_column="label")[1] == LABELS
+    assert load_texts([tmp_path / "all/old", tmp_path / "all/recent"])[1] == LABELS
+    (tmp_path / "all/old").rename(tmp_path / "all/test")
+    (tmp_path / "all/recent").rename(tmp_path / "all/train")
+    assert load_texts(tmp_path / "all")[1] == LABELS
+
+
+def test_errors_and_counts_name_the_file(tmp_path, caplog):
+    unlabelled = {"text": "no label here", "label": None}
+    save(tmp_path / "a.jsonl", rows_of(0, 4))
+    save(tmp_path / "b.jsonl", [*rows_of(4, 8), unlabelled])
+    save(tmp_path / "c.jsonl", [unlabelled, *rows_of(8, 12)])
+    assert load_texts(tmp_path) == (TEXTS, LABELS)
+    said = "b.jsonl and 1 other file(s): skipped 2 row(s) with no label, the first on line 5"
+    assert said in caplog.text
+    save(tmp_path / "d.jsonl", [*rows_of(0, 1), {"text": "x", "label": "a\tb"}])
+    with pytest.raises(ValueError, match=r"d\.jsonl, line 2: the label"):
+        load_texts(tmp_path)
+
+
+@pytest.fixture
+def after_the_sample(monkeypatch):
+    """Loads many copies of one row, which fill the sample, and then some other rows."""
+    monkeypatch.setattr(table, "SAMPLE_BYTES", 1000)
+    return lambda first, later: load_texts(io.BytesIO(json_lines([*first * 12_000, *later])))
+
+
+def test_a_separator_that_only_later_rows_show(after_the_sample):
+    later = [{"text": "more", "label": label} for label in ("milk", "tea,milk", "milk,tea")]
+    _, labels = after_the_sample([{"text": "a cup of green tea", "label": "tea"}], later)
+    assert labels[-4:] == [["tea"], ["milk"], ["tea", "milk"], ["milk", "tea"]]
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "cause"),
+    [
+        ({"label": "tea", "answer": "accept"}, {"label": "milk", "answer": "accept"}, "'milk'"),
+        ({"label": {"tea": 0}}, {"label": {"milk": 1}}, "scores other labels than 'tea'"),
+    ],
+)
+def test_a_guess_that_later_rows_refute_is_an_error(after_the_sample, first, later, cause):
+    with pytest.raises(ValueError, match=f"line 12001: .*{cause}.*shuffle the rows"):
+        after_the_sample([{"text": "a cup of green tea"} | first], [{"text": "more"} | later])
+
+
+@pytest.mark.parametrize(
+    ("template", "bad"),
+    [
+        ('{{"text": "{}", "label": "{}"}}', '{"text": "cut sho'),
+        ('{{"text": "{}", "label": "{}"}}', "[1, 2]"),
+        ('{{"text": "{}", "label": "{}"}}', '{"text": {"a": 1}, "label": "juice"}'),
+        ('{{"text": "{}", "label": "{}"}}', '{"text": "a", "label": "x\\ty"}'),
+        ("{},{}", "too,many,cells"),
+        ('"{}",{}', '"never closed,tea'),
+    ],
+)
+@pytest.mark.parametrize("position", [1, 12])
+def test_a_bad_line_is_an_error_or_is_skipped(caplog, template, bad, position):
+    lines = [template.format(*row) for row in zip(TEXTS, LABELS, strict=True)]
+    lines.insert(position, bad)
+    content = "\n".join(lines).encode()
+    with pytest.raises(ValueError, match=f"line {position + 1}: "):
+        load_texts(io.BytesIO(content))
+    assert load_texts(io.BytesIO(content), skip_bad_lines=True) == (TEXTS, LABELS)
+    assert f"skipped 1 bad line(s), the first on line {position + 1}: " in caplog.text
+
+
+def test_short_rows_that_expand_too_far_are_refused_before_they_are_parsed():
+    started = time.process_time()
+    with pytest.raises(ValueError, match="expands more than 200 times"):
+        load_texts(io.BytesIO(zstandard().compress(b"a b,c\n" * 2**20) * 100))
+    assert time.process_time() - started < 15  # Parsing up to the limit takes minutes.
+
+
+def test_a_large_row_group_is_read_in_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "_SMALL_GROUP_BYTES", 0)
+    monkeypatch.setattr(parquet, "_WORST_BATCH_BYTES", 100)
+    monkeypatch.setattr(parquet, "SAMPLE_BYTES", 100)
+    columns = {"text": TEXTS, "label": [0] * 6 + [1] * 6, "tags": [["a"]] * 12}
+    pq.write_table(pa.table(columns), tmp_path / "data", row_group_size=8)
+    assert load_texts(tmp_path / "data") == (TEXTS, ["0"] * 6 + ["1"] * 6)
