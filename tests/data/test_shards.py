@@ -162,8 +162,8 @@ def test_a_bad_line_is_an_error_or_is_skipped(caplog, template, bad, position):
     lines.insert(position, bad)
     content = "\n".join(lines).encode()
     with pytest.raises(ValueError, match=f"line {position + 1}: "):
-        load_texts(io.BytesIO(content))
-    assert load_texts(io.BytesIO(content), skip_bad_lines=True) == (TEXTS, LABELS)
+        load_texts(io.BytesIO(content), quoting="double")
+    assert load_texts(io.BytesIO(content), quoting="double", skip_bad_lines=True) == (TEXTS, LABELS)
     assert f"skipped 1 bad line(s), the first on line {position + 1}: " in caplog.text
 
 
