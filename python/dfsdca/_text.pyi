@@ -174,7 +174,9 @@ class FastTextWordCounts:
 class TextFeatures:
     """All the features of a model of text, for ``Scorer.texts``."""
 
-    def __init__(self, parts: list[TermFeatures] | HashedFeatures | FastTextFeatures, /) -> None: ...
+    def __init__(
+        self, parts: list[TermFeatures] | HashedFeatures | FastTextFeatures, /
+    ) -> None: ...
 
 class Scorer:
     """Computes a linear model's scores, with a row for each input and a column for each output."""
