@@ -198,3 +198,15 @@ def test_one_text_that_is_repeated_very_often_counts_once(seed):
 def test_classes_of_one_or_two_rows_are_too_small_to_judge():
     with pytest.warns(UserWarning, match="most classes have fewer than 3 rows"):
         TextClassifier().fit([f"item {k}" for k in range(40)], np.arange(40) // 2)
+
+
+def test_the_surest_of_several_labels_are_as_often_right_as_they_say(tmp_path):
+    texts, tags = tagged_documents(7000, 60)
+    classifier = TextClassifier(char_ngrams=0).fit(texts[:4000], tags[:4000])
+    true = MultiLabelBinarizer(classes=classifier.classes_).fit_transform(tags[4000:])
+    probabilities = classifier.predict_proba(texts[4000:])
+    for low, high in [(0.05, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 1)]:
+        chosen = (probabilities > low) & (probabilities <= high)
+        assert true[chosen].mean() == pytest.approx(probabilities[chosen].mean(), abs=0.05)
+    save_model(classifier, tmp_path / "model")
+    assert_allclose(load_model(tmp_path / "model").predict_proba(texts[4000:]), probabilities, 1e-5)

@@ -20,11 +20,11 @@ def as_tuple(texts: Iterable[Any], *, allow_missing: bool = False) -> tuple[Any,
             break
     items = tuple(texts)
     if not allow_missing and not all_strings(items):
-        _refuse_missing(items)
+        refuse_missing(items)
     return items
 
 
-def _refuse_missing(texts: tuple[Any, ...], first_row: int = 0) -> None:
+def refuse_missing(texts: tuple[Any, ...], first_row: int = 0) -> None:
     for row, text in enumerate(texts, first_row):
         is_nan = isinstance(text, (float, np.floating)) and math.isnan(text)
         if text is None or is_nan or type(text).__name__ in ("NAType", "NaTType"):
@@ -39,7 +39,7 @@ def require_strings(texts: tuple[Any, ...], first_row: int = 0) -> None:
     """Raises ValueError for an item that is not a string. The rows count from ``first_row``."""
     if all_strings(texts):
         return
-    _refuse_missing(texts, first_row)
+    refuse_missing(texts, first_row)
     for row, text in enumerate(texts, first_row):
         if not isinstance(text, str):
             raise ValueError(f"row {row} of the texts is {type(text).__name__}, not a string")

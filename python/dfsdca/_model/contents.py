@@ -73,7 +73,7 @@ def _predictor(header: dict[str, Any], arrays: Arrays, source: TextFeatures | No
         feature_names=None if names is None else np.array(names, object),
         features=_features(header["features"], arrays, width, source),
         flat=flat,
-        calibration=_calibration(header.get("calibration")),
+        calibration=_calibration(header.get("calibration"), arrays),
         thresholds=_for_each_output(arrays, "thresholds", outputs),
         score_offsets=_for_each_output(arrays, "score_offsets", outputs),
         at_least_one=_typed(header.get("at_least_one", False), bool, "at_least_one"),
@@ -152,12 +152,14 @@ def _weights(arrays: Arrays, outputs: int) -> Floats | SparseWeights:
     return SparseWeights(offsets, indices.astype(np.int32, copy=False), values, outputs)
 
 
-def _calibration(given: Any) -> Calibration | None:
+def _calibration(given: Any, arrays: Arrays) -> Calibration | None:
     if given is None:
         return None
     slope, offset = (_number(value, "calibration") for value in _typed(given, list, "calibration"))
     _check(0 < slope < _LARGEST_FACTOR and abs(offset) < _LARGEST_FACTOR, "calibration")
-    return Calibration(slope, offset)
+    bends = arrays.get("calibration_bends", np.empty((0, 2)))
+    _check(bends.shape[1:] == (2,), "calibration")
+    return Calibration(slope, offset, tuple(map(tuple, bends.astype(float).tolist())))
 
 
 def _classes(classes: Any, task: str, outputs: int) -> Array | None:

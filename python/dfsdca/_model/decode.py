@@ -9,25 +9,36 @@ from dfsdca._support.types import Array, Floats
 
 @dataclass(frozen=True)
 class Calibration:
-    """Probabilities for any loss: a softmax, or each label's sigmoid, of ``slope * z + offset``."""
+    """Maps scores to log odds, whose softmax, or each label's sigmoid, gives the probabilities.
+
+    The map is ``slope * score + offset``. Each of the ``bends`` is a score, and the amount by which
+    the slope changes from that score on.
+    """
 
     slope: float = 1.0
     offset: float = 0.0
+    bends: tuple[tuple[float, float], ...] = ()
+
+    def log_odds(self, scores: Floats) -> Floats:
+        result = self.slope * scores + self.offset
+        for start, change in self.bends:
+            result += change * np.maximum(scores - start, 0)
+        return result
 
 
 def class_codes(scores: Floats) -> Array:
-    """The position of each row's class."""
+    """Returns the number of each row's best class."""
     codes: Array = (scores[:, 0] > 0).astype(int) if scores.shape[1] == 1 else scores.argmax(axis=1)
     return codes
 
 
 def by_class(scores: Floats, task: str) -> Floats:
-    """With a column for each class, where two classes share one."""
+    """Returns the scores with a column for each class, even where two classes share one score."""
     return np.hstack([-scores, scores]) if scores.shape[1] == 1 and task != "multilabel" else scores
 
 
 def top_codes(scores: Floats, k: int | None) -> Array:
-    """The columns of each row's k highest scores, best first. Ties go to the first column."""
+    """Returns the columns of each row's k highest scores, best first. Ties go to the first."""
     if k is None or 8 * k > scores.shape[1]:
         return np.argsort(-scores, axis=1, kind="stable")[:, :k]
     left, ranks = scores.copy(), np.empty((len(scores), k), int)
@@ -38,7 +49,7 @@ def top_codes(scores: Floats, k: int | None) -> Array:
 
 
 def label_marks(scores: Floats, thresholds: Floats | float, at_least_one: bool) -> Array:
-    """Which of a multilabel model's labels each row gets."""
+    """Returns which of a multilabel model's labels each row gets."""
     marks: Array = scores > thresholds
     if at_least_one:
         marks[np.arange(len(scores)), scores.argmax(axis=1)] = True
@@ -46,10 +57,13 @@ def label_marks(scores: Floats, thresholds: Floats | float, at_least_one: bool) 
 
 
 def log_probabilities(scores: Floats, task: str, calibration: Calibration | None = None) -> Floats:
-    """Of a logistic or calibrated model. One-vs-rest sigmoids are normalised to sum to one."""
+    """Returns the log probabilities of a logistic or calibrated model.
+
+    With one label a row, the sigmoids of one-vs-rest are normalised to sum to one.
+    """
     softmax, multilabel = task == "multinomial", task == "multilabel"
     if calibration is not None:
-        scores, softmax = calibration.slope * scores + calibration.offset, not multilabel
+        scores, softmax = calibration.log_odds(scores), not multilabel
     if scores.shape[1] == 1 and not multilabel:
         scores, softmax = np.hstack([-scores, scores]), False
     logs: Floats = scores if softmax else -np.logaddexp(0, -scores)
@@ -61,5 +75,5 @@ def log_probabilities(scores: Floats, task: str, calibration: Calibration | None
 
 
 def mean_response(scores: Floats, loss: str) -> Floats:
-    """Of a regression."""
+    """Returns a regression's predictions, given its scores."""
     return np.exp(scores) if loss == "poisson" else scores

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict, astuple, replace
+from dataclasses import asdict, replace
 from typing import IO, Any
 
 import numpy as np
@@ -51,6 +51,9 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         arrays["thresholds"] = model.thresholds
     if model.score_offsets is not None:
         arrays["score_offsets"] = model.score_offsets
+    calibration = model.calibration
+    if calibration is not None and calibration.bends:
+        arrays["calibration_bends"] = np.array(calibration.bends)
     names = model.feature_names
     header = {
         "task": model.task,
@@ -61,7 +64,7 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         "objective": None if math.isnan(model.objective) else model.objective,
         "gap": None if math.isnan(model.gap) else model.gap,
         "epochs": model.epochs,
-        "calibration": None if model.calibration is None else list(astuple(model.calibration)),
+        "calibration": calibration and [calibration.slope, calibration.offset],
         "at_least_one": bool(model.at_least_one),
         "feature_names": None if names is None else names.tolist(),
         "features": _describe_features(model.features, arrays),
@@ -69,7 +72,8 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
     build_predictor(header, arrays, model.features)  # Never write what could not be read back.
     # A file gets the oldest version that can hold it, so that earlier releases open most models.
     needs_version_3 = (
-        model.score_offsets is not None
+        "calibration_bends" in arrays
+        or model.score_offsets is not None
         or header["objective"] is None
         or isinstance(model.features, HashedTextFeatures | FastTextFeatures)
     )

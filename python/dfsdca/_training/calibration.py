@@ -17,23 +17,44 @@ _UNEVEN_RATIO = 2
 _LEAST_SLOPE = 1e-3
 # With many labels there are millions of scores, so each is rounded to this many steps a unit.
 _SCORE_STEPS = 256
+# The calibration of several labels bends at these quantiles, if there are this many positives.
+_BEND_QUANTILES, _POSITIVES_FOR_BENDS = (0.25, 0.5, 0.75), 200
 # The positives that the labels need for a shared threshold, and that a label needs for its own.
 _POSITIVES_FOR_THRESHOLD, _POSITIVES_FOR_OWN_THRESHOLD = 30, 50
 
 
-def calibrate(held_out: HeldOut) -> Calibration:
+def calibrate(held_out: HeldOut, may_bend: bool = True) -> Calibration:
     """Returns the most likely slope and, for several labels a row, offset (Platt 1999).
 
-    With one label a row there is no offset here, so the best class stays what it was.
+    With one label a row there is no offset here, so the best class stays what it was. With
+    several, the map also bends, unless ``may_bend`` is false.
     """
     if held_out.labels.task == "multilabel":
-        scores, marks, weights = _rounded_scores(held_out)
-        terms = np.stack([_as_two_classes(scores), _as_two_classes(np.ones_like(scores))])
-        slope, offset = _most_likely(terms, marks, weights, held_out)
-        return Calibration(float(slope), float(offset))
+        return _calibrate_labels(held_out, may_bend)
     scores, codes, weights = _class_scores(held_out)
     (slope,) = _most_likely(scores[None], codes, weights, held_out)
     return Calibration(float(slope))
+
+
+def _calibrate_labels(held_out: HeldOut, may_bend: bool) -> Calibration:
+    """Nearly all the scores are those of clear negatives. A straight line that suits them is far
+    too sure of the highest scores, so the line bends at some quantiles of the positives' scores."""
+    scores, marks, weights = _rounded_scores(held_out)
+
+    def fitted(starts: list[float]) -> Calibration:
+        columns = [scores, np.ones_like(scores), *(np.maximum(scores - x, 0) for x in starts)]
+        terms = np.stack([_as_two_classes(column) for column in columns])
+        slope, offset, *changes = _most_likely(terms, marks, weights, held_out).tolist()
+        return Calibration(slope, offset, tuple(zip(starts, changes, strict=True)))
+
+    positives = held_out.scores[held_out.targets > 0]
+    positives = np.sort(positives[~is_absent(-abs(positives))])
+    if may_bend and len(positives) >= _POSITIVES_FOR_BENDS:
+        bent = fitted([float(positives[int(q * len(positives))]) for q in _BEND_QUANTILES])
+        slopes = bent.slope + np.cumsum([change for _, change in bent.bends])
+        if slopes.min() >= _LEAST_SLOPE:
+            return bent
+    return fitted([])
 
 
 def class_offsets(held_out: HeldOut) -> Floats | None:

@@ -50,7 +50,7 @@ class Splitter:
         groups = np.arange(rows) if groups is None else groups
         group_sizes = np.bincount(groups)
         self.size = len(group_sizes)
-        self.usual_copies = int(np.median(group_sizes))
+        self.usual_copies = int(np.sort(group_sizes)[self.size // 2])  # This is their median.
         self._copies = group_sizes[groups] if self.size < rows else None
         order = np.random.default_rng(seed).permutation(self.size)
         if targets.labels is not None:

@@ -10,7 +10,7 @@ from sklearn import get_config
 from sklearn.feature_extraction import text as sk
 
 from dfsdca._features.analyzers import Analyzer, NativeAnalyzer, choose_analyzer
-from dfsdca._features.inputs import _refuse_missing, all_strings, as_tuple
+from dfsdca._features.inputs import all_strings, as_tuple, refuse_missing
 from dfsdca._solver.options import thread_count
 from dfsdca._support.types import Matrix
 
@@ -72,7 +72,7 @@ def stream_documents(vectorizer: Any, documents: Any) -> tuple[Analyzer, Iterato
                 yield document
                 continue
             if not allow_missing:
-                _refuse_missing((document,), first_row=row)
+                refuse_missing((document,), first_row=row)
             yield vectorizer.decode(document) if isinstance(analyzer, NativeAnalyzer) else document
 
     return analyzer, texts(), threads

@@ -29,10 +29,18 @@ inline constexpr Index longest_ngram = 64;
 inline constexpr Index most_hash_bits = 30;
 inline constexpr Index most_fasttext_rows = (Index{1} << 31) - 1;
 
-/// Probabilities come from slope * score + offset.
+/// Maps a score to the log odds from which the probabilities come.
 struct Calibration {
   double slope;
   double offset;
+  std::vector<double> bends;  ///< Pairs of a score and the change of the slope from there on.
+
+  double operator()(double score) const {
+    double log_odds = slope * score + offset;
+    for (std::size_t k = 0; k < bends.size(); k += 2)
+      log_odds += bends[k + 1] * std::max(score - bends[k], 0.0);
+    return log_odds;
+  }
 };
 
 inline void check(bool condition, const std::string& what) {
@@ -127,13 +135,16 @@ inline std::vector<std::string> read_classes(const Json& classes, Index count) {
   return names;
 }
 
-inline std::optional<Calibration> read_calibration(const Json& header) {
-  const Json* given = header.find("calibration");
+inline std::optional<Calibration> read_calibration(const Container& file) {
+  const Json* given = file.header.find("calibration");
   if (given == nullptr || given->is_null()) return std::nullopt;
   const double slope = given->pair()[0].number();
   const double offset = given->pair()[1].number();
   check(slope > 0 && slope < largest_factor && std::abs(offset) < largest_factor, "calibration");
-  return Calibration{slope, offset};
+  if (!file.has("calibration_bends")) return Calibration{slope, offset, {}};
+  const StoredArray& bends = file["calibration_bends"];
+  check(bends.shape.size() == 2 && bends.shape[1] == 2, "calibration");
+  return Calibration{slope, offset, bends.copy_as<double>()};
 }
 
 /// Returns an array with a number for each output, or zeros if the file has no such array.

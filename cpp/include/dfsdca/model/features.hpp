@@ -3,17 +3,15 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <cstdlib>
 #include <memory>
 #include <span>
-#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "dfsdca/model/fasttext_features.hpp"
 #include "dfsdca/model/hashed_features.hpp"
 #include "dfsdca/model/weights.hpp"
-#include "dfsdca/text/counts.hpp"
+#include "dfsdca/text/buckets.hpp"
 
 namespace dfsdca {
 
@@ -32,6 +30,7 @@ struct TermFeatures {
 struct FeatureWorkspace {
   Index last_text_size = 0;
   text::Extractor extract;
+  text::BucketCounter bucket_counter;
   text::TermHasher hasher;
   text::FastTextTermFinder fasttext_finder;
   std::vector<text::Entry> entries;
@@ -109,7 +108,7 @@ class TextFeatures {
       if (part.vocabulary) {
         count_terms(text, part, workspace, interrupt);
       } else {
-        count_buckets(text, part, workspace);
+        count_buckets(text, part, workspace, interrupt);
       }
       workspace.entries.resize(text::sort_and_merge(workspace.entries, workspace.scratch));
       workspace.values.resize(workspace.entries.size());
@@ -145,21 +144,17 @@ class TextFeatures {
     workspace.entries.resize(size);
   }
 
-  /// Fills workspace.entries with the count of each distinct term whose bucket is a column.
+  /// Fills workspace.entries with the count of each bucket that is a column.
   static void count_buckets(const text::Text& text, const TermFeatures& part,
-                            FeatureWorkspace& workspace) {
-    const auto [vocabulary, counts] = text::learn({&text, 1}, part.analyzer, {}, false);
-    const auto frequencies = counts.term_frequencies();
-    auto count = frequencies.begin();
-    vocabulary.spell([&](std::string_view term) {
-      const std::int64_t bucket = std::abs(std::int64_t{text::murmur_hash(term)}) % part.buckets;
-      const auto found = std::ranges::lower_bound(part.used_buckets, bucket);
-      if (found != part.used_buckets.end() && *found == bucket) {
-        workspace.entries.push_back({static_cast<text::Id>(found - part.used_buckets.begin()),
-                                     static_cast<std::int32_t>(*count)});
-      }
-      ++count;
-    });
+                            FeatureWorkspace& workspace, Interrupt* interrupt) {
+    const text::Buckets buckets(part.buckets, /*alternate_sign=*/false);
+    for (const auto [bucket, count] :
+         workspace.bucket_counter(text, part.analyzer, buckets, interrupt)) {
+      const auto found = std::ranges::lower_bound(part.used_buckets, std::int64_t{bucket});
+      if (found == part.used_buckets.end() || *found != bucket) continue;
+      const auto column = static_cast<text::Id>(found - part.used_buckets.begin());
+      workspace.entries.push_back({column, count});
+    }
   }
 
   std::vector<TermFeatures> parts_;

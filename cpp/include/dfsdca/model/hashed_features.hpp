@@ -75,7 +75,10 @@ class HashedFeatures {
   /// Fills `row` with the text's features, in no particular order. Each distinct term whose bucket
   /// is a column gets that column's scale, and the row is then given length one.
   void compute(const text::Text& text, text::TermHasher& hasher, std::vector<Feature>& row) const {
-    const std::span<PackedEntry> entries = look_up(hasher.distinct_terms(text, *alphabet_, kinds_));
+    const auto fetch = [table = table_.data(), shift = shift_](text::TermHash hash) {
+      prefetch(table + (hash >> shift));
+    };
+    const auto entries = look_up(hasher.distinct_terms(text, *alphabet_, kinds_, fetch));
     std::uint64_t sum_of_squares = 0;
     for (const PackedEntry entry : entries)
       sum_of_squares += text::squared_scale_of_code[scale_code_of(entry)];
@@ -97,7 +100,6 @@ class HashedFeatures {
   std::span<PackedEntry> look_up(std::span<text::TermHash> hashes) const {
     const PackedEntry* table = table_.data();
     const int shift = shift_;
-    for (const text::TermHash hash : hashes) prefetch(table + (hash >> shift));
     PackedEntry* kept = hashes.data();
     for (const text::TermHash hash : hashes) {
       const PackedEntry entry = table[hash >> shift];

@@ -43,7 +43,7 @@ class TextModel {
                                      : model_file::read_sparse_weights(file, outputs())),
         thresholds_(model_file::read_for_each_output(file, "thresholds", outputs())),
         score_offsets_(model_file::read_for_each_output(file, "score_offsets", outputs())),
-        calibration_(model_file::read_calibration(file.header)) {
+        calibration_(model_file::read_calibration(file)) {
     const Json& header = file.header;
     const bool classifies = task_ != "regression";
     const Index class_count = is_binary() ? 2 : outputs();
@@ -91,7 +91,7 @@ class TextModel {
             "only the logistic loss or a calibrated model gives probabilities");
     std::vector<double> values = scores(text);
     if (calibration_) {
-      for (double& z : values) z = calibration_->slope * z + calibration_->offset;
+      for (double& z : values) z = (*calibration_)(z);
     }
     if (is_multilabel()) {
       for (double& z : values) z = std::exp(log_sigmoid(z));

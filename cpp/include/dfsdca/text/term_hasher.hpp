@@ -10,6 +10,7 @@
 #include <bit>
 #include <cstdint>
 #include <cstring>
+#include <functional>
 #include <span>
 #include <string>
 #include <vector>
@@ -60,10 +61,12 @@ class TermHasher {
     return {hashes_.data(), end};
   }
 
-  /// Returns each of those hashes once.
+  /// Returns each of those hashes once. `notice` is called early with each one, so that a caller
+  /// can prefetch what it will look up while the repeats are still being dropped.
+  template <class Notice = std::identity>
   std::span<TermHash> distinct_terms(const Text& text, const Alphabet& alphabet,
-                                     HashedTermKinds kinds) {
-    return without_repeats(all_terms(text, alphabet, kinds));
+                                     HashedTermKinds kinds, Notice notice = {}) {
+    return without_repeats(all_terms(text, alphabet, kinds), notice);
   }
 
   /// Returns a hash of the last text's tokens. Texts share it if they differ only in case and
@@ -204,7 +207,8 @@ class TermHasher {
 
   /// Drops repeats through a table with linear probing, which for most texts stays in the cache.
   /// The table's own hash has a secret key, so that no text can be written to make it slow.
-  std::span<TermHash> without_repeats(std::span<TermHash> hashes) {
+  template <class Notice>
+  std::span<TermHash> without_repeats(std::span<TermHash> hashes, const Notice notice) {
     const std::size_t slots_for_each = hashes.size() < 4096 ? 4 : 2;
     const std::size_t size = std::bit_ceil(slots_for_each * hashes.size() + 2);
     seen_.assign(size, 0);
@@ -213,6 +217,7 @@ class TermHasher {
     const int shift = 64 - std::countr_zero(size);
     TermHash* kept = hashes.data();
     for (const TermHash hash : hashes) {
+      static_cast<void>(notice(hash));
       std::size_t slot = (hash * key) >> shift;
       // The least of the two is zero if the slot is empty or holds this hash.
       while (std::min(seen[slot], seen[slot] ^ hash) != 0) [[unlikely]] {

@@ -21,7 +21,7 @@ def strongest_columns(weights: Floats | SparseWeights, most_columns: int | None 
             order = values.argpartition([each_way, -each_way])
             columns = columns[np.r_[order[:each_way], order[-each_way:]]]
         strongest.append(columns)
-    return np.unique(np.concatenate(strongest))
+    return np.flatnonzero(np.bincount(np.concatenate(strongest)))
 
 
 class TextSample:

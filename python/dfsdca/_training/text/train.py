@@ -196,7 +196,7 @@ class TextTraining:
         if model.score_offsets is not None:
             held_out = replace(held_out, scores=held_out.scores + model.score_offsets)
         if model.classes is not None and not keeps_plain_probabilities:
-            model.calibration = calibrate(held_out)
+            model.calibration = calibrate(held_out, may_bend=self._fasttext is None)
         if targets.label_offsets is not None:
             model.at_least_one = bool(np.diff(targets.label_offsets).all())
             model.thresholds = label_thresholds(held_out, model.at_least_one)
