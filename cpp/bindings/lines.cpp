@@ -87,7 +87,8 @@ bool is_ascii(std::string_view bytes) {
 }
 
 bool is_utf8(std::string_view bytes) {
-  PyObject* decoded = PyUnicode_DecodeUTF8(bytes.data(), std::ssize(bytes), nullptr);
+  PyObject* decoded =
+      PyUnicode_DecodeUTF8(bytes.data(), static_cast<Py_ssize_t>(bytes.size()), nullptr);
   if (decoded == nullptr) PyErr_Clear();
   Py_XDECREF(decoded);
   return decoded != nullptr;

@@ -30,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The process ends with the command. Collecting its garbage then can take as long as the
         # command did, so the collector is told to leave it.
         atexit.register(gc.freeze)
+        # pyarrow's own allocator holds on to about 25 MB more while Parquet is streamed.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     args = parser().parse_args(argv)
     subject = args.data[0] if "data" in args else args.model
     try:

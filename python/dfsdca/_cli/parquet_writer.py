@@ -10,7 +10,7 @@ from dfsdca._cli.spool import Spool
 from dfsdca._cli.tables import Destination, Rows, TableWriter, as_text, as_value, distinct_names
 from dfsdca._data import ABSENT
 
-_ROW_GROUP_BYTES = 2**23
+_ROW_GROUP_BYTES = 2**22
 _ADDED_TYPES = {
     str: pa.string(),
     int: pa.int64(),

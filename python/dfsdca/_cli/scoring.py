@@ -93,7 +93,7 @@ def _input_maker(model: Predictor, reader: Reader, args: Namespace) -> Callable[
     if takes_text == (reader.format == "svmlight"):
         needed = "text (--format overrides the guess)" if takes_text else "svmlight"
         source.reject(f"is read as {reader.format}, but the model takes {needed}")
-    if reader.format == "lines" and not args.format:
+    if reader.format == "lines" and not args.format and not reader.is_empty:
         source.note("read as one text a line")
     if takes_text:
         return lambda examples: tuple(examples.inputs)

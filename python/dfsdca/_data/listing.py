@@ -152,8 +152,11 @@ def _shards_among(paths: list[Path], settings: ReadSettings, in_class: bool) -> 
 
 def _are_json_lines(paths: list[Path]) -> bool:
     """Whether files that end in ".json" have an object on each line, as many corpora's do."""
-    lines = _first_lines(max(paths, key=lambda path: path.stat().st_size))
-    return len(lines) > 1 and all(line.startswith("{") for line in lines[:2])
+    largest = max(paths, key=lambda path: path.stat().st_size)
+    lines = _first_lines(largest)
+    # The preview may end within a long first line, so a compressed file needs only that one.
+    least_lines = 1 if split_suffixes(largest)[1] else 2
+    return len(lines) >= least_lines and all(line.startswith("{") for line in lines[:2])
 
 
 def _first_lines(path: Path) -> list[str]:

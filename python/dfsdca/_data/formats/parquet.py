@@ -23,7 +23,7 @@ from dfsdca._data.table import (
 )
 
 # A batch has at most this many rows, and about this many bytes.
-_MOST_BATCH_ROWS, _BATCH_BYTES = 2**13, 2**21
+_MOST_BATCH_ROWS, _BATCH_BYTES = 2**13, 2**20
 # A row group of up to this many bytes is small enough to be read into dictionaries.
 _SMALL_GROUP_BYTES = 2**23
 # A batch of a larger group could take this many bytes, if each row repeated its longest string.
@@ -190,11 +190,11 @@ def _as_column(array: Any) -> Column:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     if pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
-        return list(array.to_numpy(zero_copy_only=False))
+        return list(array.to_pylist())  # Its to_numpy would import pandas, which takes 30 MB.
     if pa.types.is_integer(array.type) or pa.types.is_boolean(array.type):
         coded = array.dictionary_encode(null_encoding="encode")
         values = list(map(_as_cell, coded.dictionary.to_pylist()))
-        return CodedColumn(values, coded.indices.to_numpy().astype(int))
+        return CodedColumn(values, np.array(coded.indices.to_pylist(), int))
     return list(map(_as_cell, array.to_pylist()))
 
 

@@ -34,7 +34,7 @@ from dfsdca._data.streams.progress import ReadingProgress
 from dfsdca._support.memory import memory_for
 
 LONGEST_LINE = 2**26
-_UNDECODED_BYTES = 2**20  # A fast path takes about this many bytes at a time.
+_UNDECODED_BYTES = 2**19  # A fast path takes about this many bytes at a time.
 _BYTE_ORDER_MARK = "\ufeff"
 _LZ4_SIGNATURE = b"\x04\x22\x4d\x18"
 
