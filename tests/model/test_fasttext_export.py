@@ -15,6 +15,7 @@ from synthetic import tagged_documents, topical_documents
 
 from dfsdca import _text, load_model, save_model
 from dfsdca._features import store
+from dfsdca._model.fasttext import layout
 from dfsdca._model.file import open_predictor
 from dfsdca._training.text import fasttext_corpus
 from dfsdca.text import TextClassifier
@@ -117,6 +118,63 @@ def test_what_fasttext_cannot_hold_is_refused(cli, labels, flags, message):
     cli(f"train data.csv model {flags}")
     cli("export model model.bin --format fasttext", fails=message)
     assert not Path("model.bin").exists()
+
+
+@pytest.mark.parametrize("blank", ["", " \t"])
+def test_a_blank_class_is_refused(cli, blank):
+    save_model(TextClassifier(features="fasttext").fit(*mixed_documents(60, [blank, "x"])), "model")
+    cli("export model model.bin --format fasttext", fails="empty or blank")
+    assert not Path("model.bin").exists()
+
+
+def test_texts_that_differ_in_case_both_count_but_true_copies_do_not(cli):
+    texts, labels = topical_documents(200, 3)
+    texts[0] += " once"
+    both = [text.upper() for text in texts] + texts + [texts[0].replace(" ", " \t")]
+    ours = TextClassifier(features="fasttext", word_ngrams=(1, 1), char_ngrams=(0, 0))
+    theirs, _ = exported(cli, ours.fit(both, [*labels, *labels, labels[0]]))
+    frequencies = Counter(word for text in both[:-1] for word in set(text.split()))
+    assert set(theirs.words) == {"</s>", *(word for word, n in frequencies.items() if n > 1)}
+
+
+def test_training_counts_the_texts_that_are_cut_short(cli):
+    texts, labels = mixed_documents(60, "ab")
+    texts[:3] = ["<s>struck</s> out", "the end </s>", "plain"]
+    write_csv(texts, labels)
+    whole = cli("train data.csv model --features fasttext")
+    assert "cut short" not in whole.out + whole.err
+    write_csv(["one </s> two", "</s>\tthree", *texts[2:]], labels)
+    cut = cli("train data.csv model --features fasttext")
+    assert "2 of the texts, as fastText reads no further than the word </s>" in cut.out + cut.err
+
+
+def test_long_texts_keep_their_precision_with_uneven_classes(cli):
+    texts, labels = topical_documents(1500, 5)
+    kept = [k for k, label in enumerate(labels) if k % 16 < 2**label]
+    ours = TextClassifier(features="fasttext").fit([texts[k] for k in kept], labels[kept])
+    theirs, _ = exported(cli, ours)
+    known = " ".join(texts).split()
+    unknown = [f"unknown{k}" for k in range(100_000)]
+    for length, tolerance in ((5000, 1e-4), (100_000, 2e-3)):
+        long_texts = [" ".join(words[:length]) for words in (known, unknown)]
+        expected = probabilities_of(theirs, long_texts, ours.classes_)
+        assert_allclose(ours.predict_proba(long_texts), expected, rtol=0, atol=tolerance)
+
+
+@pytest.mark.filterwarnings("ignore:on .*held-out rows")
+@pytest.mark.parametrize("commonest", "abcde")
+def test_the_size_of_the_blocks_leaves_the_file_the_same(cli, monkeypatch, commonest):
+    texts, labels = mixed_documents(60, [*"abcde"])
+    weights = [20 if label == commonest else 1 for label in labels]
+    ours = TextClassifier(
+        features="fasttext", char_ngrams=(0, 0), word_ngrams=(1, 1), loss="logistic"
+    )
+    theirs, _ = exported(cli, ours.fit(texts, labels, sample_weight=weights))
+    expected = probabilities_of(theirs, texts, ours.classes_)
+    assert_allclose(ours.predict_proba(texts), expected, rtol=0, atol=1e-4)
+    monkeypatch.setattr(layout, "BLOCK_NUMBERS", 15)
+    cli("export model blocks.bin --format fasttext")
+    assert Path("blocks.bin").read_bytes() == Path("model.bin").read_bytes()
 
 
 def test_terms_that_fasttext_cannot_have_are_refused(cli):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import pickle
 import random
 import struct
@@ -81,6 +82,37 @@ def test_exporting_again_needs_the_fewest_dimensions(cli, classes, dimensions, w
     assert_allclose(
         probabilities_of(again, texts, names), probabilities_of(theirs, texts, names), atol=1e-4
     )
+
+
+def test_thousands_of_labels_are_exported_in_few_dimensions_and_little_memory(cli):
+    names = [str(k) for k in range(4000)]
+    labels = [f"__label__{name}".encode() for name in names]
+    Path("many.bin").write_bytes(fasttext_file(labels=labels, dimensions=10, buckets=50))
+    tracemalloc.start()
+    cli("export many.bin again.bin --format fasttext")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * len(names) ** 2
+    theirs, again = fasttext.load_model("many.bin"), fasttext.load_model("again.bin")
+    assert again.get_dimension() <= 10
+    texts = ["tea", "some other words"]
+    assert_allclose(
+        probabilities_of(again, texts, names), probabilities_of(theirs, texts, names), rtol=1e-4
+    )
+
+
+def test_exporting_without_a_format_names_the_right_one(cli):
+    Path("theirs.bin").write_bytes(fasttext_file())
+    cli("export theirs.bin again.bin", fails="--format fasttext")
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="a pipe has no path on this system")
+def test_a_pipe_is_refused_by_name():
+    reading, writing = os.pipe()
+    with open(reading, "rb"), open(writing, "wb", buffering=0) as stream:
+        stream.write(fasttext_file()[:100])
+        with pytest.raises(ValueError, match="cannot be read from a pipe"):
+            load_model(f"/dev/fd/{reading}")
 
 
 def test_a_loaded_model_is_saved_pickled_and_used_by_the_commands(cli):

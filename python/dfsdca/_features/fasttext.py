@@ -11,6 +11,7 @@ from dfsdca._features.text import TermFeatures, TextFeatures
 from dfsdca._support.types import Array, Csr
 
 LABEL_PREFIX = "__label__"
+END_OF_TEXT = "</s>"  # fastText reads no further in a text than this word.
 TOKEN = re.compile("[^ \t\n\v\f\r\0]+")
 """fastText cuts a text into these, and does nothing else to it."""
 

@@ -23,8 +23,7 @@ class _QuarterStore(EntryStore):
     """One of the four stores of a corpus, which together take the memory of one."""
 
     def __init__(self, folder: str | None) -> None:
-        super().__init__(folder)
-        self._memory = np.empty(len(self._memory) // 4, np.uint32)
+        super().__init__(folder, share=1 / 4)
 
     def read(self, span: slice, dtype: type) -> Array:
         with self.block(span.start, span.stop, changes=False) as entries:

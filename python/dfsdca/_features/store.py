@@ -24,12 +24,15 @@ class EntryStore:
     ordinary calls and mapped only for reading, so a full disk is an error and never a crash.
     """
 
-    def __init__(self, folder: str | None) -> None:
-        """``folder`` is where the file goes. None stands for the system's temporary folder."""
+    def __init__(self, folder: str | None, share: float = 1.0) -> None:
+        """``folder`` is where the file goes. None stands for the system's temporary folder.
+
+        ``share`` is this store's part of the memory that a corpus may take for its entries.
+        """
         self.size = 0
         self._folder = folder
         # The system gives memory only to the pages that are written.
-        room = int(min(_SHARE_OF_MEMORY * capacity(), _MOST_BYTES)) // _ENTRY_BYTES
+        room = int(share * min(_SHARE_OF_MEMORY * capacity(), _MOST_BYTES)) // _ENTRY_BYTES
         self._memory: Array = np.empty(room, np.uint32)
         self._file: IO[bytes] | None = None
         self._file_lock = threading.Lock()

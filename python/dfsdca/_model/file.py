@@ -32,6 +32,8 @@ def open_predictor(path: str | os.PathLike[str]) -> Predictor:
     """Reads a model file, or fastText's. The ValueError for a bad file starts with its path."""
     with open(path, "rb") as stream, memory_for(f"reading {os.fspath(path)}"):
         try:
+            if not stream.seekable():
+                raise ValueError("a model cannot be read from a pipe; save it to a file first")
             if stream.peek().startswith(fasttext_layout.MAGIC):
                 return read_fasttext(stream)
             return read_predictor(stream)

@@ -4,6 +4,7 @@ from typing import IO
 
 import numpy as np
 
+from dfsdca._features.fasttext import FastTextFeatures
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
 from dfsdca._model.predictor import Predictor
@@ -18,6 +19,11 @@ def write_liblinear(model: Predictor, stream: IO[bytes]) -> list[str]:
     Returns notices of whatever LIBLINEAR will do differently. Raises ValueError, before it writes
     anything, if the format cannot hold this model.
     """
+    if isinstance(model.features, FastTextFeatures):
+        raise ValueError(
+            "LIBLINEAR cannot compute this model's features, which are fastText's; "
+            "export it with --format fasttext"
+        )
     if isinstance(model.features, TextFeatures):
         raise ValueError("LIBLINEAR cannot compute this model's features from text")
     width, outputs = model.weights.shape

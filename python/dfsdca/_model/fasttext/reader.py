@@ -183,7 +183,9 @@ def _features(header: Header, entries: list[bytes]) -> FastTextFeatures:
 
 
 def _check_matrix_start(stream: IO[bytes], rows: int, columns: int) -> None:
-    # fastText ignores the output matrix's mark of quantisation unless the input matrix has one.
+    # The first field says whether the matrix is quantised, and is skipped here. A quantised input
+    # matrix has already been refused. With a plain one, fastText reads the output matrix as plain
+    # numbers too, even if the option -qout has set its field.
     _, *shape = layout.MATRIX_START.unpack(_read_exactly(stream, layout.MATRIX_START.size))
     _check(shape == [rows, columns], "shape of a matrix")
 

@@ -20,10 +20,13 @@ from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.memory import require_memory
 from dfsdca._support.types import Floats
 
-# Finding the rank of the logits takes time that grows with the square of the number of labels.
-_MOST_LABELS_TO_FACTORISE = 2000
-# A direction with less than this share of the largest one's energy is rounding to float32.
-_ENERGY_OF_ROUNDING = 1e-13
+# A loaded model's weights were rounded to float32, which adds tiny singular values to their table.
+# A singular value is taken for such noise if its square is below this share of the largest square.
+_NOISE_SHARE = 1e-13
+# A basis is rejected if it misses more than this share of the sum of the table's squared entries.
+_MOST_MISSED_SHARE = 1e-10
+# With this many more random combinations of the rows than their rank, a sketch reliably spans them.
+_OVERSAMPLING = 10
 
 
 def write_fasttext(model: Predictor, stream: IO[bytes]) -> list[str]:
@@ -44,15 +47,13 @@ def write_fasttext(model: Predictor, stream: IO[bytes]) -> list[str]:
     labels = _labels(model, entries[features.word_count :], notices)
     logits = _Logits(model, features, loss)
     rows = features.word_count + features.bucket_count
+    basis = _narrow_basis(model, logits)
+    dimensions = logits.columns if basis is None else basis.shape[1]
+    # This is what fastText needs to load the file. Writing it needs only a block at a time.
     require_memory(
-        4 * (rows + len(labels)) * logits.columns,
+        4 * (rows + len(labels)) * dimensions,
         f"a fastText model of {rows:,} rows and {len(labels):,} labels",
     )
-    basis = _narrow_basis(model, logits)
-    output_matrix = logits.output_matrix()
-    if basis is not None:
-        output_matrix = output_matrix @ basis
-    dimensions = output_matrix.shape[1]
 
     header = Header(
         dimensions=dimensions,
@@ -74,7 +75,8 @@ def write_fasttext(model: Predictor, stream: IO[bytes]) -> list[str]:
     for block in logits.blocks():
         _write_numbers(block if basis is None else block @ basis, stream)
     stream.write(layout.MATRIX_START.pack(False, len(labels), dimensions))
-    _write_numbers(output_matrix, stream)
+    for block in logits.output_blocks(basis):
+        _write_numbers(block, stream)
     return notices
 
 
@@ -116,6 +118,10 @@ def _labels(model: Predictor, unprefixed: list[bytes], notices: list[str]) -> li
     labels, rewritten, keep_as_they_are = [], [], set(unprefixed)
     for name in model.class_names:
         token = "_".join(TOKEN.findall(name))
+        if not token:
+            raise ValueError(
+                f"fastText's labels cannot be empty or blank, as the class {name!r} is; rename it"
+            )
         if token != name:
             rewritten.append(f"{name!r} as {token!r}")
         label = token.encode(errors="backslashreplace")
@@ -139,6 +145,10 @@ class _Logits:
 
     It has a row for each word and bucket. A softmax ignores a number that is added to all its
     arguments, so one class then has the logit zero, and no column.
+
+    fastText sums a text's rows in float32. Many rows hold only the bias, and adding one number
+    many times repeats its rounding error, unless it is a power of two. So each column is divided
+    by a factor that makes its bias a power of two, and the output matrix multiplies it back.
     """
 
     def __init__(self, model: Predictor, features: FastTextFeatures, loss: FastTextLoss) -> None:
@@ -153,11 +163,24 @@ class _Logits:
             # A class that training lacked has a huge negative bias, which would cost precision.
             self._zero_class = 0 if model.outputs == 1 else int(self._biases.argmax())
         self.columns = self._labels if self._zero_class is None else self._labels - 1
+        mantissas = np.frexp(self._relative_to_zero_class(self._biases[None])[0])[0]
+        self._factors = np.where(mantissas == 0, 1, mantissas)
 
-    def output_matrix(self) -> Floats:
-        """Returns the matrix that gives each label its column of this table."""
-        identity = np.eye(self._labels)
-        return identity if self._zero_class is None else np.delete(identity, self._zero_class, 1)
+    def output_blocks(self, basis: Floats | None) -> Iterator[Floats]:
+        """Yields the rows of the output matrix, which gives each label its column of this table.
+
+        With a ``basis``, it is the output matrix for this table times that basis.
+        """
+        step = max(1, layout.BLOCK_NUMBERS // self._labels)
+        for first in range(0, self.columns, step):
+            count = min(step, self.columns - first)
+            block = np.eye(count, self.columns, first) if basis is None else basis[first:][:count]
+            block = block * self._factors[first : first + count, None]
+            if self._zero_class is not None and first <= self._zero_class < first + count:
+                block = np.insert(block, self._zero_class - first, 0, axis=0)
+            yield block
+        if self._zero_class == self.columns:  # The last label is the one without a column.
+            yield np.zeros((1, self.columns if basis is None else basis.shape[1]))
 
     def blocks(self) -> Iterator[Floats]:
         """Yields the rows, some at a time."""
@@ -176,9 +199,12 @@ class _Logits:
                 weights *= features.scales[columns, None]
             block = np.tile(self._biases, (min(step, rows - first), 1))
             block[row_of_column[columns] - first] += weights
-            if self._zero_class is not None and block.shape[1] > 1:
-                block = np.delete(block - block[:, [self._zero_class]], self._zero_class, 1)
-            yield block
+            yield self._relative_to_zero_class(block) / self._factors
+
+    def _relative_to_zero_class(self, block: Floats) -> Floats:
+        if self._zero_class is None or block.shape[1] == 1:
+            return block
+        return np.delete(block - block[:, [self._zero_class]], self._zero_class, 1)
 
     def _dense_weights(self, columns: slice) -> Floats:
         table = self._weights
@@ -195,16 +221,31 @@ class _Logits:
 def _narrow_basis(model: Predictor, logits: _Logits) -> Floats | None:
     """Returns orthonormal columns that span the logits' rows, if fewer than their columns do.
 
-    That is so for a model that fastText trained with fewer dimensions than labels.
+    That is so for a model that fastText trained with fewer dimensions than labels. This is the
+    randomised range finder of Halko, Martinsson and Tropp (2011), with a fixed seed.
     """
     dimensions = model.params.get("dim")
     if not isinstance(dimensions, int) or dimensions >= logits.columns:
         return None
-    if logits.columns > _MOST_LABELS_TO_FACTORISE:
-        return None
-    gram_matrix = np.zeros((logits.columns, logits.columns))
+    size = min(max(dimensions, 0) + _OVERSAMPLING, logits.columns)
+    # The sketch is in float64, and its factorisation takes several copies.
+    require_memory(
+        48 * logits.columns * size, f"factorising the weights of {logits.columns:,} labels"
+    )
+    random = np.random.default_rng(0)
+    sketch = np.zeros((logits.columns, size))
     for block in logits.blocks():
-        gram_matrix += block.T @ block
-    energies, directions = np.linalg.eigh(gram_matrix)
-    basis: Floats = directions[:, energies >= _ENERGY_OF_ROUNDING * energies.max()]
+        sketch += block.T @ random.standard_normal((len(block), size))
+    wide_basis = np.linalg.qr(sketch)[0]
+
+    # The table's singular vectors within that basis tell its true directions from the noise.
+    gram_matrix, sum_of_squares = np.zeros((size, size)), 0.0
+    for block in logits.blocks():
+        projected = block @ wide_basis
+        gram_matrix += projected.T @ projected
+        sum_of_squares += np.square(block).sum()
+    if gram_matrix.trace() < (1 - _MOST_MISSED_SHARE) * sum_of_squares:
+        return None
+    squares, directions = np.linalg.eigh(gram_matrix)
+    basis: Floats = wide_basis @ directions[:, squares >= _NOISE_SHARE * squares.max()]
     return basis if basis.shape[1] < logits.columns else None

@@ -1,5 +1,6 @@
 """A corpus of any size whose features are fastText's, so that fastText can run its model."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from dfsdca import _text
 from dfsdca._features.alphabets import rich_alphabet
 from dfsdca._features.counting import inverse_frequencies
-from dfsdca._features.fasttext import FastTextFeatures
+from dfsdca._features.fasttext import END_OF_TEXT, TOKEN, FastTextFeatures
 from dfsdca._features.fasttext_rows import Counts, FastTextRows, StoredTexts
 from dfsdca._features.hashed import MOST_BITS, make_hashing
 from dfsdca._solver.linear import Targets
@@ -16,9 +17,18 @@ from dfsdca._solver.rows import Rows
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Floats
 from dfsdca._training.text.corpus import NoTerms
-from dfsdca._training.text.rules import FEW_TEXTS, NONE, Lengths, Recipe, most_hashed_columns
+from dfsdca._training.text.rules import (
+    FEW_TEXTS,
+    NONE,
+    Lengths,
+    Recipe,
+    Survey,
+    fasttext_ngrams,
+    most_hashed_columns,
+)
 from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.spelling import TextSample, strongest_columns
+from dfsdca._training.text.streaming import first_copies
 from dfsdca._training.text.weighting import log_count_ratios, usable_rows
 
 # The texts are stored in blocks of about this many characters, whose counts stay in the cache.
@@ -34,7 +44,7 @@ _SCALE_OF_CHARACTERS = 0.4
 
 
 class FastTextCorpus:
-    """Call ``add`` for each batch of texts, then ``finish``, and then ``choose_words``."""
+    """A ``StreamingCorpus`` that stores the texts, and reads them again for each step."""
 
     def __init__(self, settings: Settings) -> None:
         """Raises ValueError if fastText cannot have the terms that the settings ask for."""
@@ -51,6 +61,7 @@ class FastTextCorpus:
         self._no_terms = make_hashing(rich_alphabet(), NONE, NONE)
         self._fingerprints: list[Array] = []
         self._characters = 0
+        self._cut_texts: list[int] = []  # The numbers of those that END_OF_TEXT cuts short.
         self.sample = TextSample()
         self._rows: FastTextRows | None = None
         self._ngrams_of_rows: tuple[Lengths, Lengths] | None = None
@@ -59,6 +70,11 @@ class FastTextCorpus:
         """``characters`` is the texts' total length."""
         self.sample.add(texts)
         self._characters += characters
+        self._cut_texts += [
+            number
+            for number, text in enumerate(texts, self._texts.count)
+            if END_OF_TEXT in text and END_OF_TEXT in TOKEN.findall(text)[:-1]
+        ]
         step = max(1, len(texts) * _BLOCK_CHARACTERS // max(characters, 1))
         for first in range(0, len(texts), step):
             block = tuple(texts[first : first + step])
@@ -71,12 +87,21 @@ class FastTextCorpus:
         self._is_row[rows] = True
         return np.asarray(np.concatenate(self._fingerprints)[rows])
 
-    def choose_words(self, is_first_copy: Array, outputs: int) -> None:
+    def allows_naive_bayes(self, survey: Survey) -> bool:
+        return survey.outputs == 1
+
+    def fixed_terms(self) -> Recipe:
+        return Recipe()
+
+    def default_terms(self, survey: Survey) -> Recipe:
+        return Recipe() if self._settings.given.word_ngrams == NONE else fasttext_ngrams(survey)
+
+    def choose_columns(self, copy_groups: Array, outputs: int) -> None:
         """Makes the dictionary, of the words that two different texts use unless texts are few."""
-        self._is_first_copy, self._most_columns = is_first_copy, most_hashed_columns(outputs)
-        self._is_counted_text = self._is_row.copy()
-        self._is_counted_text[self._is_row] = is_first_copy
-        self._least_texts = 2 if is_first_copy.sum() >= FEW_TEXTS else 1
+        self._is_first_copy = self._first_copies_by_case(copy_groups)
+        self._most_columns = most_hashed_columns(outputs)
+        self._is_counted_text = self._texts_of_rows(self._is_first_copy)
+        self._least_texts = 2 if self._is_first_copy.sum() >= FEW_TEXTS else 1
         counts = _text.FastTextWordCounts(_MOST_COUNTED_WORDS)
         for texts in self._texts.blocks(self._is_counted_text):
             counts.add(texts)
@@ -84,6 +109,27 @@ class FastTextCorpus:
             raise NoTerms("the texts hold no terms")
         most_words = 1 if self._settings.given.word_ngrams == NONE else _MOST_WORDS
         self._dictionary = counts.commonest(self._least_texts, most_words)
+
+    def _first_copies_by_case(self, copy_groups: Array) -> Array:
+        """Returns a mask of the rows that do not repeat an earlier row's words in the same case.
+
+        A group of copies ignores case, but fastText's terms keep it. So the texts of each group
+        with several rows are compared again.
+        """
+        is_first_copy = first_copies(copy_groups)
+        has_copies = np.bincount(copy_groups)[copy_groups] > 1
+        digests = bytearray()
+        for texts in self._texts.blocks(self._texts_of_rows(has_copies)):
+            digests += b"".join(map(_digest_of_words, texts))
+        _, firsts = np.unique(np.frombuffer(digests, np.uint64), return_index=True)
+        is_first_copy[np.flatnonzero(has_copies)[firsts]] = True
+        return is_first_copy
+
+    def _texts_of_rows(self, row_mask: Array) -> Array:
+        """Turns a mask of the rows into a mask of all the stored texts."""
+        text_mask = self._is_row.copy()
+        text_mask[self._is_row] = row_mask
+        return text_mask
 
     def prepare(self, recipe: Recipe, targets: Targets) -> Callable[[Array], Rows]:
         """Returns a function from a mask of the rows whose labels may be used to all the rows.
@@ -201,10 +247,25 @@ class FastTextCorpus:
         spellings = self._features.table.spell(self.sample.texts(), of_buckets)
         return dict(sorted(spellings.items()))
 
+    def describe(self, terms: str) -> list[tuple[str, str]]:
+        words, buckets = self._features.word_count, self._features.bucket_count
+        terms += f"; as in fastText, with {words:,} words and {buckets:,} buckets"
+        lines = [("terms", terms)]
+        if cut_rows := int(self._is_row[self._cut_texts].sum()):
+            reason = f"as fastText reads no further than the word {END_OF_TEXT}"
+            lines.append(("cut short", f"{cut_rows:,} of the texts, {reason}"))
+        return lines
+
     def close(self) -> None:
         self._texts.close()
         if self._rows is not None:
             self._rows.close()
+
+
+def _digest_of_words(text: str) -> bytes:
+    """Returns eight bytes that texts share if they differ only in their ASCII white space."""
+    words = text.encode("utf-8", "surrogatepass").split()
+    return hashlib.blake2b(b" ".join(words), digest_size=8).digest()
 
 
 def _idf(frequencies: Array, counted: Array) -> Array:

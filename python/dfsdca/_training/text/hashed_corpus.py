@@ -15,8 +15,10 @@ from dfsdca._solver.weights import SparseWeights
 from dfsdca._support.types import Array, Floats
 from dfsdca._support.workers import OrderedWorkers
 from dfsdca._training.text.corpus import NoTerms
-from dfsdca._training.text.rules import Lengths, Recipe, most_hashed_columns
+from dfsdca._training.text.rules import Lengths, Recipe, Survey, most_hashed_columns
+from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.spelling import TextSample, strongest_columns
+from dfsdca._training.text.streaming import first_copies
 from dfsdca._training.text.weighting import log_count_ratios, usable_rows
 
 # A thread hashes about this many characters at a time, so that its hashes stay in the cache.
@@ -27,15 +29,13 @@ _COMMON_COLUMNS = 2**18
 
 
 class HashedCorpus:
-    """Call ``add`` for each batch of texts, then ``finish``, and then ``choose_columns``."""
+    """A ``StreamingCorpus`` that keeps the hashes of each text's terms."""
 
-    def __init__(
-        self, word_ngrams: Lengths, char_ngrams: Lengths, threads: int, temp_dir: str | None
-    ) -> None:
-        self.word_ngrams, self.char_ngrams, self._threads = word_ngrams, char_ngrams, threads
+    def __init__(self, word_ngrams: Lengths, char_ngrams: Lengths, settings: Settings) -> None:
+        self.word_ngrams, self.char_ngrams, self._settings = word_ngrams, char_ngrams, settings
         self._hashing = make_hashing(rich_alphabet(), word_ngrams, char_ngrams)
-        self._store = EntryStore(temp_dir)
-        self._workers = OrderedWorkers(threads, self._keep_hashes)
+        self._store = EntryStore(settings.temp_dir)
+        self._workers = OrderedWorkers(settings.threads, self._keep_hashes)
         self._sizes: list[Array] = []
         self._fingerprints: list[Array] = []
         self._sample = TextSample()
@@ -59,15 +59,25 @@ class HashedCorpus:
         self._workers.close()
         sizes = np.concatenate(self._sizes)
         starts = sizes.cumsum(dtype=np.int64) - sizes
-        self._rows = HashedRows(self._store, starts[rows], sizes[rows], self._threads)
+        self._rows = HashedRows(self._store, starts[rows], sizes[rows], self._settings.threads)
         self._row_sizes = sizes[rows].copy()
         return np.asarray(np.concatenate(self._fingerprints)[rows])
 
-    def choose_columns(self, is_first_copy: Array, outputs: int, bits: int | None) -> None:
+    def allows_naive_bayes(self, survey: Survey) -> bool:
+        return not self._settings.hash_bits
+
+    def fixed_terms(self) -> Recipe:
+        return Recipe(self.word_ngrams, self.char_ngrams)
+
+    def default_terms(self, survey: Survey) -> Recipe:
+        return self.fixed_terms()
+
+    def choose_columns(self, copy_groups: Array, outputs: int) -> None:
         """Makes columns of the buckets that two different texts use. It may raise NoTerms.
 
-        Unless ``bits`` is given, there is about one bucket for each term of each text.
+        Unless the settings give the bits, there is about one bucket for each term of each text.
         """
+        is_first_copy, bits = first_copies(copy_groups), self._settings.hash_bits
         entries = int(self._row_sizes.sum(where=is_first_copy, dtype=np.int64))
         if entries == 0:
             raise NoTerms("the texts hold no terms")
@@ -122,6 +132,9 @@ class HashedCorpus:
         by_bucket = self._hashing.spell(self._sample.texts(), buckets, self._bits)
         pairs = zip(columns.tolist(), buckets.tolist(), strict=True)
         return {column: by_bucket[bucket] for column, bucket in pairs if bucket in by_bucket}
+
+    def describe(self, terms: str) -> list[tuple[str, str]]:
+        return [("terms", f"{terms}; hashed to {self._bits} bits, as the texts are many")]
 
     def close(self) -> None:
         self._workers.close()

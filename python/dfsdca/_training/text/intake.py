@@ -14,6 +14,7 @@ from dfsdca._training.text import rules
 from dfsdca._training.text.fasttext_corpus import FastTextCorpus
 from dfsdca._training.text.hashed_corpus import HashedCorpus
 from dfsdca._training.text.settings import Settings
+from dfsdca._training.text.streaming import StreamingCorpus
 
 
 class TextIntake:
@@ -25,13 +26,19 @@ class TextIntake:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.texts: list[str] = []  # It is empty once the texts are hashed.
-        self.hashed: HashedCorpus | None = None
-        self.fasttext = FastTextCorpus(settings) if settings.features == "fasttext" else None
-        self.is_large = False  # ``finish`` sets it.
+        self.texts: list[str] = []  # It is empty once a streaming corpus has the texts.
+        self.streaming: StreamingCorpus | None = None
+        if settings.features == "fasttext":
+            self.streaming = FastTextCorpus(settings)
+        self.is_large = False  # It is final only after ``finish``.
         self.count = self.characters = 0
         self.script = "spaced"
         self.seconds = 0.0  # The time that the caller has spent in this object.
+
+    @property
+    def hashed(self) -> HashedCorpus | None:
+        """The corpus of hashed texts, once the texts have proved to be many."""
+        return self.streaming if isinstance(self.streaming, HashedCorpus) else None
 
     def add(self, texts: Sequence[str], distinct_labels: int = 0) -> None:
         """Takes more texts. ``distinct_labels`` is the number of classes that have been seen."""
@@ -40,10 +47,8 @@ class TextIntake:
         self.count += len(texts)
         self.characters += characters
         with memory_for("making the features"):
-            if self.fasttext is not None:
-                self.fasttext.add(texts, characters)
-            elif self.hashed is not None:
-                self.hashed.add(texts, characters)
+            if self.streaming is not None:
+                self.streaming.add(texts, characters)
             else:
                 self.texts.extend(texts)
                 if self._may_hash() and self.characters > rules.MOST_KEPT_CHARACTERS:
@@ -55,15 +60,13 @@ class TextIntake:
 
         Texts share a fingerprint if they are the same but for case and spacing.
         """
-        if self.fasttext is not None:
-            self.is_large = rules.is_large(self.count, self.characters, outputs, tune=False)
-            self.script = rules.main_script(self.fasttext.sample.texts())
-            return self.fasttext.finish(slice(None) if rows is None else rows)
-        if self.hashed is None and self._may_hash():
+        if self.streaming is None and self._may_hash():
             self._hash_if_large(outputs)
-        if self.hashed is not None:
-            self.is_large = True
-            return self.hashed.finish(slice(None) if rows is None else rows)
+        if isinstance(self.streaming, FastTextCorpus):
+            self.is_large = rules.is_large(self.count, self.characters, outputs, tune=False)
+            self.script = rules.main_script(self.streaming.sample.texts())
+        if self.streaming is not None:
+            return self.streaming.finish(slice(None) if rows is None else rows)
         if rows is not None:
             self.texts = [self.texts[row] for row in rows.tolist()]
             self.count, self.characters = len(self.texts), sum(map(len, self.texts))
@@ -82,9 +85,9 @@ class TextIntake:
         lengths = np.fromiter(map(len, self.texts), np.int64).cumsum()
         first_texts = self.texts[: 1 + int(lengths.searchsorted(rules.MOST_KEPT_CHARACTERS))]
         ngrams = rules.hashed_ngrams(settings.given, first_texts, outputs)
-        self.hashed = HashedCorpus(*ngrams, settings.threads, settings.temp_dir)
+        self.streaming, self.is_large = HashedCorpus(*ngrams, settings), True
         texts, self.texts = self.texts, []
-        self.hashed.add(texts, self.characters)
+        self.streaming.add(texts, self.characters)
 
     def __enter__(self) -> "TextIntake":
         return self
@@ -95,7 +98,5 @@ class TextIntake:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        if self.hashed is not None:
-            self.hashed.close()
-        if self.fasttext is not None:
-            self.fasttext.close()
+        if self.streaming is not None:
+            self.streaming.close()

@@ -24,11 +24,10 @@ from dfsdca._training.held_out import HeldOut
 from dfsdca._training.labels import Labels
 from dfsdca._training.text import tuning
 from dfsdca._training.text.corpus import Corpus
-from dfsdca._training.text.fasttext_corpus import FastTextCorpus
-from dfsdca._training.text.hashed_corpus import HashedCorpus
 from dfsdca._training.text.intake import TextIntake
-from dfsdca._training.text.rules import NONE, Recipe, Survey, default_recipe, fasttext_ngrams
+from dfsdca._training.text.rules import Recipe, Survey, default_recipe
 from dfsdca._training.text.settings import Settings
+from dfsdca._training.text.streaming import StreamingCorpus
 
 
 @dataclass
@@ -54,8 +53,7 @@ class TextTraining:
         self._labels, self._settings, self._feature_seconds = labels, settings, intake.seconds
         with self._making_features():
             self.copy_groups = copy_groups(intake.finish(rows, labels.targets.outputs))
-        self._row_count, self._hashed = len(self.copy_groups), intake.hashed
-        self._fasttext = intake.fasttext
+        self._row_count, self._streaming = len(self.copy_groups), intake.streaming
         self.options, self._gap_limit = settings.stopping(intake.is_large)
         self.splitter = Splitter(
             self._row_count, labels.targets, self.options.seed, self.copy_groups
@@ -67,7 +65,7 @@ class TextTraining:
             copies=self.splitter.usual_copies,
             script=intake.script,
             is_hashed=intake.is_large,
-            for_fasttext=self._fasttext is not None,
+            for_fasttext=settings.features == "fasttext",
         )
         self._choose_recipe()
         with self._making_features():
@@ -76,31 +74,23 @@ class TextTraining:
     def _choose_recipe(self) -> None:
         """Sets the choices that are not open to tuning, and the recipe to start from."""
         settings, given = self._settings, self._settings.given
-        allows_naive_bayes = not settings.hash_bits
-        if self._fasttext is not None:
-            allows_naive_bayes = self._survey.outputs == 1
+        allows_naive_bayes, fixed_terms, default_terms = not settings.hash_bits, Recipe(), Recipe()
+        if self._streaming is not None:
+            allows_naive_bayes = self._streaming.allows_naive_bayes(self._survey)
+            fixed_terms = self._streaming.fixed_terms()
+            default_terms = self._streaming.default_terms(self._survey)
         if not allows_naive_bayes:
             given = replace(given, naive_bayes=False)
         if settings.scheme == "multinomial":
             given = given.with_defaults(Recipe(loss=resolve_loss("logistic")))
-        terms = Recipe()
-        if self._hashed is not None:
-            terms = Recipe(self._hashed.word_ngrams, self._hashed.char_ngrams)
-        self._fixed = given.with_defaults(terms)
-        if self._fasttext is not None and given.word_ngrams != NONE:
-            terms = fasttext_ngrams(self._survey)
-        self.recipe = default_recipe(given, self._survey, terms)
+        self._fixed = given.with_defaults(fixed_terms)
+        self.recipe = default_recipe(given, self._survey, default_terms)
 
-    def _make_corpus(self, intake: TextIntake) -> Corpus | HashedCorpus | FastTextCorpus:
+    def _make_corpus(self, intake: TextIntake) -> Corpus | StreamingCorpus:
         settings = self._settings
-        # The groups are numbered in the order of their first rows.
-        is_first_copy = np.diff(np.maximum.accumulate(self.copy_groups), prepend=-1) > 0
-        if self._fasttext is not None:
-            self._fasttext.choose_words(is_first_copy, self._survey.outputs)
-            return self._fasttext
-        if self._hashed is not None:
-            self._hashed.choose_columns(is_first_copy, self._survey.outputs, settings.hash_bits)
-            return self._hashed
+        if self._streaming is not None:
+            self._streaming.choose_columns(self.copy_groups, self._survey.outputs)
+            return self._streaming
         widest = self.recipe
         if settings.tune:
             widest = tuning.widest_recipe(self.recipe, self._fixed, self._survey)
@@ -164,10 +154,9 @@ class TextTraining:
         )
         held_out = held_out or result.held_out
         model = result.model(self._record(recipe), features)
-        if self._hashed is not None and isinstance(features, HashedTextFeatures):
-            features.spellings = self._hashed.spell_strongest(model.weights)
-        if self._fasttext is not None and isinstance(features, FastTextFeatures):
-            features.spellings = self._fasttext.spell_strongest(model.weights)
+        if self._streaming is not None:
+            assert isinstance(features, HashedTextFeatures | FastTextFeatures)
+            features.spellings = self._streaming.spell_strongest(model.weights)
         return Trained(
             model=model,
             fit=result,
@@ -196,7 +185,7 @@ class TextTraining:
         if model.score_offsets is not None:
             held_out = replace(held_out, scores=held_out.scores + model.score_offsets)
         if model.classes is not None and not keeps_plain_probabilities:
-            model.calibration = calibrate(held_out, may_bend=self._fasttext is None)
+            model.calibration = calibrate(held_out, may_bend=not self._survey.for_fasttext)
         if targets.label_offsets is not None:
             model.at_least_one = bool(np.diff(targets.label_offsets).all())
             model.thresholds = label_thresholds(held_out, model.at_least_one)
@@ -211,16 +200,12 @@ class TextTraining:
 
     def _describe_choices(self, recipe: Recipe, model: Predictor) -> list[tuple[str, str]]:
         terms, loss = recipe.describe_terms(), model.loss.name
-        if isinstance(model.features, HashedTextFeatures):
-            terms += f"; hashed to {model.features.bits} bits, as the texts are many"
-        if isinstance(model.features, FastTextFeatures):
-            words, buckets = model.features.word_count, model.features.bucket_count
-            terms += f"; as in fastText, with {words:,} words and {buckets:,} buckets"
+        lines = [("terms", terms)] if self._streaming is None else self._streaming.describe(terms)
         if model.calibration is not None:
             loss += ", calibrated on held-out rows"
         if self._survey.has_many_classes and model.task != "multinomial":
             loss += "; one-vs-rest, as the classes are many"
-        return [("terms", terms), ("loss", loss)]
+        return [*lines, ("loss", loss)]
 
     @contextmanager
     def _making_features(self) -> Iterator[None]:
