@@ -5,10 +5,13 @@ import errno
 import gc
 import io
 import os
+import signal
 import stat
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import FrameType
+from typing import NoReturn
 
 from dfsdca._cli.arguments import parser
 from dfsdca._cli.input_flags import as_flag
@@ -20,6 +23,15 @@ from dfsdca._support.memory import memory_for
 # A shell reports a process that a signal ended as 128 plus the signal's number.
 _STATUS_INTERRUPTED = 130
 _STATUS_CLOSED_PIPE = 141
+_STATUS_TERMINATED = 143
+
+
+class _Terminated(KeyboardInterrupt):
+    """The process got SIGTERM. Whatever cleans up after Ctrl-C cleans up after this too."""
+
+
+def _raise_terminated(_number: int, _frame: FrameType | None) -> NoReturn:
+    raise _Terminated
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,18 +44,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
         # pyarrow's own allocator holds on to about 25 MB more while Parquet is streamed.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            signal.signal(signal.SIGTERM, _raise_terminated)
     args = parser().parse_args(argv)
     subject = args.data[0] if "data" in args else args.model
     try:
         with memory_for(f"running {args.command} on {subject}"):
             import_module(f"dfsdca._cli.{args.command}").run(args)
         sys.stdout.flush()
+    except _Terminated:
+        note("terminated")
+        return _STATUS_TERMINATED
     except KeyboardInterrupt:
         note("interrupted")
         return _STATUS_INTERRUPTED
     except TemporaryFileError as error:
-        advice = str(error.strerror).replace("set TMPDIR to", "set --temp-dir to")
-        note(f"error: {error.filename}: {advice}")
+        cause = f" ({os.strerror(error.errno)})" if error.errno else ""
+        note(
+            f"error: {error.filename}: cannot keep the rows in a temporary file{cause}. "
+            "Free some space, or set --temp-dir to another folder"
+        )
         return 1
     except OSError as error:
         if _is_closed_pipe(error):

@@ -15,18 +15,21 @@ from dfsdca._support.atomic import replacing
 # A folder's output keeps the name of an input that ends in ".json", and is then JSON Lines too.
 JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 TABLE_SUFFIXES = (".csv", ".tsv", *JSON_SUFFIXES, ".parquet", ".xlsx")
+_SELF_COMPRESSED_SUFFIXES = (".parquet", ".xlsx")
 # gzip's usual level of 6 would take several times as long as the scoring, to save a tenth.
 _GZIP_LEVEL = 3
 
 
 def check_table(path: str, inputs: list[str]) -> None:
     """Refuses the name of a table before the work starts. It must not replace the ``inputs``."""
-    suffix, _ = split_suffixes(Path(path))
+    suffix, compression = split_suffixes(Path(path))
     if suffix not in TABLE_SUFFIXES or suffix == ".json":
         raise ValueError(
             f"{path}: the name must end in .csv, .tsv, .jsonl, .parquet or .xlsx, "
-            "perhaps with .gz or .zst after it"
+            "perhaps with .gz or .zst after one of the first three"
         )
+    if compression and suffix in _SELF_COMPRESSED_SUFFIXES:
+        raise ValueError(f"{path}: {suffix} is compressed already, so leave out {compression}")
     if suffix == ".parquet" and find_spec("pyarrow") is None:
         raise ValueError(f'{path}: writing Parquet needs: pip install "dfsdca[parquet]"')
     check_writable(path, *inputs, holds_data=True)
@@ -67,6 +70,9 @@ def _output_name(file: DataFile) -> str:
         return f"{file.own_name}.jsonl"
     if file.own_name.suffix.lower() in (".xls", ".ods"):  # These are read, but not written.
         return f"{file.own_name}.xlsx"
+    suffix, compression = split_suffixes(file.own_name)
+    if compression and suffix in _SELF_COMPRESSED_SUFFIXES:
+        return str(file.own_name.with_suffix(""))
     return str(file.own_name)
 
 

@@ -156,9 +156,8 @@ class _Outputs:
     def end_file(self) -> None:
         if self._table is not None and not self._has_rows:
             no_scores = np.empty((0, self._answers.model.outputs))
-            self._table.write(
-                Rows(self._reader.columns, [], None, self._answers.columns(no_scores))
-            )
+            reader, added = self._reader, self._answers.columns(no_scores)
+            self._table.write(Rows(reader.columns, [], reader.empty_originals, added))
         if not self._is_shared:
             self._open_output.close()
 

@@ -32,6 +32,8 @@ from dfsdca._training.text.rules import NONE, Recipe
 from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.train import TextTraining, Trained
 
+_MOST_CLASSES_NAMED = 5  # These are enough to show whether the right labels were read.
+
 
 def run(args: Namespace) -> None:
     text_settings = _settings(args, is_text=True)  # A bad flag should fail before any reading.
@@ -186,6 +188,10 @@ def _print_summary(trained: Trained, rows: int, reading: float, total: float) ->
     classes = "none (regression)" if model.classes is None else f"{len(model.classes):,}"
     if model.task == "multilabel":
         classes += " (multilabel)"
+    if model.classes is not None:
+        classes += ": " + ", ".join(map(repr, model.class_names[:_MOST_CLASSES_NAMED]))
+        if len(model.classes) > _MOST_CLASSES_NAMED:
+            classes += ", ..."
     epochs = str(model.epochs)
     if report.used_newton:
         epochs += ", finished by Newton's method"

@@ -43,7 +43,8 @@ class DataFiles:
         if sum(1 for location in locations if location == "-") > 1:
             raise ValueError("standard input can be read only once")
         self.settings = settings
-        self.name = name_of(locations[0])
+        self.input_names = [name_of(location) for location in locations]
+        self.name = self.input_names[0]
         if len(locations) > 1:
             self.name += f" and {len(locations) - 1:,} other input(s)"
         self.shared = SharedLayout()

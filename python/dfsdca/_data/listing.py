@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from dfsdca._data.columns.plan import FolderClass
@@ -19,10 +20,12 @@ from dfsdca._data.streams.source import Location, name_of, open_source
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
 # These stand beside shards, and are not data.
 _COMPANION = re.compile(r"_.*|(readme|license|licence)(\.\w+)?|.*\.(crc|md5|sha256)", re.IGNORECASE)
+_JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 # Wherever a file with one of these endings stands, it has a text in each row.
-_SHARD_SUFFIXES = (".jsonl", ".ndjson", ".parquet")
+_SHARD_SUFFIXES = (*_JSON_LINES_SUFFIXES, ".parquet")
 # A file with one of these endings does too, unless it is in a class's folder.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".svm", ".svmlight", ".xlsx", ".xls", ".ods")
+_DATA_SUFFIXES = (*_SHARD_SUFFIXES, *_TABLE_SUFFIXES, ".json")
 _SPLIT_FOLDERS = {"train", "test", "dev", "val", "valid", "validation"}
 
 
@@ -37,6 +40,8 @@ class DataFile:
     folder_class: FolderClass | None = None
     text_files: list[Path] | None = None  # The files of a folder of texts.
     keep: Keep = field(default_factory=Keep)
+    input_number: int = 0  # The position of the file, or of its folder, among those named.
+    is_alone: bool = True  # Whether no other file is read with it.
 
 
 def split_suffixes(path: Path) -> tuple[str, str]:
@@ -47,53 +52,67 @@ def split_suffixes(path: Path) -> tuple[str, str]:
     return suffix, ""
 
 
+def is_named_json_lines(file: DataFile) -> bool:
+    """Whether a file's ending says that it is JSON Lines."""
+    return split_suffixes(Path(file.name))[0] in _JSON_LINES_SUFFIXES
+
+
 def list_files(
     locations: Sequence[Location], settings: ReadSettings, notices: Notices
 ) -> list[DataFile]:
     """Returns the files in the order in which they are read. A missing one raises OSError."""
     files: list[DataFile] = []
-    folders = [x for x in locations if isinstance(x, (str, os.PathLike)) and os.path.isdir(x)]
-    # Several folders, and nothing else, may each be a class.
-    are_classes = len(folders) == len(locations) and len(set(map(_folder_name, folders))) > 1
-    for location in locations:
+    classes = _classes_of_named_folders(locations, settings)
+    for number, location in enumerate(locations):
         name = name_of(location)
         if location == "-" or not isinstance(location, (str, os.PathLike)):
-            files.append(DataFile(location, name))
+            found = [DataFile(location, name)]
         elif os.path.isdir(location):
-            found = _files_of_folder(Path(location), name, settings, notices)
-            if are_classes and _folder_name(location).lower() not in _SPLIT_FOLDERS:
-                offered = FolderClass(_folder_name(location), yields_to_columns=True)
-                found = [replace(x, folder_class=x.folder_class or offered) for x in found]
-            files += found
+            own_class = classes[number] if classes else None
+            found = _files_of_folder(Path(location), name, own_class, settings, notices)
         else:
             size = os.stat(location).st_size
             is_regular = os.path.isfile(location)
-            files.append(DataFile(location, name, size if is_regular else None, _name_alone(name)))
-    return files
+            found = [DataFile(location, name, size if is_regular else None, _name_alone(name))]
+        files += [replace(file, input_number=number) for file in found]
+    return [replace(file, is_alone=len(files) == 1) for file in files]
+
+
+def _classes_of_named_folders(locations: Sequence[Location], settings: ReadSettings) -> list[str]:
+    """Returns a class for each input if they are several folders that may be classes, or none."""
+    folders = [x for x in locations if isinstance(x, (str, os.PathLike)) and os.path.isdir(x)]
+    if len(folders) < len(locations) or settings.label_column is not None:
+        return []
+    # The classes of good/documents and bad/documents are the last parts that differ.
+    from_the_end = [reversed(Path(os.path.abspath(folder)).parts) for folder in folders]
+    names = next((x for x in zip(*from_the_end, strict=False) if len(set(x)) > 1), ())
+    return [] if any(name.lower() in _SPLIT_FOLDERS for name in names) else list(names)
 
 
 def _name_alone(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.basename(os.path.abspath(path)))
 
 
-def _folder_name(path: str | os.PathLike[str]) -> str:
-    return str(_name_alone(path))
-
-
 def _files_of_folder(
-    root: Path, name: str, settings: ReadSettings, notices: Notices
+    root: Path, name: str, own_class: str | None, settings: ReadSettings, notices: Notices
 ) -> list[DataFile]:
+    """``own_class`` is the class that the folder stands for, if it is one of several."""
     paths = sorted(_visible_files(root, {root.resolve()}, name, notices))
+    companions = _companions(root, paths)
     by_folder: dict[str, list[Path]] = defaultdict(list)  # The root's own files are under "".
     for path in paths:
         first, *others = path.relative_to(root).parts
-        if not _COMPANION.fullmatch(path.name):
+        if path not in companions:
             by_folder[first if others else ""].append(path)
-    has_classes = (
+    may_have_classes = (
         len(by_folder.keys() - {""}) > 1
         and settings.label_column is None
         and not {folder.lower() for folder in by_folder} <= _SPLIT_FOLDERS | {""}
     )
+    # A model's classes show whether the folder or its inner folders are meant.
+    model_knows_inner = own_class not in settings.classes and bool(settings.classes & {*by_folder})
+    has_classes = may_have_classes and (own_class is None or model_knows_inner)
+    has_two_readings = may_have_classes and own_class is not None and settings.needs_label
     shards = {
         folder: _shards_among(own, settings, in_class=bool(folder) and has_classes)
         for folder, own in by_folder.items()
@@ -102,6 +121,8 @@ def _files_of_folder(
     if inner and not any(inner.values()) and (has_classes or not shards.get("")):
         shards = {}  # A table beside the folders of texts describes them.
     if not any(shards.values()):
+        if has_two_readings:
+            notices.note(name, "has a file for each text, so its inner folders are the classes")
         size = sum(path.stat().st_size for path in paths)
         return [DataFile(root, name, size, _name_alone(root), text_files=paths)]
 
@@ -112,21 +133,46 @@ def _files_of_folder(
                 f"{root / without[0]}: has no JSON Lines or Parquet files, "
                 "as the other classes' folders do"
             )
+    if has_two_readings and not has_classes:
+        notices.note(
+            name,
+            "its inner folders are not classes, since several folders were named; "
+            "to make them classes, name one folder that holds them all",
+        )
+    offered = None if own_class is None else FolderClass(own_class, yields_to_columns=True)
     files = [
         DataFile(
             location=path,
             name=str(path),
             size=path.stat().st_size,
             own_name=path.relative_to(root),
-            folder_class=FolderClass(folder, yields_to_columns=False) if has_classes else None,
+            folder_class=FolderClass(folder, yields_to_columns=False) if has_classes else offered,
         )
         for folder, found in shards.items()
         for path in found
     ]
     read = {file.location for file in files}
-    if skipped := [path for own in by_folder.values() for path in own if path not in read]:
+    quiet = {path for path in companions if split_suffixes(path)[0] not in _DATA_SUFFIXES}
+    if skipped := [path for path in paths if path not in read and path not in quiet]:
         notices.note(name, f"skipped {len(skipped):,} file(s) beside the shards: {skipped[0]}")
     return sorted(files, key=lambda file: Path(file.name))
+
+
+def _companions(root: Path, paths: list[Path]) -> set[Path]:
+    """Returns the files that would not be data beside shards, such as those in _temporary/."""
+    by_name = {path for path in paths if _COMPANION.fullmatch(path.name)}
+    by_folder = {
+        path
+        for path in paths
+        if any(part.startswith("_") for part in path.relative_to(root).parent.parts)
+    }
+    others = {split_suffixes(path)[0] for path in set(paths) - by_name - by_folder}
+    if not others.isdisjoint(_SHARD_SUFFIXES):
+        return by_name | by_folder
+    if not others.isdisjoint(_DATA_SUFFIXES):  # A folder such as _other/ may be a class of texts.
+        return by_name | {path for path in by_folder if split_suffixes(path)[0] in _DATA_SUFFIXES}
+    # With no other shards, even one that is called _1.jsonl is data.
+    return {path for path in by_name if split_suffixes(path)[0] not in _SHARD_SUFFIXES}
 
 
 def _shards_among(paths: list[Path], settings: ReadSettings, in_class: bool) -> list[Path]:
@@ -134,12 +180,14 @@ def _shards_among(paths: list[Path], settings: ReadSettings, in_class: bool) -> 
     by_suffix: dict[str, list[Path]] = defaultdict(list)
     for path in paths:
         by_suffix[split_suffixes(path)[0]].append(path)
-    suffixes = set(_SHARD_SUFFIXES if in_class else _SHARD_SUFFIXES + _TABLE_SUFFIXES)
+    suffixes = set(_SHARD_SUFFIXES)
     if ".json" in by_suffix and _are_json_lines(by_suffix[".json"]):
         suffixes.add(".json")
-    shards = [path for path in paths if split_suffixes(path)[0] in suffixes]
     # Among many texts, a stray table does not make the folder one of shards.
-    if shards and 2 * len(shards) >= len(paths) - len(by_suffix.get(".json", [])):
+    tables = sum(len(by_suffix.get(suffix, [])) for suffix in {*_TABLE_SUFFIXES, *suffixes})
+    if not in_class and 2 * tables >= len(paths) - len(by_suffix.get(".json", [])):
+        suffixes.update(_TABLE_SUFFIXES)
+    if shards := [path for path in paths if split_suffixes(path)[0] in suffixes]:
         return shards
     if in_class:
         return []
@@ -153,10 +201,15 @@ def _shards_among(paths: list[Path], settings: ReadSettings, in_class: bool) -> 
 def _are_json_lines(paths: list[Path]) -> bool:
     """Whether files that end in ".json" have an object on each line, as many corpora's do."""
     largest = max(paths, key=lambda path: path.stat().st_size)
-    lines = _first_lines(largest)
-    # The preview may end within a long first line, so a compressed file needs only that one.
+    starts: list[str] = []  # The first characters of the first two lines that are not blank.
+    with suppress(DataError), open_source(largest) as source:  # The reading will report the error.
+        starts = [line[0] for line in source.preview()[:2]]
+        if starts == ["{"]:  # The preview may end within a long line.
+            lines = (line for block in source.blocks() for line in block.split("\n"))
+            starts = [line[0] for line in islice(filter(str.strip, lines), 2)]
+    # A file for one text is seldom compressed, so a compressed file needs only one line.
     least_lines = 1 if split_suffixes(largest)[1] else 2
-    return len(lines) >= least_lines and all(line.startswith("{") for line in lines[:2])
+    return len(starts) >= least_lines and set(starts) == {"{"}
 
 
 def _first_lines(path: Path) -> list[str]:

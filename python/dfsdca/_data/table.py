@@ -133,6 +133,8 @@ class Table:
     fixed_columns: tuple[list[int], list[int]] | None = None
     # For a column that holds the numbers of classes, the names that the file stores for them.
     class_names: dict[str, list[str]] = field(default_factory=dict)
+    # Originals without rows, if they are wanted and hold the columns' types, as Parquet's do.
+    empty_originals: Any = None
     # Whether any row may bring another column, as in JSON. Then ``names`` may be extended.
     may_gain_columns: bool = False
 

@@ -17,6 +17,7 @@ from dfsdca._data.examples import Examples
 from dfsdca._data.files import PLACES_PER_FILE, DataFiles
 from dfsdca._data.formats.svmlight import csr_of
 from dfsdca._data.labels import numeric_targets
+from dfsdca._data.messages import DataError
 from dfsdca._data.reader import Reader
 from dfsdca._data.table import CodedColumn
 from dfsdca._support.types import Array, Csr, Floats
@@ -55,6 +56,7 @@ def read_training_set(
     if targets is None and examples.inputs is None:
         examples = _review_separator(examples, data)
     is_kept = np.ones(len(examples), bool) if examples.multilabel else examples.counts > 0
+    _require_labels_in_each_input(data, examples.lines, is_kept)
     data.note_rows("skipped", "row(s) with no label", examples.lines[~is_kept])
     is_kept[totals] = False
     if targets is not None:
@@ -65,6 +67,18 @@ def read_training_set(
     if examples.weights is not None and not examples.weights.any():
         data.reject("every labelled row has a weight of 0")
     return TrainingSet(examples, rows, targets)
+
+
+def _require_labels_in_each_input(data: DataFiles, places: Array, is_labelled: Array) -> None:
+    """Refuses a named file or folder whose rows would all be skipped, as it may be a class."""
+    if is_labelled.all():
+        return
+    inputs = np.array([file.input_number for file in data.files])[places // PLACES_PER_FILE]
+    for number in np.setdiff1d(inputs[~is_labelled], inputs[is_labelled]):
+        advice = "leave it out"
+        if any(file.folder_class for file in data.files):
+            advice = "to use the folders' names as the classes, name the folder above them"
+        raise DataError(f"{data.input_names[number]}: none of its rows has a label; {advice}")
 
 
 class _Collector:

@@ -1,17 +1,15 @@
 """Feeds the texts of ``TextClassifier`` to the training, a batch at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
-
-import numpy as np
 
 from dfsdca._data import DataFiles, class_labels, read_labelled_texts
 from dfsdca._features.inputs import as_tuple, require_strings
 from dfsdca._support.types import Array
-from dfsdca._training.labels import Classification, Labels, class_factors
+from dfsdca._training.labels import Classification, Labels
 from dfsdca._training.text.intake import TextIntake
-from dfsdca.text._labels import LabelRows, as_set, read_labels
+from dfsdca.text._labels import LabelRows, as_set, read_labels, weigh_label_sets
 
 _BATCH_TEXTS = 1024
 
@@ -46,13 +44,12 @@ def take_files(
     """Gives the files' texts to the intake. Returns the labels, and the rows that they are for."""
     found = read_labelled_texts(data, intake.add)
     named = data.settings.label_column is not None
-    if not (found.examples.multilabel and isinstance(class_weight, Mapping)):
-        classification = Classification("logistic", "auto", class_weight)
-        return class_labels(found.examples, data, classification, named), found.rows
-    # As in ``fit``, a label's weight applies to the texts that have it.
-    labels = class_labels(found.examples, data, Classification("logistic"), named)
-    assert labels.classes is not None
-    ones = np.ones(len(labels.classes))
-    positives = class_factors(dict(class_weight), labels.classes, ones)
-    labels.targets.class_weights = np.column_stack([ones, positives])
+
+    def labels_for(classification: Classification) -> Labels:
+        return class_labels(found.examples, data, classification, named)
+
+    if found.examples.multilabel:
+        labels = weigh_label_sets(labels_for, class_weight)
+    else:
+        labels = labels_for(Classification("logistic", "auto", class_weight))
     return labels, found.rows

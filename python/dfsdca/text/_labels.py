@@ -1,6 +1,6 @@
 """The labels that ``TextClassifier`` is given, in any of their forms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from numbers import Real
@@ -81,13 +81,18 @@ def encode(given: LabelRows, weights: Floats | None, class_weight: Any) -> Label
         classes, codes = _as_array(given.columns), np.array([positions[x] for x in all_labels], int)
     offsets = np.cumsum([0, *map(len, label_sets)])
     marks = Csr(np.ones(len(codes)), codes, offsets, (len(rows), len(classes)))
+    return weigh_label_sets(lambda task: task.several_a_row(classes, marks, weights), class_weight)
+
+
+def weigh_label_sets(labels_for: Callable[[Classification], Labels], class_weight: Any) -> Labels:
+    """Returns multilabel targets, in which a label's weight applies to the texts that have it."""
     if not isinstance(class_weight, Mapping):
-        return Classification("logistic", "auto", class_weight).several_a_row(
-            classes, marks, weights
-        )
-    labels = Classification("logistic").several_a_row(classes, marks, weights)
-    positives = class_factors(dict(class_weight), classes, np.ones(len(classes)))
-    labels.targets.class_weights = np.column_stack([np.ones(len(classes)), positives])
+        return labels_for(Classification("logistic", "auto", class_weight))
+    labels = labels_for(Classification("logistic"))
+    assert labels.classes is not None
+    ones = np.ones(len(labels.classes))
+    positives = class_factors(dict(class_weight), labels.classes, ones)
+    labels.targets.class_weights = np.column_stack([ones, positives])
     return labels
 
 

@@ -1,6 +1,7 @@
 """Decides from a sample how a table's rows are read. All the shards of an input share the plan."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from dfsdca._data.columns.choice import ColumnChoice, choose_columns
@@ -72,18 +73,21 @@ class ColumnPlan:
                 positions[k] = folded.index(name.casefold())
         return positions
 
+    def lacks_text(self, table: Table) -> bool:
+        """Whether another table has none of the columns of the text."""
+        return all(self._lacks(table, column) for column in self.columns.text)
+
+    def _lacks(self, table: Table, column: int) -> bool:
+        if column >= self.width:
+            return not path_roots(table, self.names[column])
+        return column not in self.positions_in(table)
+
     def misfit(self, table: Table, folder: FolderClass | None) -> str | None:
         """Says why another table cannot be read by this plan, if it cannot."""
-        positions = self.positions_in(table)
-
-        def lacks(column: int) -> bool:
-            if column >= self.width:
-                return not path_roots(table, self.names[column])
-            return column not in positions
-
+        lacks = partial(self._lacks, table)
         lacking = list(filter(lacks, self.used))
         # Any object may lack a key, so JSON needs only some of the text.
-        if table.may_gain_columns and not all(map(lacks, self.columns.text)):
+        if table.may_gain_columns and not self.lacks_text(table):
             label_is_lacking = bool(self.columns.label) and all(map(lacks, self.columns.label))
             has_other_keys = not set(table.names) <= set(self.names)
             lacking = self.columns.label if label_is_lacking and has_other_keys else []
@@ -127,7 +131,11 @@ def guess_plan(
         columns.label = []
     if columns.question is not None:
         plan.question = next(filter(None, profile.cells[columns.question]))
-    source.note(_describe(plan, profile, table.description))
+    notice = _describe(plan, profile, table.description)
+    if folder and settings.needs_label and not (settings.label_column or settings.classes):
+        advice = "; the folders' names are not the classes, unless you name the folder above them"
+        notice = Message(notice, advice)
+    source.note(notice)
     return plan
 
 
@@ -144,7 +152,8 @@ def _takes_class_from(folder: FolderClass, table: Table, settings: ReadSettings)
         return False
     if settings.classes:
         return folder.name in settings.classes or not _has_label_column(table)
-    return not (folder.yields_to_columns and _has_label_column(table))
+    has_label_name = any(name.casefold() in LABEL_NAMES for name in table.names)
+    return not (folder.yields_to_columns and has_label_name)
 
 
 def _has_label_column(table: Table) -> bool:
@@ -173,7 +182,8 @@ def _describe(plan: ColumnPlan, profile: TableProfile, description: str) -> Mess
     ]
     if left_out:
         notice += f"; left out {profile.describe(left_out)}"
-    if plan.uses_folders and (rivals := profile.named(LABEL_NAMES, [])):
+    suggestive = [k for k in left_out if not LABEL_WORDS.isdisjoint(words_of(plan.names[k]))]
+    if plan.uses_folders and (rivals := profile.named(LABEL_NAMES, []) or suggestive):
         instead = Setting("label_column", plan.names[rivals[0]])
         return Message(notice, "; ", instead, " would use that column as the class")
     return Message(notice)

@@ -101,16 +101,19 @@ class ObjectScanner:
             if next_line_feed < 0 and (fault is None or self._source.skips_bad_lines):
                 break
             if fault is not None:
-                self._skip_bad_line(fault, has_rows=self.line in lines[-1:])
+                # An array may have all its rows on one line, which must not be lost as one.
+                rest = text[position : next_line_feed if next_line_feed >= 0 else None]
+                may_hold_more = self._array_line == self.line or "{" in rest
+                if self._array_line and self.line in lines[-1:] and may_hold_more:
+                    self._source.reject(fault, self.line)
+                self._skip_bad_line(fault)
             elif text.startswith("```", position):
                 self._outside_fence = not self._outside_fence
             position = next_line_feed + 1
         self._unscanned = text[position:]
         return Block(lines, rows)
 
-    def _skip_bad_line(self, fault: str, has_rows: bool) -> None:
-        if has_rows and self._array_line:  # A whole file may be on this line.
-            self._source.reject(fault, self.line)
+    def _skip_bad_line(self, fault: str) -> None:
         self._source.bad_line(fault, self.line)
         if self._array_line == self.line:
             self._array_line = 0

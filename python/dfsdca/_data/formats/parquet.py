@@ -55,6 +55,7 @@ def parquet_table(source: Source, settings: ReadSettings, wanted: Wanted) -> Tab
         sample=sample,
         description="Parquet",
         class_names=file.class_names,
+        empty_originals=file.without_rows() if wanted.originals else None,
     )
 
 
@@ -111,6 +112,12 @@ class _ParquetFile:
         self._schema = pa.schema(fields, schema.metadata)
         self.names: list[str] = self._schema.names
         self.class_names = _hugging_face_class_names(schema.metadata or {})
+
+    def without_rows(self) -> Any:
+        """Returns an Arrow table that has the file's columns and no rows."""
+        import pyarrow as pa
+
+        return pa.Table.from_batches([], self._schema)
 
     def batches(self) -> Iterator[Any]:
         """Yields Arrow's batches, each with at least the columns that were wanted at the time."""

@@ -1,6 +1,7 @@
 """Decodes a file piece by piece, and revises the guess of its encoding as more of it is seen."""
 
 import codecs
+import re
 
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.streams import encodings
@@ -10,6 +11,8 @@ from dfsdca._data.streams.encodings import NAME_THE_ENCODING, WESTERN, Undecodab
 # encoding has far more of them, and is refused.
 _BYTES_PER_INVALID_BYTE = 5000
 _REPLACEMENT = "\ufffd"
+# This finds the bytes that a decoder has marked: NULs, and those that "surrogateescape" stands for.
+MARKED_BYTE = re.compile("[\0\udc80-\udcff]")
 
 
 class Decoder:
@@ -24,6 +27,9 @@ class Decoder:
         self, encoding: str, *, guessed: bool, fallback: str = "", replace_all: bool = False
     ) -> None:
         self.replaced = 0  # The number of invalid bytes so far.
+        # If this is set, invalid bytes that are too many to replace are marked, and not refused.
+        self.may_mark = False
+        self.has_marked = False
         self._fallback = fallback if fallback and encodings.is_encoding(fallback) else ""
         self._replace_all = replace_all
         self._bytes_seen = 0
@@ -38,10 +44,13 @@ class Decoder:
             self._review_western_guess(data)
         text = self._decode(data, final)
         if "\0" in text:
-            if not self._accept_invalid(text.count("\0")):
+            if self._accept_invalid(text.count("\0")):
+                text = text.replace("\0", _REPLACEMENT)
+            elif self.may_mark:
+                self.has_marked = True
+            else:
                 lines_before = text.count("\n", 0, text.find("\0"))
                 raise Undecodable(Message("has a NUL byte, so is not text"), lines_before)
-            text = text.replace("\0", _REPLACEMENT)
         self._may_switch = self._may_switch and text.isascii()
         return text
 
@@ -80,9 +89,12 @@ class Decoder:
             text = self._decode_again(data, final, state, errors="replace")
         except UnicodeError:
             raise fault from None
-        if not self._accept_invalid(len(text) - len(valid)):
+        if self._accept_invalid(len(text) - len(valid)):
+            return text
+        if not self.may_mark or self.encoding != "utf-8":
             raise fault
-        return text
+        self.has_marked = True
+        return self._decode_again(data, final, state, errors="surrogateescape")
 
     def _decode_again(self, data: bytes, final: bool, state: tuple[bytes, int], errors: str) -> str:
         self._decoder.setstate(state)
@@ -117,9 +129,11 @@ class Decoder:
         return count * _BYTES_PER_INVALID_BYTE <= self._bytes_seen
 
     def _accept_invalid(self, count: int) -> bool:
-        """Counts more invalid bytes, and returns whether they may still be replaced."""
-        self.replaced += count
-        return self._replace_all or self._is_rare(self.replaced)
+        """Returns whether more invalid bytes may still be replaced, and counts them if so."""
+        is_accepted = self._replace_all or self._is_rare(self.replaced + count)
+        if is_accepted:
+            self.replaced += count
+        return is_accepted
 
 
 def _count_beyond_ascii(data: bytes) -> int:

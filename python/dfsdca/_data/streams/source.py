@@ -8,7 +8,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import IO, NoReturn, TypeVar
 
@@ -19,6 +19,7 @@ from dfsdca._data.messages import BadLine, DataError, EncodingError, Message, Se
 from dfsdca._data.notices import LineNumbers, Notices
 from dfsdca._data.streams import encodings
 from dfsdca._data.streams.compression import DamagedStream
+from dfsdca._data.streams.damaged_lines import DamagedLines
 from dfsdca._data.streams.decoder import Decoder
 from dfsdca._data.streams.encodings import Undecodable
 from dfsdca._data.streams.line_endings import RowTest, lines_end_in_returns, with_line_feeds
@@ -58,6 +59,8 @@ class Source:
         self.size: int | None = None  # The bytes on disk, if the source is a regular file.
         self.container: str | None = None  # "folder", "workbook" or "parquet"; None for text.
         self.skips_bad_lines = False
+        self.has_a_row_on_each_line = False  # Whether a line can be skipped before it is parsed.
+        self.keeps_every_line = False  # Whether even a blank line is a row.
         self.legacy_encoding = ""  # An encoding other than Unicode, for a model to remember.
         self.has_inner_returns = False  # Whether ``blocks`` has left a CR within some line.
         self._notices = notices
@@ -203,6 +206,7 @@ class Source:
         """Yields pieces of text, with their line endings as the file has them."""
         self.require_text()
         decoder = self._decoder = self._new_decoder(replace_invalid)
+        damaged_lines = self._damaged_lines(decoder)
         first_replacement = 0  # The line on which a byte was first replaced.
         for piece in chain(self.pieces, [None]):
             try:
@@ -211,6 +215,8 @@ class Source:
                 self.reject(error.cause, self._line + error.lines_before, EncodingError)
             if decoder.encoding != self.encoding:
                 self._change_encoding(decoder.encoding)
+            if damaged_lines is not None:
+                text = damaged_lines.remove(text, self._line, is_last=piece is None)
             ending = "\r" if "\r" in text and self._lines_end_in_returns else "\n"
             if decoder.replaced and not first_replacement:
                 first_replacement = self._line + text.count(ending, 0, text.find("\ufffd"))
@@ -226,6 +232,15 @@ class Source:
                 f"replaced {decoder.replaced:,} byte(s) that are not text in {self.encoding}, "
                 f"the first on line {first_replacement}"
             )
+
+    def _damaged_lines(self, decoder: Decoder) -> DamagedLines | None:
+        """Returns what skips the lines that are not text, if this file's can be skipped."""
+        if not (self.skips_bad_lines and self.has_a_row_on_each_line):
+            return None
+        if self.encoding != "utf-8" or self._lines_end_in_returns:
+            return None
+        on_line = partial(self.bad_line, "has bytes that are not text")
+        return DamagedLines(decoder, on_line, LONGEST_LINE, self.keeps_every_line)
 
     @cached_property
     def _head_text(self) -> str:
