@@ -159,6 +159,14 @@ def vectorizers(results: Found) -> str:
     )
 
 
+def distinct_tokens(results: Found) -> str:
+    rows = (
+        (name, seconds(found["seconds"]), f"{found['megabytes']:,.0f} MB")
+        for name, found in results["vectorizers"]["distinct tokens"].items()
+    )
+    return table("Vectoriser|Time|Memory added", rows)
+
+
 def costs(found: Found) -> tuple[str, ...]:
     return seconds(found["seconds"]), f"{found['megabytes']:,.0f} MB", f"{found['size']:.1f} MB"
 
@@ -194,6 +202,15 @@ def held_out(results: Found) -> str:
     )
     heading = "Data|Held out, %|Test rows, %|Calibration error|Flipped among the top suspects"
     return table(f"{heading}|Test rows after a tenth of the data, %", rows)
+
+
+def fasttext_files(results: Found) -> str:
+    rows = (
+        (data, name, f"{100 * found['accuracy']:.1f}", *costs(found))
+        for data, files in results["fasttext_files"].items()
+        for name, found in files.items()
+    )
+    return table("Data|File|Accuracy, %|Time|Peak memory|Size", rows)
 
 
 def corpus_training(results: Found) -> str:

@@ -27,6 +27,7 @@ PARTS = (
     "vectorizers",
     "classifiers",
     "held_out",
+    "fasttext_files",
     "corpus_training",
     "corpus_scoring",
     "labels",
