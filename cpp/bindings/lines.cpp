@@ -87,8 +87,9 @@ bool is_ascii(std::string_view bytes) {
 }
 
 bool is_utf8(std::string_view bytes) {
-  PyObject* decoded =
-      PyUnicode_DecodeUTF8(bytes.data(), static_cast<Py_ssize_t>(bytes.size()), nullptr);
+  const auto size = static_cast<Py_ssize_t>(bytes.size());
+  // NOLINTNEXTLINE(bugprone-suspicious-stringview-data-usage): the call is given the size.
+  PyObject* decoded = PyUnicode_DecodeUTF8(bytes.data(), size, nullptr);
   if (decoded == nullptr) PyErr_Clear();
   Py_XDECREF(decoded);
   return decoded != nullptr;

@@ -104,6 +104,7 @@ void crafted_keys_take_few_probes() {
 void crowded_buckets_are_sorted() {
   constexpr Id count = 100'000;
   std::vector<Entry> entries;
+  entries.reserve(std::size_t{2} * count);
   for (Id k = 0; k < 2 * count; ++k) entries.push_back({count - 1 - k % count, 1});
   BucketRow row;
   const std::span<const Entry> sorted = row(entries, Index{1} << 30);

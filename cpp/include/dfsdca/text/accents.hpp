@@ -37,7 +37,7 @@ class AccentStripper {
     if (!characters.empty()) positions_.resize(std::ranges::max(characters) + 1, not_replaced);
     for (std::uint32_t k = 0; k < characters.size(); ++k) {
       positions_[characters[k]] = k;
-      most_bytes_ = std::max(most_bytes_, std::ssize(replacements_[k]));
+      most_bytes_ = std::max<Index>(most_bytes_, std::ssize(replacements_[k]));
     }
   }
 

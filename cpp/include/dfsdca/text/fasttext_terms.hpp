@@ -199,7 +199,8 @@ class FastTextTermFinder {
     }
     const auto buckets = static_cast<std::uint64_t>(dictionary.buckets);
     for (std::uint32_t first = 0; first < words_.size(); ++first) {
-      const Index longest = std::min(dictionary.longest_word_ngram, std::ssize(words_) - first);
+      const Index longest =
+          std::min<Index>(dictionary.longest_word_ngram, std::ssize(words_) - first);
       std::uint64_t hash = hashes_[first];
       for (std::uint32_t length = 2; length <= longest; ++length) {
         hash = hash * word_ngram_multiplier + hashes_[first + length - 1];
