@@ -201,12 +201,16 @@ def test_classes_of_one_or_two_rows_are_too_small_to_judge():
 
 
 def test_the_surest_of_several_labels_are_as_often_right_as_they_say(tmp_path):
-    texts, tags = tagged_documents(7000, 60)
-    classifier = TextClassifier(char_ngrams=0).fit(texts[:4000], tags[:4000])
-    true = MultiLabelBinarizer(classes=classifier.classes_).fit_transform(tags[4000:])
-    probabilities = classifier.predict_proba(texts[4000:])
+    # One draw's error in a bin has a standard deviation of about 0.02, so four draws are pooled.
+    marks, predicted = [], []
+    for seed in range(4):
+        texts, tags = tagged_documents(7000, 60, seed)
+        classifier = TextClassifier(char_ngrams=0).fit(texts[:4000], tags[:4000])
+        marks.append(MultiLabelBinarizer(classes=classifier.classes_).fit_transform(tags[4000:]))
+        predicted.append(classifier.predict_proba(texts[4000:]))
+    true, probabilities = np.concatenate(marks, axis=None), np.concatenate(predicted, axis=None)
     for low, high in [(0.05, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 1)]:
         chosen = (probabilities > low) & (probabilities <= high)
         assert true[chosen].mean() == pytest.approx(probabilities[chosen].mean(), abs=0.05)
     save_model(classifier, tmp_path / "model")
-    assert_allclose(load_model(tmp_path / "model").predict_proba(texts[4000:]), probabilities, 1e-5)
+    assert_allclose(load_model(tmp_path / "model").predict_proba(texts[4000:]), predicted[-1], 1e-5)

@@ -17,8 +17,9 @@ _UNEVEN_RATIO = 2
 _LEAST_SLOPE = 1e-3
 # With many labels there are millions of scores, so each is rounded to this many steps a unit.
 _SCORE_STEPS = 256
-# The calibration of several labels bends at these quantiles, if there are this many positives.
-_BEND_QUANTILES, _POSITIVES_FOR_BENDS = (0.25, 0.5, 0.75), 200
+# The calibration of several labels has one of these numbers of straight pieces, the first for which
+# each piece has enough positives and every piece rises.
+_PIECES, _POSITIVES_FOR_A_PIECE = (10, 4), 50
 # The positives that the labels need for a shared threshold, and that a label needs for its own.
 _POSITIVES_FOR_THRESHOLD, _POSITIVES_FOR_OWN_THRESHOLD = 30, 50
 
@@ -49,8 +50,10 @@ def _calibrate_labels(held_out: HeldOut, may_bend: bool) -> Calibration:
 
     positives = held_out.scores[held_out.targets > 0]
     positives = np.sort(positives[~is_absent(-abs(positives))])
-    if may_bend and len(positives) >= _POSITIVES_FOR_BENDS:
-        bent = fitted([float(positives[int(q * len(positives))]) for q in _BEND_QUANTILES])
+    for pieces in _PIECES if may_bend else ():
+        if len(positives) < pieces * _POSITIVES_FOR_A_PIECE:
+            continue
+        bent = fitted([float(positives[k * len(positives) // pieces]) for k in range(1, pieces)])
         slopes = bent.slope + np.cumsum([change for _, change in bent.bends])
         if slopes.min() >= _LEAST_SLOPE:
             return bent
