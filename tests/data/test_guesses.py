@@ -177,3 +177,29 @@ def test_the_csv_modules_limit_is_left_as_it_was():
     before = csv.field_size_limit()
     assert load(f'text,label\n5" screen,a\n"{long_text}",b\n')[0] == ['5" screen', long_text]
     assert csv.field_size_limit() == before < len(long_text)
+
+
+@pytest.mark.parametrize("name", ["class_id", "intent_id"])
+def test_a_column_of_class_numbers_casts_doubt_on_another(name):
+    with pytest.raises(ValueError, match=r"which column is the label.*such as label_column=.?2"):
+        load({"text": TEXTS, name: CODES, "device": SOURCES})
+    assert load({"text": TEXTS, name: CODES, "team": LABELS}) == (TEXTS, LABELS)
+
+
+def test_codes_beside_nothing_but_a_label_are_the_text():
+    parts = [f"{label[:2].upper()}-{1000 + k}" for k, label in enumerate(LABELS)]
+    assert load({"part_number": parts, "label": LABELS}) == (parts, LABELS)
+
+
+def test_counts_of_votes_are_not_taken_for_labels():
+    votes = [[3, 0, 0], [0, 2, 1], [0, 0, 3]] * 20
+    content = pd.DataFrame({"text": TEXTS, "label": votes}).to_json(orient="records", lines=True)
+    with pytest.raises(ValueError, match="counts of votes"):
+        load(content)
+
+
+def test_the_advice_for_a_chat_names_the_reply():
+    chats = [[{"content": x}, {"content": y}] for x, y in zip(TEXTS, LABELS, strict=True)]
+    content = pd.DataFrame({"messages": chats}).to_json(orient="records", lines=True)
+    with pytest.raises(ValueError, match=r"such as label_column=.messages\.1\.content"):
+        load(content, text_column="messages.0.content")

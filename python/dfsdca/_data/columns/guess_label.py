@@ -31,7 +31,7 @@ def guess_label_columns(
     marks = [k for k in candidates if table.names[k] and are_marks(table.cells[k])]
     if len(marks) > 1 and set(suitable) <= set(marks) and not settings.numeric:
         return marks
-    if len(suitable) == 1 and not _is_in_doubt(table, suitable[0], candidates):
+    if len(suitable) == 1 and not _is_in_doubt(table, suitable[0], candidates, coded):
         return suitable
     _refuse(table, taken, suitable or candidates, marks)
 
@@ -68,11 +68,16 @@ def _is_label_code(table: TableProfile, column: int) -> bool:
     return is_code and any(table.cells[column])
 
 
+def _names_the_codes(table: TableProfile, column: int, coded: int) -> bool:
+    """Whether each value of a column goes with one code, and each code with one value."""
+    pairs = set(zip(table.cells[column], table.cells[coded], strict=True))
+    return len(pairs) == len(set(table.cells[column])) == len(set(table.cells[coded]))
+
+
 def _gives_way(table: TableProfile, rival: int, coded: int) -> bool:
     """Whether a column such as "label_id" is a better label than a rival whose values repeat."""
     name = table.names[rival]
-    pairs = set(zip(table.cells[rival], table.cells[coded], strict=True))
-    names_the_codes = len(pairs) == len(set(table.cells[rival])) == len(set(table.cells[coded]))
+    names_the_codes = _names_the_codes(table, rival, coded)
     if names.last_word(name) in names.ORIGIN_WORDS:
         return not names_the_codes
     if names_the_codes or _is_named_as_label(name):
@@ -80,11 +85,18 @@ def _gives_way(table: TableProfile, rival: int, coded: int) -> bool:
     return "label" in table.names[coded].casefold()
 
 
-def _is_in_doubt(table: TableProfile, column: int, candidates: list[int]) -> bool:
-    """Whether the one suitable column is unlike a label by its name, while something else is."""
+def _is_in_doubt(table: TableProfile, column: int, candidates: list[int], coded: list[int]) -> bool:
+    """Whether the one suitable column is unlike a label by its name, while something else is.
+
+    ``coded`` lists the columns that have names such as "class_id".
+    """
     name = table.names[column]
     if _is_named_as_label(name):
         return False
+    for rival in coded:
+        is_grouping = not names.GROUPING_WORDS.isdisjoint(names.words_of(table.names[rival]))
+        if table.repeats(rival) and not is_grouping and not _names_the_codes(table, column, rival):
+            return True
     if not any(table.cells[column]):  # It is empty, or holds objects.
         return bool(table.nested) and not any(is_object_of_scores(x[column]) for x in table.rows)
     if any(path.endswith(".choices") for path in table.nested):  # Label Studio's annotations.

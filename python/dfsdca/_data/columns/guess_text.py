@@ -94,7 +94,9 @@ def _could_be_text(table: TableProfile, column: int, features: int) -> bool:
     if name.casefold() in names.PROSE_NAMES:
         return True
     cells = [cell for cell in spread_sample(table.cells[column]) if cell]
-    if not cells or _are_codes(cells):
+    # Codes such as part numbers are the text if a header puts nothing but a label beside them.
+    stands_alone = table.width == 2 and bool(table.named(names.LABEL_NAMES, [column]))
+    if not cells or _are_dates_or_hashes(cells) or (_are_codes(cells) and not stands_alone):
         return False
     if features >= _FEATURES_OF_A_TABLE and names.last_word(name) in names.PROPER_NOUN_WORDS:
         return False
@@ -109,11 +111,14 @@ def _could_be_text(table: TableProfile, column: int, features: int) -> bool:
     return words >= _WORDS_IN_PHRASES or features < _FEATURES_OF_A_TABLE
 
 
+def _are_dates_or_hashes(cells: list[str]) -> bool:
+    found = sum(1 for cell in cells if _DATE.fullmatch(cell) or _HEXADECIMAL.fullmatch(cell))
+    return found >= _NEARLY_ALL * len(cells)
+
+
 def _are_codes(cells: list[str]) -> bool:
-    """Whether the cells are dates, hashes, or codes of one pattern, such as "3609-BFNHE"."""
+    """Whether the cells are codes of one pattern, such as "3609-BFNHE"."""
     least = _NEARLY_ALL * len(cells)
-    if sum(1 for cell in cells if _DATE.fullmatch(cell) or _HEXADECIMAL.fullmatch(cell)) >= least:
-        return True
     patterns = Counter(re.sub(r"[A-Za-z]+", "a", re.sub(r"\d+", "9", cell)) for cell in cells)
     ((pattern, count),) = patterns.most_common(1)
     if count < least or len(set(map(len, cells))) > _MOST_LENGTHS_OF_CODES:

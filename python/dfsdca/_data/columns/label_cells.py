@@ -215,6 +215,11 @@ def label_parser(
         if scored := _scored_labels(table, settings, columns[0], stored_names):
             source.note(scored.describe())
             return scored
+        if not settings.classes and _are_counts([row[columns[0]] for row in table.rows]):
+            source.reject(
+                f"the lists under {named_columns[columns[0]]!r} look like counts of votes, not "
+                "like labels; give each row its labels, or each label a score from 0 to 1"
+            )
     separator = settings.label_separator or settings.trained.separator
     strings: Counter[str] = Counter()
     if not separator and not settings.numeric:
@@ -225,6 +230,16 @@ def label_parser(
     parser = NamedLabels(settings, named_columns, separator, stored_names)
     parser.found_no_separator = bool(strings) and separator == NO_SEPARATOR
     return parser
+
+
+def _are_counts(cells: list[Any]) -> bool:
+    """Whether the cells are lists of numbers, of one length, of which many repeat a 0."""
+    if not all(isinstance(cell, list) and len(cell) == len(cells[0]) for cell in cells):
+        return False
+    rows = [list(map(cell_text, cell)) for cell in cells]
+    if not all(item.isdecimal() for row in rows for item in row):
+        return False
+    return 4 * sum(row.count("0") > 1 for row in rows) > len(rows)
 
 
 def _are_meant_as_marks(cells: tuple[str, ...]) -> bool:

@@ -37,8 +37,10 @@ HEADER_NAMES = {"date", "rating", "score"}.union(
 SPLIT_NAMES = {"split", "fold", "kfold", "partition", "subset"}
 
 # The sets below are of words within a name, such as "review" and "text" in "ReviewText".
-BODY_WORDS = (TEXT_NAMES | PROSE_NAMES | {"article", "post", "story"}) - TITLE_NAMES
+BODY_WORDS = (TEXT_NAMES | PROSE_NAMES | {"article", "post", "selftext", "story"}) - TITLE_NAMES
 LABEL_WORDS = {"cats", "choice", "choices", "emotion", "polarity"} | LABEL_NAMES | _LABEL_LIKE_NAMES
+# A number for one of these, such as "category_id", often describes a row without being its label.
+GROUPING_WORDS = {"category", "tag", "tags", "topic"}
 # A name that ends in one of these is that of a number or a code for something.
 CODE_WORDS = {"id", "ids", "idx", "index", "code", "no", "num", "number"}
 # A name that ends in one of these says where a row came from, more likely than what it is.

@@ -6,6 +6,7 @@ from typing import Any
 from dfsdca._data.table import ABSENT
 
 _DEEPEST_SUGGESTION = 8
+_ITEMS_TO_SUGGEST = 3  # A chat has its instructions, its text and its label in three messages.
 
 
 def follow_path(value: Any, path: str) -> Any:
@@ -38,7 +39,7 @@ def follow_path(value: Any, path: str) -> Any:
 def inner_values(value: Any, path: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
     """Yields the path and the value of each string, or list of strings, within a cell.
 
-    The paths are suggestions for the user, so of a list of objects only the first is entered.
+    The paths are only suggestions, so of a list of objects only the first few are entered.
     """
     if depth > _DEEPEST_SUGGESTION:
         return
@@ -46,6 +47,7 @@ def inner_values(value: Any, path: str, depth: int = 0) -> Iterator[tuple[str, A
         for key, item in value.items():
             yield from inner_values(item, f"{path}.{key}", depth + 1)
     elif isinstance(value, list) and value and isinstance(value[0], (dict, list)):
-        yield from inner_values(value[0], f"{path}.0", depth + 1)
+        for position, item in enumerate(value[:_ITEMS_TO_SUGGEST]):
+            yield from inner_values(item, f"{path}.{position}", depth + 1)
     elif depth > 0 and value:
         yield path, value
