@@ -104,9 +104,13 @@ class _Outputs:
         self.scored_rows = self.kept_rows = 0
         self._answers, self._paths, self._open_output = answers, paths, open_output
         self._is_shared = len(paths) < len(data.files)  # Whether the inputs have one output.
-        self._stream: IO[bytes] = sys.stdout.buffer
+        self._file: IO[bytes] | None = None  # It is set if the output is a file of lines.
         self._table: TableWriter | None = None  # It is set if the output is a table.
         self._printed_tables: dict[str, TableWriter] = {}
+
+    @property
+    def _stream(self) -> IO[bytes]:
+        return sys.stdout.buffer if self._file is None else self._file
 
     def start_file(self, number: int, reader: Reader) -> None:
         self._reader, self._has_rows = reader, False
@@ -118,7 +122,7 @@ class _Outputs:
             return
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         if _table_suffix(path) is None:
-            self._stream = self._open_output.enter_context(open_stream(path))
+            self._file = self._open_output.enter_context(open_stream(path))
             return
         table = open_table(
             path,

@@ -29,7 +29,7 @@ def take_texts(texts: Any, labels: Any, intake: TextIntake) -> LabelRows:
         require_strings(batch, first_row=intake.count)
         if isinstance(labels, Iterator):
             given.rows.extend(islice(labels, len(batch)))
-        if intake.hashed is None:  # The number of classes helps to choose the terms to hash.
+        if intake.streaming is None:  # The number of classes helps to choose the terms to hash.
             classes.update(*map(as_set, given.rows[intake.count : intake.count + len(batch)]))
         intake.add(batch, len(classes))
     if isinstance(labels, Iterator):

@@ -35,11 +35,6 @@ class TextIntake:
         self.script = "spaced"
         self.seconds = 0.0  # The time that the caller has spent in this object.
 
-    @property
-    def hashed(self) -> HashedCorpus | None:
-        """The corpus of hashed texts, once the texts have proved to be many."""
-        return self.streaming if isinstance(self.streaming, HashedCorpus) else None
-
     def add(self, texts: Sequence[str], distinct_labels: int = 0) -> None:
         """Takes more texts. ``distinct_labels`` is the number of classes that have been seen."""
         started = time.perf_counter()
