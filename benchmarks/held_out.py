@@ -55,7 +55,7 @@ def flipped_among_suspects(train: Rows, folder: Path) -> float:
     codes[flipped] = (codes[flipped] + random.integers(1, len(names), len(flipped))) % len(names)
     data = write((train[0], names[codes, None].tolist()), folder / "flipped.jsonl")
     command("audit", data, "--top", len(flipped), "--out", out := folder / "suspects.jsonl")
-    suspects = [json.loads(line)["number"] for line in out.read_text("utf-8").splitlines()]
+    suspects = [json.loads(line)["number"] for line in out.read_bytes().splitlines()]
     return float(np.isin(suspects, flipped).sum() / len(flipped))
 
 
