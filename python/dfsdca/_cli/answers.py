@@ -98,7 +98,9 @@ class Answers:
         codes = self._codes(scores)
         is_shown = codes != NO_CLASS
         shown = self._values(scores, codes)[is_shown].tolist()
-        rounded = list(map(float, (("%.6g " * len(shown)) % tuple(shown)).split()))
+        # Each value is rounded to six digits. One template formats them all in a single call.
+        template = "%.6g " * len(shown)
+        rounded = list(map(float, (template % tuple(shown)).split()))
         if self._gives_lists:
             bounds = list(pairwise([0, *is_shown.sum(axis=1).cumsum().tolist()]))
             labels = self._names[codes[is_shown]].tolist()

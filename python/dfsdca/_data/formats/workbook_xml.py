@@ -123,8 +123,9 @@ def _cell_text(cell: Element) -> str:
 
 def _paragraph_text(element: Element) -> str:
     tag = _local_name(element.tag)
-    if tag == "s":  # A run of spaces.
-        return " " * int(_attributes(element).get("c", 1))
+    if tag == "s":  # OpenDocument writes a run of spaces as "s", with their number in "c".
+        space_count = int(_attributes(element).get("c", 1))
+        return " " * space_count
     if tag in _SPACE_ELEMENTS:
         return _SPACE_ELEMENTS[tag]
     parts = (_paragraph_text(part) + (part.tail or "") for part in element)
