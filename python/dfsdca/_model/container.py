@@ -8,6 +8,7 @@ import math
 import os
 import struct
 import zlib
+from itertools import chain
 from typing import IO, Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -116,9 +117,9 @@ def _parse_header(text: bytes) -> Any:
     )
     values_at_depth = [header]
     for _ in range(_DEEPEST_NESTING):
-        lists = [value for value in values_at_depth if isinstance(value, list)]
-        objects = [value.values() for value in values_at_depth if isinstance(value, dict)]
-        values_at_depth = [item for items in (*lists, *objects) for item in items]
+        lists = [value for value in values_at_depth if type(value) is list]
+        objects = [value.values() for value in values_at_depth if type(value) is dict]
+        values_at_depth = list(chain(*lists, *objects))
         if not values_at_depth:
             return header
     raise ValueError("the header is nested too deeply")

@@ -252,12 +252,14 @@ def _bytes(arrays: Arrays, name: str) -> Array:
 
 
 def _spellings(described: Any, width: int) -> dict[int, str]:
-    spellings = {}
-    for pair in _typed(described["spellings"], list, "spellings"):
-        column, spelling = _typed(pair, list, "spellings")
-        _check(0 <= _typed(column, int, "spellings") < width, "spellings")
-        spellings[column] = _typed(spelling, str, "spellings")
-    return spellings
+    """Returns the pairs of a column and its term. Their thousands are checked all at once."""
+    pairs = _typed(described["spellings"], list, "spellings")
+    _check(set(map(type, pairs)) <= {list} and set(map(len, pairs)) <= {2}, "spellings")
+    columns = [column for column, _ in pairs]
+    terms = [term for _, term in pairs]
+    _check(set(map(type, columns)) <= {int} and set(map(type, terms)) <= {str}, "spellings")
+    _check(not columns or 0 <= min(columns) <= max(columns) < width, "spellings")
+    return dict(zip(columns, terms, strict=True))
 
 
 def _fasttext_features(described: Any, arrays: Arrays, width: int) -> FastTextFeatures:

@@ -1,6 +1,7 @@
 // The features of a model that was trained on a large corpus, which keeps no vocabulary.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -33,15 +34,20 @@ inline std::vector<std::uint8_t> encode_buckets(std::span<const std::uint32_t> b
 inline std::vector<std::uint32_t> decode_buckets(std::span<const std::uint8_t> bytes, Index bits) {
   require(bits >= 1 && bits <= packed_column_bits, "the number of hash bits is out of range");
   require(bytes.empty() || bytes.back() < 128, "the buckets are malformed");
-  std::vector<std::uint32_t> buckets;
-  buckets.reserve(bytes.size());
+  const auto is_last = [](std::uint8_t byte) { return byte < 128; };
+  std::vector<std::uint32_t> buckets(std::count_if(bytes.begin(), bytes.end(), is_last));
+  std::size_t column = 0;
   std::uint32_t bucket = 0;
   unsigned shift = 0;
+  // The lengths of the distances are hard to predict, so the loop does not branch on them. Every
+  // byte writes its column's bucket, and the last byte of a distance moves to the next column.
   for (const std::uint8_t byte : bytes) {
     require(shift < 28, "the buckets are malformed");
     bucket += (byte & 127U) << shift;
-    shift = byte < 128 ? 0 : shift + 7;
-    if (byte < 128) buckets.push_back(bucket & ((1U << bits) - 1));
+    buckets[column] = bucket & ((1U << bits) - 1);
+    const unsigned continues = byte >> 7U;
+    column += 1 - continues;
+    shift = (shift + 7) * continues;
   }
   return buckets;
 }
@@ -62,7 +68,10 @@ class HashedFeatures {
     shift_ = text::bucket_shift(std::size_t{1} << bits);
     table_ = Table<PackedEntry>(Index{1} << bits, 1);
     PackedEntry* table = table_.data();
+    const std::uint32_t mask = (1U << bits) - 1;
+    constexpr std::uint32_t lookahead = 32;  // This many columns hide the wait for memory.
     for (std::uint32_t j = 0; j < buckets.size(); ++j) {
+      if (j + lookahead < buckets.size()) prefetch(table + (buckets[j + lookahead] & mask));
       require(buckets[j] < table_.size() && table[buckets[j]] == 0 && codes[j] != 0,
               "a bucket is repeated or out of range, or has no scale");
       table[buckets[j]] = pack_entry(j, codes[j]);
