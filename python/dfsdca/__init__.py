@@ -12,7 +12,15 @@ if TYPE_CHECKING:
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
     from dfsdca._estimators.regressor import SDCARegressor
     from dfsdca._model.model import Model, load_model, save_model
-    from dfsdca._solver.losses import Cauchy, Huber, Loss, SmoothedHinge
+    from dfsdca._solver.losses import (
+        Cauchy,
+        EpsilonInsensitive,
+        Huber,
+        Loss,
+        Quantile,
+        SmoothedHinge,
+        Tweedie,
+    )
     from dfsdca._solver.minimize import minimize
     from dfsdca._solver.problems import FiniteSum, LinearLoss
 
@@ -20,16 +28,19 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Cauchy",
+    "EpsilonInsensitive",
     "FiniteSum",
     "Huber",
     "LinearLoss",
     "Loss",
     "Model",
+    "Quantile",
     "SDCAClassifier",
     "SDCAClassifierCV",
     "SDCARegressor",
     "SDCARegressorCV",
     "SmoothedHinge",
+    "Tweedie",
     "load_model",
     "load_svmlight",
     "load_texts",
@@ -48,7 +59,15 @@ _MODULES = {
     "_model.model": ["Model", "load_model", "save_model"],
     "_solver.minimize": ["minimize"],
     "_solver.problems": ["FiniteSum", "LinearLoss"],
-    "_solver.losses": ["Cauchy", "Huber", "Loss", "SmoothedHinge"],
+    "_solver.losses": [
+        "Cauchy",
+        "EpsilonInsensitive",
+        "Huber",
+        "Loss",
+        "Quantile",
+        "SmoothedHinge",
+        "Tweedie",
+    ],
 }
 
 _moved.register()

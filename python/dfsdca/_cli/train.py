@@ -18,7 +18,7 @@ from dfsdca._features.text import TextFeatures
 from dfsdca._model.container import MAGIC
 from dfsdca._model.file import save_predictor
 from dfsdca._solver.linear import Objective
-from dfsdca._solver.losses import Loss, loss_names, lowest_target, resolve_loss
+from dfsdca._solver.losses import Loss, loss_traits, resolve_loss
 from dfsdca._solver.options import parse_options
 from dfsdca._solver.rows import Rows
 from dfsdca._training.evaluator import Candidate
@@ -37,8 +37,8 @@ _MOST_CLASSES_NAMED = 5  # These are enough to show whether the right labels wer
 
 def run(args: Namespace) -> None:
     text_settings = _settings(args, is_text=True)  # A bad flag should fail before any reading.
-    loss = _loss(args)
-    is_regression = loss.name not in loss_names(classifies=True)
+    traits = loss_traits(_loss(args))
+    is_regression = not traits.classifies
     if is_regression and (args.class_weight or args.multi_class != "auto"):
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     data = data_files(args, numeric=is_regression)
@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
 
     started = time.perf_counter()
     with TextIntake(text_settings) as intake:
-        found = read_training_set(data, intake.add, lowest_target(loss))
+        found = read_training_set(data, intake.add, traits.lowest_target)
         labels, row_count = _labels(found, data, args), len(found.examples)
         reading_seconds = time.perf_counter() - started - intake.seconds
         if found.is_text:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfsdca._solver.losses import AnyLoss, loss_traits
 from dfsdca._support.types import Array, Floats
 
 
@@ -74,6 +75,11 @@ def log_probabilities(scores: Floats, task: str, calibration: Calibration | None
     return logs
 
 
-def mean_response(scores: Floats, loss: str) -> Floats:
-    """Returns a regression's predictions, given its scores."""
-    return np.exp(scores) if loss == "poisson" else scores
+def mean_response(scores: Floats, loss: AnyLoss) -> Floats:
+    """Returns a regression's predictions, by applying the inverse of its loss's link."""
+    link = loss_traits(loss).link
+    if link == "log":
+        return np.exp(scores)
+    if link == "logit":
+        return np.exp(-np.logaddexp(0, -scores))  # This form of the sigmoid cannot overflow.
+    return scores

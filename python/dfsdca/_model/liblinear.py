@@ -8,6 +8,7 @@ from dfsdca._features.fasttext import FastTextFeatures
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
 from dfsdca._model.predictor import Predictor
+from dfsdca._solver.losses import loss_traits
 
 # The format has a line for every index up to the largest, so this bounds the size of the file.
 _LARGEST_INDEX = 2**27
@@ -29,8 +30,9 @@ def write_liblinear(model: Predictor, stream: IO[bytes]) -> list[str]:
     width, outputs = model.weights.shape
     if model.task == "multilabel" or (model.task == "regression" and outputs > 1):
         raise ValueError("LIBLINEAR has no model with several labels or targets a row")
-    if model.loss.name == "poisson":
-        raise ValueError("LIBLINEAR has no model with a log link")
+    link = loss_traits(model.loss).link
+    if link != "identity":
+        raise ValueError(f"LIBLINEAR has no model with a {link} link")
     features = model.features or SvmlightFeatures()
     indices = features.indices(width) - features.first
     if indices[-1] >= _LARGEST_INDEX:

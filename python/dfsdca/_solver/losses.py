@@ -1,7 +1,10 @@
 """The loss objects that users pass as ``loss``, and look-ups in the core's list of losses."""
 
+import math
 from dataclasses import astuple, dataclass
-from typing import Any, ClassVar
+from functools import lru_cache
+from numbers import Real
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -22,12 +25,12 @@ class Loss:
     name : str
         The name of a loss of ``SDCAClassifier`` or ``SDCARegressor``.
     parameter : float, optional
-        The loss's parameter, which must be positive. If absent, the loss's default is used.
+        The loss's parameter, in the range that its class gives. If absent, the default is used.
 
     Raises
     ------
     ValueError
-        If the name is unknown, if the parameter is not a positive number, or if the loss has none.
+        If the name is unknown, if the parameter is out of range, or if the loss has none.
     """
 
     name: str
@@ -37,13 +40,21 @@ class Loss:
         checks.choice("loss", self.name, list(_CATALOGUE), " or a loss object")
         if self.parameter is None:
             return
-        if _CATALOGUE[self.name]["parameter"] is None:
+        parameter_name = _CATALOGUE[self.name]["parameter"]
+        if parameter_name is None:
             raise ValueError(f"the {self.name} loss has no parameter")
-        checks.number(_CATALOGUE[self.name]["parameter"], self.parameter, above=True)
+        is_number = isinstance(self.parameter, Real) and not isinstance(self.parameter, bool)
+        if not is_number or not math.isfinite(self.parameter):
+            raise ValueError(f"{parameter_name} must be a finite number, not {self.parameter!r}")
+        try:
+            self._compiled()  # Each loss in the core checks the range of its own parameter.
+        except ValueError as error:
+            raise ValueError(f"{error}, but {parameter_name} is {self.parameter!r}") from None
 
     def _compiled(self) -> Any:
         """Returns the core's object for this loss."""
-        return core.Loss(self.name, self.parameter or 0.0)
+        default = _CATALOGUE[self.name]["default"] or 0.0
+        return core.Loss(self.name, default if self.parameter is None else float(self.parameter))
 
     def _values(self, scores: Floats, targets: Floats, order: int = 0) -> Floats:
         """Returns the loss at each score and target, or its derivative if ``order`` is 1."""
@@ -123,7 +134,89 @@ class SmoothedHinge(_LossWithParameter):
     _name = "smoothed_hinge"
 
 
+@dataclass(frozen=True)
+class Quantile(_LossWithParameter):
+    """The pinball loss, whose predictions estimate a quantile of the target.
+
+    It is ``q * (y - z)`` where the target y is above the prediction z, and ``(1 - q) * (z - y)``
+    elsewhere, as in scikit-learn's ``QuantileRegressor``.
+
+    Parameters
+    ----------
+    q : float
+        The share of the targets that should lie below their predictions. 0.5 gives the median.
+
+    Raises
+    ------
+    ValueError
+        If ``q`` is not strictly between 0 and 1.
+    """
+
+    q: float = 0.5
+    _name = "quantile"
+
+
+@dataclass(frozen=True)
+class Tweedie(_LossWithParameter):
+    """Half the Tweedie deviance with a log link, as in scikit-learn's ``TweedieRegressor``.
+
+    The prediction is the exponential of the score. No target may be negative, and with a power of
+    2 none may be zero.
+
+    Parameters
+    ----------
+    power : float
+        The variance of a target is taken to grow as its mean to this power. 1 gives the Poisson
+        deviance and 2 the gamma deviance. The powers between suit amounts that are often zero.
+
+    Raises
+    ------
+    ValueError
+        If ``power`` is not from 1 to 2.
+    """
+
+    power: float = 1.5
+    _name = "tweedie"
+
+
+@dataclass(frozen=True)
+class EpsilonInsensitive(_LossWithParameter):
+    """The regression loss ``max(0, abs(residual) - epsilon)``, as in scikit-learn's ``LinearSVR``.
+
+    Parameters
+    ----------
+    epsilon : float
+        The largest absolute residual that costs nothing.
+
+    Raises
+    ------
+    ValueError
+        If ``epsilon`` is negative or not finite.
+    """
+
+    epsilon: float = 0.0
+    _name = "epsilon_insensitive"
+
+
 AnyLoss = str | Loss | _LossWithParameter
+
+
+@dataclass(frozen=True)
+class LossTraits:
+    """What a loss declares of itself in the core. Code asks for these, and not for its name."""
+
+    classifies: bool
+    convex: bool
+    has_kink: bool  # Whether the derivative jumps, so that methods for smooth sums do not apply.
+    link: Literal["identity", "log", "logit"]  # The function from a prediction to its score.
+    lowest_target: float  # It is the least positive float if the targets must be positive.
+    highest_target: float
+    is_least_squares: bool
+    depends_on_residual: bool  # Whether the loss is a function of the score less the target.
+    parameter_scales_with_y: bool  # Whether the parameter is in the units of y, as Huber's is.
+    # Multiplying the targets and the predictions by s, along with a parameter in their units,
+    # multiplies the loss's derivative by s to this power.
+    gradient_exponent: float
 
 
 def loss_names(classifies: bool | None = None) -> list[str]:
@@ -151,6 +244,34 @@ def convex_relative(loss: Loss) -> Loss | None:
     return Loss("logistic") if facts["classifies"] else Loss("huber", loss.parameter or 1.0)
 
 
-def lowest_target(loss: Loss) -> float:
-    """Returns the least target that a regression loss accepts."""
-    return float(loss._compiled().lowest_target)
+def loss_traits(loss: AnyLoss) -> LossTraits:
+    """Returns the traits of a loss, given by name or as an object. Raises as ``resolve_loss``."""
+    return _traits_in_core(resolve_loss(loss))
+
+
+@lru_cache(maxsize=64)  # Every batch of predictions asks for its loss's link.
+def _traits_in_core(loss: Loss) -> LossTraits:
+    compiled = loss._compiled()
+    if not hasattr(compiled, "traits"):  # The extension was built before it listed the traits.
+        return LossTraits(
+            classifies=_CATALOGUE[loss.name]["classifies"],
+            convex=_CATALOGUE[loss.name]["convex"],
+            has_kink=loss.name == "hinge",
+            link="log" if loss.name == "poisson" else "identity",
+            lowest_target=compiled.lowest_target,
+            highest_target=math.inf,
+            is_least_squares=loss.name == "squared",
+            depends_on_residual=loss.name in ("squared", "huber", "cauchy"),
+            parameter_scales_with_y=loss.name in ("huber", "cauchy"),
+            gradient_exponent=0.0 if _CATALOGUE[loss.name]["classifies"] else 1.0,
+        )
+    return LossTraits(**compiled.traits())
+
+
+def parameter_defaults() -> dict[str, tuple[str, float]]:
+    """Maps each loss that has a parameter to that parameter's name and default."""
+    return {
+        name: (facts["parameter"], facts["default"])
+        for name, facts in _CATALOGUE.items()
+        if facts["parameter"] is not None
+    }
