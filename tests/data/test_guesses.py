@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import pickle
 from pathlib import Path
 
@@ -42,6 +43,15 @@ NOT_TABLES = {
     "label last, after a space": (lines("{X} {y}"), "no column for the labels"),
     "sentences": (lines("{X}."), "no column for the labels"),
     "lower case": (lines("{x}"), "no column for the labels"),
+    "fields": (lines("Text: {X}\nLabel: {y}\n"), "no column for the labels"),
+    "toml": (lines('[[rows]]\ntext = "{x}"\nlabel = "{y}"'), "no column for the labels"),
+    "numbered": ("".join(f"{k % 9 + 1}. {x}\n" for k, x in enumerate(TEXTS)), "no column for"),
+    "ids first": ("".join(f"r{k} ::: {x}\n" for k, x in enumerate(TEXTS)), "no column for"),
+    "syslog": (lines("Jan  2 10:00:00 {y}: {X}") + lines("Feb 12 10:00:00 {y}: {X}"), "no column"),
+    "chat": (lines("12/01/2023, 10:15 - {y}: {x}"), "is the export of a chat"),
+    "arrays": (lines('["{x}", "{y}"]'), "JSON whose rows are arrays"),
+    "array of arrays": (json.dumps([*zip(CODES, TEXTS, strict=True)], indent=1), "are arrays"),
+    "texts by class": (json.dumps({"a": TEXTS, "b": TITLES[:9]}), "is one JSON object"),
     "other language": (lines("{X}.").translate(str.maketrans("eay", "oui")), "no column for"),
 }
 
@@ -115,6 +125,8 @@ def test_a_labels_name_comes_before_its_number():
     "columns",
     [
         {"split": ["train", "test"] * 30},
+        {"day": ["2024-01-01", "2024-01-02"] * 30},
+        {"id": range(60), "annotator": ["ann", "bob"] * 30},
         {"intent": [f"i{k}" for k in range(60)], "source": SOURCES},
     ],
 )
@@ -130,6 +142,15 @@ NO_TEXT = {
     "dates": {"day": pd.date_range("2020-01-01 10:30", periods=60), "age": NUMBERS["age"]},
     "numbers": NUMBERS,
     "categories": {"plan": SOURCES, "age": NUMBERS["age"]},
+    "orders": {"order": [f"Order {1000 + k}" for k in range(60)], "age": NUMBERS["age"]},
+    "spelt dates": {"day": [f"May {k % 28 + 1}, {1950 + k}" for k in range(60)], "plan": SOURCES},
+    "addresses": {
+        "email": [f"{x[:4]}{k}@a.example".replace(" ", "") for k, x in enumerate(TEXTS)],
+        "plan": SOURCES,
+        "age": NUMBERS["age"],
+    },
+    "images": {"file": [f"img_{k}.jpg" for k in range(60)]},
+    "long categories": {"paid": ["by bank transfer", "by credit card"] * 30, **NUMBERS},
     "people": {"Name": [f"Smith, Mr. A{k} John" for k in range(60)], **NUMBERS},
 }
 
@@ -143,6 +164,69 @@ def test_a_table_without_text_is_sent_to_the_estimators(name):
 def test_single_words_can_be_a_text():
     names = [text.replace(" ", "")[:14] for text in TEXTS]
     assert load({"name": names, "label": LABELS, "count": NUMBERS["age"]})[0] == names
+
+
+@pytest.mark.parametrize(
+    ("name", "texts", "others"),
+    [
+        ("merchant", ["TESCO", "SHELL", "UBER", "ALDI"] * 15, ["bill"]),
+        ("Payee", ["TESCO", "SHELL", "UBER", "ALDI"] * 15, NUMBERS),
+        ("product_name", TITLES, NUMBERS),
+        ("name", TITLES, NUMBERS),
+    ],
+)
+def test_short_texts_beside_numbers(name, texts, others):
+    numbers = {other: NUMBERS[other] for other in others}
+    assert load({name: texts, **numbers, "category": LABELS}) == (texts, LABELS)
+
+
+def test_many_words_that_repeat_are_a_text_under_any_name():
+    payees = [first + second for first in WORDS[:6] for second in WORDS[:6]] * 2
+    assert load({"Empfänger": payees, "Betrag": range(5, 77), "label": [*"ab"] * 36})[0] == payees
+
+
+@pytest.mark.parametrize(
+    ("title", "body"), [("review_title", "review_body"), ("Subject", "Description")]
+)
+def test_a_named_title_and_body_beside_other_phrases(title, body):
+    authors = [f"Ann B{k}" for k in range(60)]
+    texts, _ = load({"Requester": authors, title: TITLES, body: TEXTS, "label": LABELS})
+    assert texts == [f"{a}\n{b}" for a, b in zip(TITLES, TEXTS, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "advice"),
+    [
+        ({"predicted_label": SOURCES, "true_label": LABELS}, "3"),
+        ({"source": SOURCES, "y": LABELS}, "3"),
+        ({"tag1": LABELS, "tag2": SOURCES}, "2,3"),
+    ],
+)
+def test_the_advice_names_the_likeliest_label(columns, advice):
+    with pytest.raises(ValueError, match=f"such as label_column='{advice}'"):
+        load({"text": TEXTS, **columns})
+
+
+HEADERS = {
+    "markdown": lines("| {x} | {y} |", "| text | label |\n| :--- | ---: |\n"),
+    "database": lines("{x}\t{y}", "text\tlabel\n----\t-----\n"),
+    "qualtrics": lines(
+        "{x},{y}",
+        'Q1,Q2\nTell us more,Which topic?\n"{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"\n',
+    ),
+    "surveymonkey": lines("{x},{y}", "What happened?,Topic\nOpen-Ended Response,Response\n"),
+    "form": lines("2024/03/01 9:15:00 AM,{x},{y}", "Timestamp,Tell us what went wrong,Team\n"),
+}
+
+
+@pytest.mark.parametrize("name", HEADERS)
+def test_no_part_of_a_header_becomes_a_row(name):
+    assert load(HEADERS[name]) == (TEXTS, LABELS)
+
+
+def test_rows_under_their_ids():
+    content = pd.DataFrame({"text": TEXTS, "label": LABELS}).to_json(orient="index")
+    assert load(content) == (TEXTS, LABELS)
 
 
 def test_ranges_of_columns():

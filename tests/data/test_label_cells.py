@@ -71,6 +71,40 @@ def test_a_list_of_marks_of_another_length_is_refused():
         load(label=[*MARKS[:5], [1, 0]])
 
 
+@pytest.mark.parametrize("write", [as_jsonl, as_csv])
+@pytest.mark.parametrize("fault", [None, -100, 2])
+def test_one_faulty_mark_does_not_make_labels_of_0_and_1(write, fault):
+    with pytest.raises(ValueError, match="marks that are not all 0 or 1"):
+        load(write, label=[*MARKS[:5], [1, fault, 0]])
+
+
+def test_other_ways_to_write_several_labels():
+    spaced = [" ".join(map(str, row)) for row in MARKS]
+    assert load(as_csv, label=spaced)[1] == POSITIONS
+    assert load(as_csv, tags=["".join(f"<{x}>" for x in row) for row in POSITIONS])[1] == POSITIONS
+    letters = {name: ["NY"[row[k]] for row in MARKS] for k, name in enumerate("abc")}
+    assert load(as_csv, **letters)[1] == [["abc"[int(k)] for k in row] for row in POSITIONS]
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ([{"tea": 0.4, "milk": 0.1}] * 6, "no label a score of 0.5 or more"),
+        ([["tea", "milk"], ["milk", "tea"]] * 3, "gives every row all of its 2 labels"),
+        ([None] * 6, "has no labels in the column 'label'"),
+    ],
+)
+def test_labels_that_leave_nothing_to_learn(cells, cause):
+    with pytest.raises(ValueError, match=cause):
+        load(label=cells)
+
+
+@pytest.mark.parametrize("missing", ["#N/A", "#DIV/0!", "NULL"])
+def test_a_class_that_may_be_a_missing_value_gets_a_notice(missing, caplog):
+    assert load(as_csv, label=[*ONE[:5], missing])[1][5] == missing
+    assert f"took {missing!r} for a class" in caplog.text
+
+
 @pytest.mark.parametrize("write", [as_jsonl, as_csv, as_parquet])
 def test_an_object_of_scores(write):
     scores = [{"tea": 0.9 * ("tea" in x), "milk": 0.6 * ("milk" in x)} for x in TEXTS]
@@ -97,6 +131,27 @@ ANSWERS = ["accept", "reject", "accept", "ignore", "accept", "reject"]
 def test_only_accepted_labels_are_true(write, caplog):
     assert load(write, label=ONE, answer=ANSWERS) == (TEXTS[::2], ONE[::2])
     assert "skipped 3 row(s) whose answer is ignore or reject" in caplog.text
+
+
+def test_answers_are_verdicts_only_on_evidence(caplog):
+    answers = ["accept", "reject"] * 3
+    named = {"label_column": "label"}
+    assert load(as_csv, named, label=ONE, answer=answers, _task_hash=7) == (TEXTS[::2], ONE[::2])
+    assert load(as_jsonl, label=ONE, answer=answers) == (TEXTS[::2], ONE[::2])
+    assert "label_column='label' keeps every row" in caplog.text
+    assert load(as_jsonl, named, label=ONE, answer=answers) == (TEXTS, ONE)
+    assert load(as_jsonl, category=ONE, answer=answers) == (TEXTS, ONE)
+    assert load(as_csv, label=ONE, answer=answers) == (TEXTS, ONE)
+    assert "kept the rows that column 3 ('answer') rejects" in caplog.text
+
+
+@pytest.mark.parametrize("column", ["label", "answer"])
+def test_a_model_remembers_that_every_row_was_kept(cli, column):
+    Path("data").write_bytes(
+        as_jsonl(pd.DataFrame({"text": TEXTS, "label": ONE, "answer": ANSWERS}))
+    )
+    assert "rows      6" in cli(f"train data model --label-column {column}").out
+    assert json.loads(cli("evaluate model data --json").out)["rows"] == 6
 
 
 def test_accepted_options():

@@ -77,6 +77,15 @@ def test_inputs_share_columns_by_name_across_formats(tmp_path):
             load_texts([*paths, save(tmp_path / name, rows_of(0, 4, "source"))])
 
 
+@pytest.mark.parametrize(("name", "stand_in"), [("text", "note"), ("label", "kind")])
+def test_a_guess_for_the_first_shard_does_not_hide_a_later_column(tmp_path, name, stand_in):
+    rows = [row | {stand_in: row[name]} for row in rows_of(0, 12)]
+    save(tmp_path / "0.jsonl", [{key: row[key] for key in row if key != name} for row in rows])
+    save(tmp_path / "1.jsonl", rows)
+    with pytest.raises(ValueError, match=rf"1\.jsonl: has the column '{name}', which .* lacks"):
+        load_texts(tmp_path)
+
+
 def test_a_later_shard_without_a_header_keeps_its_first_row(tmp_path):
     (tmp_path / "a.csv").write_text("a long text about green tea,tea\nsome more of the same,tea\n")
     (tmp_path / "b.csv").write_text("cold one,milk\nthe black leaves,tea\nmore of those,tea\n")

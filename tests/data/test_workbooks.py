@@ -1,5 +1,6 @@
 """What workbooks hold beyond plain cells, and the failures of the process that reads them."""
 
+import datetime
 import io
 import zipfile
 from pathlib import Path
@@ -66,6 +67,22 @@ def test_excels_merged_cells_and_errors(cli):
     cli("predict model data.xlsx --out out.csv")
     written = [line.split(",")[:2] for line in Path("out.csv").read_text().splitlines()]
     assert written == [*rows[:2], ["cc dd", "x"], *rows[3:5]]
+
+
+@pytest.mark.parametrize("epoch", [datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)])
+def test_dates_before_excels_calendar_are_kept(epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    cells = [
+        datetime.date(1850, 5, 17),
+        datetime.datetime(1850, 5, 17, 10, 30),
+        datetime.time(3),
+        -5,
+    ]
+    for row in [["text", "label"], *(["some words", cell] for cell in cells)]:
+        book.active.append(row)
+    book.save(stream := io.BytesIO())
+    assert load_texts(io.BytesIO(stream.getvalue()))[1] == list(map(str, cells))
 
 
 @pytest.mark.parametrize(

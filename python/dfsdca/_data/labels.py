@@ -1,5 +1,7 @@
 """Checks a file's labels line by line, and turns them into numbers or classes to train on."""
 
+import re
+
 import numpy as np
 
 from dfsdca._data.columns.extract import explain_control_character
@@ -17,13 +19,17 @@ _MANY_SINGLE_ROW_CLASSES = 100
 # A file is refused if it has more classes than both this number and this share of its rows.
 _FEW_CLASSES = 20
 _LARGEST_SHARE_OF_CLASSES = 0.8
+# What spreadsheets, databases and data frames write for an error or for a missing value.
+_MISSING_VALUE = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!)|N/?A|n/a|<NA>|NaN|nan|NULL|null|\\N")
 
 _REGRESSION = Setting("numeric", True)
 _LABEL_COLUMN = Setting("label_column")
 
 
-def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf) -> Floats:
-    """Returns each row's label as a number. ``lowest`` is the least that the loss accepts."""
+def numeric_targets(
+    examples: Examples, source: Source, lowest: float = -np.inf, highest: float = np.inf
+) -> Floats:
+    """Returns each row's label as a number. The loss takes ``lowest`` to ``highest``."""
     if (examples.counts > 1).any():
         line = examples.lines[examples.counts.argmax()]
         source.reject("a regression takes one target a row", line)
@@ -35,7 +41,7 @@ def numeric_targets(examples: Examples, source: Source, lowest: float = -np.inf)
                 numbers[code] = parse_number(name, "target")
             except ValueError as error:
                 source.reject(str(error), examples.line_of(code))
-    out_of_range = (numbers < lowest) | (abs(numbers) > LARGEST_NUMBER)
+    out_of_range = (numbers < lowest) | (numbers > highest) | (abs(numbers) > LARGEST_NUMBER)
     if out_of_range.any():
         code = int(out_of_range.argmax())
         cause = f"the target {examples.names[code][:40]} is out of range for this loss"
@@ -68,6 +74,11 @@ def check_classes(examples: Examples, data: DataFiles, named: bool) -> None:
         if CONTROL.search(name):
             data.reject(explain_control_character(name), examples.line_of(code))
     _refuse_a_class_for_each_row(examples, data, named)
+    if examples.multilabel and len(examples.names) > 1 and len(examples) > 1:
+        _refuse_every_label_on_every_row(examples, data)
+    for name in examples.names:
+        if _MISSING_VALUE.fullmatch(name):
+            data.note(f"took {name!r} for a class; if it means no label, empty those cells")
     distinct = _note_similar_labels(examples.names, data)
     mostly_distinct = 2 * distinct > max(len(examples), 6)
     if mostly_distinct and all(map(NUMBER.fullmatch, examples.names)):
@@ -88,6 +99,14 @@ def _refuse_a_class_for_each_row(examples: Examples, data: DataFiles, named: boo
         data.reject(Message(cause, advice))
     if not named:
         data.reject(Message(cause, "; if they are the labels, say so with ", _LABEL_COLUMN))
+
+
+def _refuse_every_label_on_every_row(examples: Examples, data: DataFiles) -> None:
+    if examples.counts.min() == len(examples.names):
+        data.reject(
+            f"gives every row all of its {len(examples.names):,} labels, so there is nothing to "
+            "learn; list only the labels that apply to each row"
+        )
 
 
 def _note_similar_labels(names: list[str], data: DataFiles) -> int:

@@ -29,6 +29,8 @@ class Layout:
     text: list[str] = field(default_factory=list)
     label: list[str] = field(default_factory=list)
     separator: str = ""  # What stands between the labels in one cell, or "none".
+    # Whether a column of "accept" and "reject" was not taken as a verdict on the labels.
+    keeps_rejected_rows: bool = False
 
     @classmethod
     def of(cls, features: Any) -> "Layout":

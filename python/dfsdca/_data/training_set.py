@@ -40,10 +40,13 @@ class TrainingSet:
 
 
 def read_training_set(
-    data: DataFiles, on_texts: TextHandler, lowest_target: float = -np.inf
+    data: DataFiles,
+    on_texts: TextHandler,
+    lowest_target: float = -np.inf,
+    highest_target: float = np.inf,
 ) -> TrainingSet:
     """Reads all the files. Unless the task is multilabel, a row without a label is left out."""
-    collector = _Collector(data, on_texts, lowest_target)
+    collector = _Collector(data, on_texts, (lowest_target, highest_target))
     with data.reading():
         for number in range(len(data.files)):
             with data.open(number) as reader:
@@ -51,8 +54,11 @@ def read_training_set(
     examples, targets, totals = collector.examples(), collector.targets(), collector.totals
     del collector
 
+    if len(examples) == 0:
+        data.reject("has no rows")
     if len(examples.codes) == 0:
-        data.reject("has no labels" if len(examples) else "has no rows")
+        plan = data.shared.plan
+        data.reject(plan.explain_lack_of_labels() if plan else "has no labels")
     if targets is None and examples.inputs is None:
         examples = _review_separator(examples, data)
     is_kept = np.ones(len(examples), bool) if examples.multilabel else examples.counts > 0
@@ -84,9 +90,11 @@ def _require_labels_in_each_input(data: DataFiles, places: Array, is_labelled: A
 class _Collector:
     """Gathers the labels of all the batches in arrays, which take a few bytes for each row."""
 
-    def __init__(self, data: DataFiles, on_texts: TextHandler, lowest_target: float) -> None:
+    def __init__(
+        self, data: DataFiles, on_texts: TextHandler, target_range: tuple[float, float]
+    ) -> None:
         self.totals: list[int] = []  # The rows that only sum those above them.
-        self._data, self._on_texts, self._lowest_target = data, on_texts, lowest_target
+        self._data, self._on_texts, self._target_range = data, on_texts, target_range
         self._is_svmlight: bool | None = None
         self._rows = 0
         self._marked = False
@@ -128,7 +136,7 @@ class _Collector:
         if examples.weights is not None:
             self._weights.append(examples.weights)
         if self._data.settings.numeric:
-            self._targets.append(numeric_targets(examples, reader.source, self._lowest_target))
+            self._targets.append(numeric_targets(examples, reader.source, *self._target_range))
             return
         keys = examples.names if examples.numbers is None else examples.numbers.tolist()
         codes = np.empty(len(keys), np.int32)

@@ -1,10 +1,10 @@
 """Chooses a table's columns: as the caller says, as a model remembers, or else by a guess."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dfsdca._data.columns.guess_label import guess_label_columns
 from dfsdca._data.columns.guess_text import guess_text_columns
-from dfsdca._data.columns.names import LABEL_NAMES, TEXT_NAMES
+from dfsdca._data.columns.names import LABEL_NAMES, PRODIGY_NAMES, TEXT_NAMES
 from dfsdca._data.columns.profile import TableProfile
 from dfsdca._data.columns.scores import is_object_of_scores
 from dfsdca._data.messages import Message, Setting
@@ -23,9 +23,12 @@ class ColumnChoice:
     weight: int | None = None
     verdict: int | None = None  # The column that says whether each row's label was accepted.
     question: int | None = None  # The column of the one label that all the verdicts are about.
+    keeps_rejected_rows: bool = False  # As in ``Layout``.
+    # The names, in lower case, of columns that the table lacks and that would have been chosen.
+    preferred_names: set[str] = field(default_factory=set)
 
 
-def choose_columns(table: TableProfile, settings: ReadSettings) -> ColumnChoice:
+def choose_columns(table: TableProfile, settings: ReadSettings, *, is_json: bool) -> ColumnChoice:
     """Returns the columns to use, or refuses a table in which they cannot be told."""
     text = _given_columns(table, "text_column", settings.text_column)
     label = _given_columns(table, "label_column", settings.label_column)
@@ -41,24 +44,24 @@ def choose_columns(table: TableProfile, settings: ReadSettings) -> ColumnChoice:
     verdict = _verdict_column(table, text + weight)
     text = text or _only(table.named(TEXT_NAMES, label + weight))
     label = label or _label_by_name(table, text + weight, has_verdicts=verdict is not None)
-    text = text or guess_text_columns(table, settings, label, weight)
+    preferred_names: set[str] = set()
+    if not text:
+        text = guess_text_columns(table, settings, label, weight)
+        preferred_names |= TEXT_NAMES | set(map(str.casefold, settings.trained.text))
     if not label and settings.needs_label:
         label = guess_label_columns(table, settings, text, weight)
+        preferred_names |= {"label", "labels", *map(str.casefold, settings.trained.label)}
+    preferred_names -= set(map(str.casefold, table.names))
     if text_is_guessed and len(text) == 1 and not settings.classes:
         text = sorted(text + table.titles(text + label + weight)[:1])
     if set(text) & set(label):
         table.source.reject("the text and the label cannot be the same column")
 
-    question = None
-    if verdict is None or not settings.needs_label:
-        verdict = None
-    elif label == [verdict]:
-        if settings.label_column or "ignore" in settings.classes:
-            verdict = None  # The caller wants these cells as the classes, just as they are.
-    elif _asks_one_question(table, settings, label):
-        question = None if settings.classes else label[0]
-        label = [verdict]
-    return ColumnChoice(text, label, weight[0] if weight else None, verdict, question)
+    choice = ColumnChoice(text, label, weight[0] if weight else None)
+    choice.preferred_names = preferred_names
+    if verdict is not None and settings.needs_label:
+        _apply_verdicts(choice, verdict, table, settings, is_json)
+    return choice
 
 
 def _only(columns: list[int]) -> list[int]:
@@ -125,6 +128,43 @@ def _verdict_column(table: TableProfile, taken: list[int]) -> int | None:
         if answers and answers <= _VERDICTS:
             return column
     return None
+
+
+def _apply_verdicts(
+    choice: ColumnChoice, verdict: int, table: TableProfile, settings: ReadSettings, is_json: bool
+) -> None:
+    """Updates the choice for a table whose column ``verdict`` holds "accept" and "reject"."""
+    if choice.label == [verdict]:
+        # A caller who names this column wants its cells as the classes, just as they are.
+        if not settings.label_column and "ignore" not in settings.classes:
+            choice.verdict = verdict
+        return
+    if _asks_one_question(table, settings, choice.label):
+        choice.question = None if settings.classes else choice.label[0]
+        choice.label, choice.verdict = [verdict], verdict
+        return
+    if table.named(PRODIGY_NAMES, []):
+        choice.verdict = verdict
+        return
+
+    # Without Prodigy's own keys the evidence is weak, so a caller who names the label overrules it.
+    label_names = [table.names[k] for k in choice.label]
+    is_like_prodigy = label_names in (["label"], ["accept"]) and (
+        is_json or "ignore" in table.cells[verdict]
+    )
+    is_overruled = settings.label_column is not None or settings.trained.keeps_rejected_rows
+    column = table.describe([verdict])
+    if is_like_prodigy and not is_overruled:
+        choice.verdict = verdict
+        notice = f"took {column} as a verdict on each row's label; "
+        keep_all = Setting("label_column", label_names[0])
+        table.source.note(Message(notice, keep_all, " keeps every row"))
+    else:
+        choice.keeps_rejected_rows = True
+        table.source.note(
+            f"kept the rows that {column} rejects; if it says that their labels are wrong, "
+            "delete them"
+        )
 
 
 def _asks_one_question(table: TableProfile, settings: ReadSettings, label: list[int]) -> bool:

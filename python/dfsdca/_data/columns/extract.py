@@ -230,6 +230,8 @@ def explain_control_character(label: str) -> str:
 def _explain_nested_text(cell: Any, name: str) -> Message:
     cause = Message(f"has no string under {name!r}")
     strings = {path: x for path, x in inner_values(cell, name) if isinstance(x, str)}
+    if isinstance(cell, list) and cell and isinstance(cell[0], str):
+        return Message(cause, "; join a list of words, or give each text of a list its own row")
     if not strings:
         return cause
     longest = Setting("text_column", max(strings, key=lambda path: len(strings[path])))

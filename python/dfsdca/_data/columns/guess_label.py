@@ -4,9 +4,9 @@ from typing import NoReturn
 
 from dfsdca._data.columns import names
 from dfsdca._data.columns.numbers import MISSING_NUMBERS, NUMBER
-from dfsdca._data.columns.profile import TableProfile, repeats
+from dfsdca._data.columns.profile import TableProfile, are_dates, repeats
 from dfsdca._data.columns.scores import are_marks, is_object_of_scores
-from dfsdca._data.messages import Setting
+from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import ReadSettings
 
 # Cells that never repeat, and have more words than this on average, are a second text.
@@ -17,7 +17,8 @@ def guess_label_columns(
     table: TableProfile, settings: ReadSettings, text: list[int], weight: list[int]
 ) -> list[int]:
     """Returns the column of the label, or several columns that each mark one label."""
-    taken = text + weight + table.named(names.SPLIT_NAMES, [])
+    taken = text + weight + table.named(names.SPLIT_NAMES | names.ANNOTATOR_NAMES, [])
+    taken += [k for k in range(table.width) if _is_date_of_row(table, k)]
     candidates = table.candidates(taken + table.titles(taken)) or table.candidates(taken)
     if len(candidates) == 1:
         suitable = [k for k in candidates if not _is_second_text(table, k)]
@@ -45,6 +46,10 @@ def _holds_labels(cells: tuple[str, ...], settings: ReadSettings) -> bool:
     if settings.classes:
         return 2 * sum(cell in settings.classes for cell in filled) > len(filled)
     return repeats(cells)
+
+
+def _is_date_of_row(table: TableProfile, column: int) -> bool:
+    return are_dates(table.cells[column]) and not _is_named_as_label(table.names[column])
 
 
 def _is_second_text(table: TableProfile, column: int) -> bool:
@@ -109,29 +114,42 @@ def _is_in_doubt(table: TableProfile, column: int, candidates: list[int], coded:
 def _refuse(table: TableProfile, taken: list[int], likely: list[int], marks: list[int]) -> NoReturn:
     """Refuses the table, with the likeliest choice of a label as the example."""
     free = [k for k in range(table.width) if k not in taken]
-    named = [k for k in free if _is_named_as_label(table.names[k]) and any(table.cells[k])]
+    named = [k for k in free if _is_named_as_label(table.names[k]) and len(set(table.cells[k])) > 1]
     scored = [k for k in free if is_object_of_scores(table.rows[0][k])]
     named_paths = [path for path in table.nested if names.last_word(path) in names.LABEL_WORDS]
     repeated_paths = [path for path, cells in table.nested.items() if _are_classes(cells)]
-    if not free and not table.nested:
-        table.source.reject("has no column for the labels")
-
-    def fewest_values(columns: list[int]) -> str:
-        distinct = {k: len(set(table.cells[k])) for k in columns}
-        return str(min(columns, key=lambda k: (distinct[k] < 2, distinct[k])) + 1)
+    if not (likely or named or scored or table.nested):
+        if table.width == 1:
+            table.source.reject("has no column for the labels")
+        cause = "has no column for the labels; if one holds them after all, name it with "
+        table.refuse(Message(cause, Setting("label_column")))
 
     filled = [k for k in likely if any(table.cells[k])]
     if len(marks) > 1:
         example = ",".join(str(k + 1) for k in marks)
     elif named or (scored and not named_paths):
-        example = fewest_values(named or scored)
+        example = _likeliest(table, named or scored)
     elif named_paths or (repeated_paths and not filled):
         example = (named_paths or repeated_paths)[0]
     elif free:
-        example = fewest_values(likely or free)
+        example = _likeliest(table, likely or free)
     else:
         example = next(iter(table.nested))
     table.refuse("cannot tell which column is the label", Setting("label_column", example))
+
+
+def _likeliest(table: TableProfile, columns: list[int]) -> str:
+    """Returns the number of the likeliest label, or those of a series such as "tag1", "tag2"."""
+
+    def unlikeliness(column: int) -> tuple[bool, bool, int]:
+        name, distinct = table.names[column], len(set(table.cells[column]))
+        is_remark = not names.REMARK_WORDS.isdisjoint(names.words_of(name))
+        return distinct < 2, is_remark or names.last_word(name) in names.ORIGIN_WORDS, distinct
+
+    best = min(columns, key=unlikeliness)
+    stems = {k: table.names[k].rstrip("0123456789._ ") for k in columns}
+    series = [k for k in columns if stems[k] == stems[best] and _is_named_as_label(stems[k])]
+    return ",".join(str(k + 1) for k in series or [best])
 
 
 def _are_classes(cells: list[str]) -> bool:

@@ -19,7 +19,7 @@ from dfsdca._data.columns.profile import TableProfile, cell_text
 from dfsdca._data.columns.separators import NO_SEPARATOR, guess_separator, split_labels
 from dfsdca._data.messages import BadCell, LateSurprise, Message, Setting
 from dfsdca._data.settings import ReadSettings
-from dfsdca._data.table import ABSENT, TypedCell
+from dfsdca._data.table import ABSENT, SAMPLE_ROWS, TypedCell
 
 Row = dict[int, Any]  # The cells of a row's label columns, by their positions.
 
@@ -215,10 +215,13 @@ def label_parser(
         if scored := _scored_labels(table, settings, columns[0], stored_names):
             source.note(scored.describe())
             return scored
-        if not settings.classes and _are_counts([row[columns[0]] for row in table.rows]):
+        first_cells = [row[columns[0]] for row in table.rows[:SAMPLE_ROWS]]
+        is_guessed = not settings.label_separator and not settings.numeric
+        if is_guessed and not settings.classes and scores.are_numbers_by_position(first_cells):
             source.reject(
-                f"the lists under {named_columns[columns[0]]!r} look like counts of votes, not "
-                "like labels; give each row its labels, or each label a score from 0 to 1"
+                f"the lists under {named_columns[columns[0]]!r} look like counts of votes, or "
+                "like marks that are not all 0 or 1; give each row its labels, or each label a "
+                "score from 0 to 1"
             )
     separator = settings.label_separator or settings.trained.separator
     strings: Counter[str] = Counter()
@@ -230,16 +233,6 @@ def label_parser(
     parser = NamedLabels(settings, named_columns, separator, stored_names)
     parser.found_no_separator = bool(strings) and separator == NO_SEPARATOR
     return parser
-
-
-def _are_counts(cells: list[Any]) -> bool:
-    """Whether the cells are lists of numbers, of one length, of which many repeat a 0."""
-    if not all(isinstance(cell, list) and len(cell) == len(cells[0]) for cell in cells):
-        return False
-    rows = [list(map(cell_text, cell)) for cell in cells]
-    if not all(item.isdecimal() for row in rows for item in row):
-        return False
-    return 4 * sum(row.count("0") > 1 for row in rows) > len(rows)
 
 
 def _are_meant_as_marks(cells: tuple[str, ...]) -> bool:
@@ -314,4 +307,7 @@ def _explain_nested_label(cell: Any, column_name: str) -> Message:
     if is_list_of_spans or not (named or worded):
         return Message(cause)
     example = Setting("label_column", (named or worded)[0])
+    if isinstance(cell, list):
+        advice = "; list the labels as strings, or keep one item of each list by its path, such as "
+        return Message(cause, advice, example)
     return Message(cause, "; choose a part of this one by its path, such as ", example)

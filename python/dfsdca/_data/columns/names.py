@@ -33,8 +33,12 @@ _LABEL_LIKE_NAMES = {"intent", "sentiment", "tag", "tags", "topic"}
 HEADER_NAMES = {"date", "rating", "score"}.union(
     TEXT_NAMES, LABEL_NAMES, ID_NAMES, PROSE_NAMES, _LABEL_LIKE_NAMES
 )
+# Prodigy, an annotation tool, adds these to the rows that it exports.
+PRODIGY_NAMES = {"_input_hash", "_task_hash", "_view_id", "_session_id", "_annotator_id"}
 # These say which part of a data set a row is in, so they are never guessed to be the label.
 SPLIT_NAMES = {"split", "fold", "kfold", "partition", "subset"}
+# Nor is the person who gave the label.
+ANNOTATOR_NAMES = {"annotator"}
 
 # The sets below are of words within a name, such as "review" and "text" in "ReviewText".
 BODY_WORDS = (TEXT_NAMES | PROSE_NAMES | {"article", "post", "selftext", "story"}) - TITLE_NAMES
@@ -61,8 +65,27 @@ ORIGIN_WORDS = {
     "version",
     "year",
 }
-# A name that ends in one of these is that of a person or a place.
-PROPER_NOUN_WORDS = {"name", "surname", "address", "city", "country", "state"}
+# A name that has one of these, as "label_confidence" has, is that of a remark on the label.
+REMARK_WORDS = {"confidence", "pred", "predicted", "prediction", "status", "suggestion"}
+# A name that ends in one of these is that of a place.
+PLACE_WORDS = {"address", "city", "country", "state"}
+# Before "name", these say that it is the name of a thing, and not of a person or a place.
+THING_WORDS = {"app", "article", "business", "company", "item", "merchant", "product", "recipe"}
+# Beside a column that has one of these, a column called "name" names goods.
+GOODS_WORDS = {"brand", "category", "price", "sku"}
+# A name that has one of these is that of a text, though one that is short and often repeats.
+SHORT_TEXT_WORDS = {
+    "details",
+    "item",
+    "keyword",
+    "memo",
+    "merchant",
+    "narrative",
+    "payee",
+    "phrase",
+    "vendor",
+    "word",
+}
 
 _WORD_BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 

@@ -5,7 +5,13 @@ from functools import partial
 from typing import Any
 
 from dfsdca._data.columns.choice import ColumnChoice, choose_columns
-from dfsdca._data.columns.label_cells import LabelParser, MarkedColumns, NamedLabels, label_parser
+from dfsdca._data.columns.label_cells import (
+    LabelParser,
+    MarkedColumns,
+    NamedLabels,
+    ScoredLabels,
+    label_parser,
+)
 from dfsdca._data.columns.names import LABEL_NAMES, LABEL_WORDS, words_of
 from dfsdca._data.columns.paths import follow_path
 from dfsdca._data.columns.profile import TableProfile
@@ -55,6 +61,22 @@ class ColumnPlan:
         layout.text = [self.names[k] or str(k + 1) for k in self.columns.text]
         layout.label = [self.names[k] or str(k + 1) for k in self.columns.label]
         layout.separator = self.parser.separator
+        layout.keeps_rejected_rows = self.columns.keeps_rejected_rows
+
+    def explain_lack_of_labels(self) -> Message:
+        """Says what is wrong with a file in which this plan gave no row a label."""
+        if isinstance(self.parser, ScoredLabels):
+            return Message(
+                "gives no label a score of 0.5 or more, and its rows' scores do not sum to 1; "
+                "scale the scores, or give each row the names of its labels"
+            )
+        if len(self.columns.label) != 1 or self.columns.verdict is not None:
+            return Message("has no labels")
+        (column,) = self.columns.label
+        cause = f"has no labels in the column {self.names[column] or column + 1!r}"
+        return Message(
+            cause, "; if another column has them, name it with ", Setting("label_column")
+        )
 
     def positions_in(self, table: Table) -> dict[int, int]:
         """Returns where a table has each of the plan's own columns that it has and that is used."""
@@ -77,6 +99,11 @@ class ColumnPlan:
         """Whether another table has none of the columns of the text."""
         return all(self._lacks(table, column) for column in self.columns.text)
 
+    def preferred_column(self, table: Table) -> str:
+        """Returns the name of another table's column for which this plan guessed a stand-in."""
+        preferred = self.columns.preferred_names
+        return next((name for name in table.names if name.casefold() in preferred), "")
+
     def _lacks(self, table: Table, column: int) -> bool:
         if column >= self.width:
             return not path_roots(table, self.names[column])
@@ -94,6 +121,8 @@ class ColumnPlan:
         if lacking:
             name = self.names[lacking[0]]
             return f"lacks the column {name or lacking[0] + 1!r} of {self.first_file}"
+        if name := self.preferred_column(table):
+            return f"has the column {name!r}, which {self.first_file} lacks"
         if self.uses_folders and folder is None:
             return f"is in no class's folder, as {self.first_file} is"
         if self.columns.label and table.class_names != self.class_names:
@@ -122,7 +151,7 @@ def guess_plan(
     uses_folders = folder is not None and _takes_class_from(folder, table, settings)
     if uses_folders:
         settings = replace(settings, needs_label=False)
-    columns = choose_columns(profile, settings)
+    columns = choose_columns(profile, settings, is_json=table.may_gain_columns)
     plan = ColumnPlan(names, width, columns, uses_folders=uses_folders, first_file=source.name)
     plan.class_names = table.class_names
     if settings.needs_label:

@@ -12,6 +12,8 @@ from dfsdca._data.messages import Message, Setting
 from dfsdca._data.streams.source import Source
 
 _UNSPACED_LETTER = re.compile("[\u0e00-\u0eff\u3040-\u9fff]")  # Thai, Lao, Japanese and Chinese.
+_STARTS_WITH_A_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?\b|\d\d?([-/.])\d\d?\2\d{4}\b")
+_LONGEST_DATE = 40  # This leaves room for a time and its zone, but not for a text after them.
 _CELLS_TO_MEASURE = 300  # Costly measures use this many cells of a column, cut to this length.
 _ROWS_TO_SEARCH_FOR_PATHS = 50
 _MOST_COLUMNS_LISTED = 30
@@ -32,6 +34,13 @@ def repeats(cells: Sequence[str]) -> bool:
     """Whether the cells that are not empty occur at least twice each on average, as labels do."""
     distinct = set(cells) - {""}
     return 0 < len(distinct) <= (len(cells) - cells.count("")) / 2
+
+
+def are_dates(cells: Sequence[str]) -> bool:
+    """Whether each cell that is not empty is a date, perhaps with a time, and there is one."""
+    filled = [cell for cell in spread_sample(cells) if cell]
+    are_short = all(len(cell) <= _LONGEST_DATE for cell in filled)
+    return bool(filled) and are_short and all(map(_STARTS_WITH_A_DATE.match, filled))
 
 
 def spread_sample(cells: Sequence[str]) -> list[str]:

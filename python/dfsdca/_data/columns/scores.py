@@ -8,21 +8,25 @@ import ast
 import json
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
-from dfsdca._data.columns.numbers import NUMBER
+from dfsdca._data.columns.numbers import MISSING_NUMBERS, NUMBER
+from dfsdca._data.table import ABSENT
 
 MARKS = {
-    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), True),
-    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", ""), False),
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", ""), False),
 }
 _LEAST_SCORE_OF_A_LABEL = 0.5
 _ROUNDING_OF_A_SUM = 0.02  # Probabilities that were rounded may miss a sum of 1 by this much.
 _LONGEST_OBJECT_AS_TEXT = 100_000
+_LEAST_SHARE_OF_ONE_LENGTH = 0.9  # A few damaged lists do not hide what the others are.
 _BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)", re.DOTALL)
 # Without brackets it takes three marks, since "1,0" may be a number with a decimal comma.
-_BARE_MARKS = re.compile(r"[01](?: ?[,;|] ?[01]){2,}")
+_BARE_MARKS = re.compile(r"[01](?: ?[,;| ] ?[01]){2,}")
 
 
 def are_marks(cells: Iterable[str]) -> bool:
@@ -73,6 +77,29 @@ def scores_of(cell: Any) -> dict[str, float] | None:
             return None
         scores[name] = score
     return scores
+
+
+def are_numbers_by_position(cells: list[Any]) -> bool:
+    """Whether the cells are lists with a number for each label, such as counts or faulty marks.
+
+    Such lists have one length and often hold a number twice, which lists of labels do not.
+    """
+    lists = []
+    for cell in cells:
+        items = _parse_container(cell.strip()) if isinstance(cell, str) else cell
+        if not isinstance(items, list):
+            if cell and cell is not ABSENT:
+                return False
+            continue
+        lists.append([str(item).casefold() for item in items])
+    distinct = set(chain.from_iterable(lists)) - MISSING_NUMBERS - {"true", "false"}
+    if not lists or not all(map(NUMBER.fullmatch, distinct)):
+        return False
+    usual_length_count = max(Counter(map(len, lists)).values())
+    repeating = sum(1 for items in lists if len(set(items)) < len(items))
+    return usual_length_count >= _LEAST_SHARE_OF_ONE_LENGTH * len(lists) and 4 * repeating > len(
+        lists
+    )
 
 
 def sum_to_one(scores: dict[str, float]) -> bool:

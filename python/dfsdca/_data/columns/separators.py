@@ -14,6 +14,7 @@ BRACKETED_LISTS = "[]"
 
 _GUESSED_SEPARATORS = "|;,"
 _BRACKETS = ("[]", "()", "{}")
+_TAGS = re.compile(r"(?:<[^<>\s]+>)+")  # Stack Exchange writes "<tea><milk>".
 _LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s'"]+(?: +[^,\s'"]+)*)""")
 _SPACED_INTEGERS = re.compile(r"\s*\d+(?:\s+\d+)+\s*")  # As NumPy prints them.
 _RATING_WITH_A_COMMA = re.compile(r"-?\d+,(5|50|25|75|0+)")
@@ -27,7 +28,9 @@ _KEEP_WHOLE = Setting("label_separator", NO_SEPARATOR)
 
 def split_labels(cell: str, separator: str) -> list[str]:
     """Returns the distinct labels in a cell, in their order."""
-    if separator == BRACKETED_LISTS and _is_bracketed(cell):
+    if separator == BRACKETED_LISTS and _TAGS.fullmatch(cell):
+        parts = cell[1:-1].split("><")
+    elif separator == BRACKETED_LISTS and _is_bracketed(cell):
         inner = cell[1:-1]
         if _SPACED_INTEGERS.fullmatch(inner):
             parts = inner.split()
@@ -93,11 +96,13 @@ def _doubtful_class(classes: list[str]) -> tuple[str, str] | None:
 
 
 def _is_bracketed(cell: str) -> bool:
-    return cell[:1] + cell[-1:] in _BRACKETS
+    return cell[:1] + cell[-1:] in _BRACKETS or bool(_TAGS.fullmatch(cell))
 
 
 def _shows_a_list(cell: str) -> bool:
     """Whether a cell in brackets is more than one word in brackets, such as "[removed]"."""
+    if cell[0] == "<":
+        return "><" in cell
     if cell[0] == "(":  # "(0, 10)" may name a range of numbers.
         return cell.startswith(("('", '("'))
     return bool(re.search("[,'\"]", cell) or _SPACED_INTEGERS.fullmatch(cell[1:-1]))

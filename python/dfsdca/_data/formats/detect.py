@@ -26,6 +26,11 @@ _SVMLIGHT_LINE = re.compile(
 )
 _SVMLIGHT_LINE_WITH_A_WORD = re.compile(r"\w+(?: \d+:[-+.\deE]+)+\s*$")
 _NUMBERS_OR_COMMENT = re.compile(r"[-+.,\d\s]*(#.*\n?)?")
+# An array that starts with an array, or a line that is an array with a string and something else.
+_JSON_ARRAYS = re.compile(r'\s*\[\s*\[\s*(?:"|-?\d+\s*,)')
+_JSON_ARRAY_LINE = re.compile(r'\[(?:".*",\s*[^\s"]+|(?:".*"|-?\d+),\s*".*")\],?\s*$')
+# WhatsApp starts each message with its date and its time.
+_CHAT_LINE = re.compile(r"\W{0,2}\d+[/.]\d+[/.]\d+, \d+:\d\d[^,\t]{0,8}(?: -|\]) [^\t]*$")
 _YAML_KEY = re.compile(r"""\s*(?:- +)?["']?[\w.-]+["']?:(?:\s|$)""")
 _YAML_NESTED_LINE = re.compile(r" +\S|- ")
 
@@ -45,6 +50,8 @@ def guess_format(source: Source, settings: ReadSettings, earlier_format: str = "
         return "fasttext"
     if _is_svmlight(lines, settings):
         return "svmlight"
+    if settings.needs_label and _is_json_of_arrays(lines):
+        source.reject("is JSON whose rows are arrays; make each an object with a text and a label")
     if name := _unsupported_format(source, lines, settings):
         source.reject(f"is {name}, which dfsdca does not read; convert it to CSV or JSON Lines")
     if settings.text_column or settings.label_column or settings.header:
@@ -79,6 +86,11 @@ def _is_json(lines: list[str]) -> bool:
     return bool(_JSON_START.match(top) or is_fenced)
 
 
+def _is_json_of_arrays(lines: list[str]) -> bool:
+    top = "".join(line[:200] for line in lines[:3])
+    return bool(_JSON_ARRAYS.match(top)) or _most(_JSON_ARRAY_LINE.match, lines)
+
+
 def _is_named_json_lines(source: Source, lines: list[str]) -> bool:
     """Whether a file is JSON Lines by its name and most of its lines, though the first is bad."""
     is_named = re.search(r"\.(jsonl?|ndjson)(\.\w+)?$", source.name.lower())
@@ -107,6 +119,8 @@ def _unsupported_format(source: Source, lines: list[str], settings: ReadSettings
         return "YAML"
     if not settings.needs_label:  # Texts to predict may themselves be bits of markup.
         return None
+    if _most(_CHAT_LINE.match, lines):
+        return "the export of a chat"
     if re.fullmatch(r"<[a-z!][^<>]*>", first) or (
         re.match(r"<[a-z].*(</[\w:.-]+|/)>$", first) and _most(_is_element, lines)
     ):

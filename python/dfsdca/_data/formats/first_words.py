@@ -1,8 +1,10 @@
 """Tells whether the first words of a file's lines are labels, or only how its sentences start."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import pairwise
 
+from dfsdca._data.columns.profile import repeats
 from dfsdca._data.formats.lines import split_first_word
 from dfsdca._data.settings import ReadSettings
 
@@ -16,6 +18,11 @@ _SENTENCE_OPENER = re.compile(
     re.IGNORECASE,
 )
 _DATE_OR_TIME = re.compile(r"\W?(?:\d+[-/.]\d+[-/.]\d+|\d+:\d\d)")
+_MONTH_DAY_AND_TIME = re.compile(r"[A-Z][a-z]{2} +\d\d? \d\d:\d\d:\d\d ")  # As syslog writes them.
+_ITEM_NUMBER = re.compile(r"(\d{1,9})[.)]")
+_MOST_LINES_WITHOUT_A_REPEAT = 50  # Among more lines than this, some label would recur.
+_LEAST_RECORDS = 10  # Fewer may follow one order by chance.
+_MOST_WORDS_IN_A_FIELD = 2  # A field that holds a label or a rating is no longer than this.
 _SIGNS = {"+", "-", "0", "="}  # These are labels of sentiment if both + and - occur.
 _LAST_LABEL = re.compile(r"(@|#|::?|=>?|->)\s*([^\W\d][\w-]*|\d)\s*$")
 
@@ -49,6 +56,10 @@ def could_start_with_labels(lines: list[str]) -> bool:
     markup = sum(count for word, count in counts.items() if _is_markup(word))
     if not (are_signs or are_stars) and markup > (1 - _LEAST_SHARE_LABELLED) * len(rows):
         return False
+    is_log = 2 * sum(1 for line in lines if _MONTH_DAY_AND_TIME.match(line)) > len(lines)
+    never_recur = len(counts) == len(rows) > _MOST_LINES_WITHOUT_A_REPEAT
+    if is_log or never_recur or _number_a_list(rows) or _name_fields_of_records(rows):
+        return False
     return final_label_mark(lines) is None and not _start_sentences(rows, counts)
 
 
@@ -67,6 +78,31 @@ def final_label_mark(lines: list[str]) -> str | None:
 def _is_markup(word: str) -> bool:
     """Whether a word is a bullet, the mark of a heading or a comment, or a log's time."""
     return bool(re.fullmatch(r"[-*>\u2022\u2013\u2014%]|#+|//", word) or _DATE_OR_TIME.match(word))
+
+
+def _number_a_list(rows: list[list[str]]) -> bool:
+    """Whether the first words mostly count upwards, as "1.", "2." and "3." do."""
+    numbers = [int(found[1]) for word, _ in rows if (found := _ITEM_NUMBER.fullmatch(word))]
+    return 2 * sum(1 for a, b in pairwise(numbers) if b == a + 1) > len(rows)
+
+
+def _name_fields_of_records(rows: list[list[str]]) -> bool:
+    """Whether the first words are keys such as "Text:" and "Label:", with a line for each.
+
+    Keys follow each other in one order. So may classes, but of keys, some have prose after them
+    and others a word or two that repeat.
+    """
+    values = defaultdict(list)
+    for word, text in rows:
+        values[word].append(text.strip())
+    successions = set(pairwise(word for word, _ in rows))
+    if len(successions) != len(values) or len(rows) < _LEAST_RECORDS * len(values):
+        return False
+    has_short_field = any(
+        repeats(texts) and all(len(text.split()) <= _MOST_WORDS_IN_A_FIELD for text in texts)
+        for texts in values.values()
+    )
+    return has_short_field and not all(map(repeats, values.values()))
 
 
 def _start_sentences(rows: list[list[str]], counts: Counter[str]) -> bool:

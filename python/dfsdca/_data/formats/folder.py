@@ -31,7 +31,9 @@ def _files_in_classes(source: Source, root: Path, paths: list[Path]) -> list[Pat
     """Returns the files that are in some class's folder."""
     depths = [len(path.relative_to(root).parts) for path in paths]
     if depths.count(2) < sum(depth > 2 for depth in depths):
-        likelier_root = paths[depths.index(max(depths))].parents[1]
+        deepest = max(depths)
+        roots = [path.parents[1] for path, x in zip(paths, depths, strict=True) if x == deepest]
+        likelier_root = next((each for each in roots if each.name == "train"), roots[0])
         source.reject(f"has folders where its classes' files should be; try {likelier_root}")
     if loose := depths.count(1):
         source.note(f"skipped {loose:,} file(s) that are in no class's folder")

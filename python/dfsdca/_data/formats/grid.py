@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dfsdca._data.formats.header import find_header, repeats_header
+from dfsdca._data.formats.header import count_subheaders, find_header, repeats_header
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.source import Source
@@ -36,6 +36,9 @@ def grid_table(
         source.note(f"skipped the title above line {sample.lines[title_rows]}")
     if header:
         width = len(header)
+        if subheaders := count_subheaders(top[data_start:]):
+            data_start += subheaders
+            source.note(f"took the rows up to line {sample.lines[data_start - 1]} as the header")
     sample = Block(sample.lines[data_start:], sample.rows[data_start:])
 
     fitter = _RowFitter(source, header, width, sample)

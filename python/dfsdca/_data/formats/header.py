@@ -1,12 +1,15 @@
 """Tells a table's header from its data."""
 
+import re
+
 from dfsdca._data.columns.names import HEADER_NAMES
 from dfsdca._data.columns.numbers import NUMBER
-from dfsdca._data.columns.profile import repeats
+from dfsdca._data.columns.profile import are_dates, repeats
 from dfsdca._data.settings import ReadSettings
 
 _LONGEST_TITLE = 20  # The header, or the first row of data, is among this many rows.
 _MOST_WORDS_IN_A_NAME = 3
+_RULE = re.compile(r"[\s:+|]*---[-\s:+|]*")
 
 Rows = list[list[str]]
 
@@ -56,6 +59,18 @@ def find_named_header(rows: Rows, settings: ReadSettings) -> int | None:
     return None
 
 
+def count_subheaders(below: Rows) -> int:
+    """Returns how many of the rows directly ``below`` a header are still part of it."""
+    # Qualtrics writes the wording of each question, and then the key by which it is imported.
+    if len(below) > 1 and all(cell.startswith('{"ImportId"') for cell in below[1]):
+        return 2
+    if not below:
+        return 0
+    # Markdown and the clients of databases draw a rule. SurveyMonkey names each kind of answer.
+    is_rule = all(_RULE.fullmatch(cell) for cell in below[0] if cell)
+    return 1 if is_rule or "Open-Ended Response" in below[0] else 0
+
+
 def repeats_header(row: list[str], header: list[str]) -> bool:
     """Whether a row is the header again, in any case of letters."""
     return [cell.strip().casefold() for cell in row] == [name.casefold() for name in header]
@@ -103,6 +118,10 @@ def _could_be_names(row: list[str], settings: ReadSettings) -> bool:
 
 def _differs_from_data(row: list[str], below: Rows, settings: ReadSettings) -> bool:
     """Whether a row could be names, and is unlike the rest in a column of numbers or classes."""
+    # A form's questions are long for names, but they stand beside the name of a column of dates.
+    for name, cells in zip(row, zip(*below[:_LONGEST_TITLE], strict=False), strict=False):
+        if name and not re.search(r"\d", name) and are_dates(cells):
+            return True
     is_questionnaire = all(cell.endswith("?") for cell in row)
     if not is_questionnaire and not _could_be_names(row, settings):
         return False

@@ -41,6 +41,13 @@ def json_table(source: Source, settings: ReadSettings, wanted: Wanted) -> Table:
         records = inner
         sample = Block([sample.lines[0]] * len(inner), [[record, None] for record in inner])
         wanted.originals = False  # These rows have no text of their own.
+    elif (
+        len(records) == 1 and settings.needs_label and _holds_only_containers(records[0], settings)
+    ):
+        source.reject(
+            "is one JSON object, with no list of rows in it; "
+            "write an object with a text and a label for each row"
+        )
     keys = list(dict.fromkeys(chain.from_iterable(records)))
     reader = _KeyReader(source, scanner, keys, wanted)
     return Table(
@@ -127,12 +134,20 @@ def _rows_within(outer: Record, source: Source, settings: ReadSettings) -> list[
         keys = ", ".join(map(repr, list(lists)[:10]))
         source.reject(f"holds several lists of rows, under {keys}; save one as a file of its own")
 
+    if all(type(x) is dict and text_names.intersection(x) for x in values):  # Rows by their ids.
+        return values
     # pandas writes an object for each column, keyed by the row. Others write a list for each.
     if values and all(type(x) is dict and x.keys() == values[0].keys() for x in values):
         values = [[column[key] for key in values[0]] for column in values]
     if values and all(type(x) is list and len(x) == len(values[0]) for x in values):
         return [dict(zip(outer, row, strict=True)) for row in zip(*values, strict=True)]
     return []
+
+
+def _holds_only_containers(record: Record, settings: ReadSettings) -> bool:
+    """Whether an object cannot be a row, as it has no string and nothing says where its text is."""
+    has_known_text = settings.text_column or settings.trained.text
+    return not has_known_text and all(type(value) in (list, dict) for value in record.values())
 
 
 def _lists_of_objects(record: Record) -> dict[str, list[Record]]:

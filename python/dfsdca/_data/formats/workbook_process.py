@@ -6,7 +6,9 @@ import re
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from datetime import time
+from itertools import chain
+from typing import Any, TypeVar
 
 from dfsdca._data.formats.workbook_xml import CellRange, Position, sheet_extras
 from dfsdca._data.messages import Message, Setting
@@ -19,6 +21,8 @@ OUT_OF_MEMORY = re.compile(
     "MemoryError|memory allocation of|limit exceeded|capacity overflow|PyObject pointer is null"
 )
 _MEMORY_PER_EXPANDED_BYTE = 4
+
+_Cell = TypeVar("_Cell")
 
 
 @dataclass
@@ -92,7 +96,11 @@ def _read_sheet(request: SheetRequest) -> Sheet | Message | None:
         return None
     rows = sheet.to_python()
     top, left = sheet.start or (0, 0)
-    extras = sheet_extras(request.content, sheet.name, top + len(rows))
+    has_times = time in map(type, chain.from_iterable(rows))
+    extras = sheet_extras(request.content, sheet.name, top + len(rows), has_times=has_times)
+    for (row, column), early_date in _within(rows, extras.early_dates, top, left).items():
+        if type(rows[row][column]) is time:
+            rows[row][column] = early_date
     for (row, column), text in _within(rows, extras.texts, top, left).items():
         rows[row][column] = text
     merges = extras.merges + (sheet.merged_cell_ranges or [])
@@ -111,8 +119,8 @@ def _read_sheet(request: SheetRequest) -> Sheet | Message | None:
 
 
 def _within(
-    rows: list[list[Any]], cells: dict[Position, str], top: int, left: int
-) -> dict[Position, str]:
+    rows: list[list[Any]], cells: dict[Position, _Cell], top: int, left: int
+) -> dict[Position, _Cell]:
     """Moves positions in the sheet to positions in ``rows``, which start at ``top``, ``left``."""
     return {
         (row - top, column - left): text

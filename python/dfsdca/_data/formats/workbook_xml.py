@@ -1,8 +1,9 @@
 """Finds in a workbook's XML what python-calamine leaves out.
 
-It gives a cell with an error, such as #N/A, as an empty cell, and it does not report the merged
-cells of OpenDocument. Before version 0.10, which Python 3.10 cannot install, it also drops the tabs
-and line breaks in the cells of OpenDocument. Rows and columns count from 0 here.
+It gives a cell with an error, such as #N/A, as an empty cell, and a date before 1900 as a mere
+time of day. It does not report the merged cells of OpenDocument. Before version 0.10, which Python
+3.10 cannot install, it also drops the tabs and line breaks in the cells of OpenDocument.
+Rows and columns count from 0 here.
 """
 
 import io
@@ -10,7 +11,9 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -19,6 +22,9 @@ CellRange = tuple[Position, Position]  # The first cell and the last.
 
 _SPACE_ELEMENTS = {"tab": "\t", "line-break": "\n"}
 _MOST_REPEATS = 2**14  # OpenDocument can claim that a cell repeats any number of times.
+# Excel stores a date as the days since one of these, which is its workbook's choice.
+_EPOCH_OF_1900, _EPOCH_OF_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)
+_SECONDS_PER_DAY = 24 * 60 * 60
 
 
 @dataclass
@@ -28,17 +34,24 @@ class SheetExtras:
     errors: dict[Position, str] = field(default_factory=dict)
     merges: list[CellRange] = field(default_factory=list)  # Only for OpenDocument.
     texts: dict[Position, str] = field(default_factory=dict)  # Cells with tabs or line breaks.
+    # For each cell that holds a negative number, the date that it would stand for.
+    early_dates: dict[Position, date] = field(default_factory=dict)
 
 
-def sheet_extras(content: bytes, sheet: str, height: int) -> SheetExtras:
-    """Searches the XML of a sheet whose cells are all within its first ``height`` rows."""
+def sheet_extras(content: bytes, sheet: str, height: int, *, has_times: bool) -> SheetExtras:
+    """Searches the XML of a sheet whose cells are all within its first ``height`` rows.
+
+    Early dates are looked for only if the sheet ``has_times`` of day, as which they would pass.
+    """
     if content.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = set(archive.namelist())
         if "content.xml" in members:
             return _scan_open_document(archive.read("content.xml"), sheet, height)
         if (path := _excel_sheet_path(archive, sheet)) in members:
-            return SheetExtras(errors=_excel_errors(archive.read(str(path))))
+            xml = archive.read(str(path))
+            early_dates = _excel_early_dates(xml, _excel_epoch(archive)) if has_times else {}
+            return SheetExtras(errors=_excel_errors(xml), early_dates=early_dates)
     return SheetExtras()  # The binary formats, .xls and .xlsb, have no XML.
 
 
@@ -66,9 +79,34 @@ def _excel_sheet_path(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 
 def _excel_errors(xml: bytes) -> dict[Position, str]:
-    errors: dict[Position, str] = {}
     if b't="e"' not in xml and b"t='e'" not in xml:
-        return errors
+        return {}
+    return {
+        position: cell.findtext("{*}v") or "#N/A"
+        for position, cell in _excel_cells(xml)
+        if cell.get("t") == "e"
+    }
+
+
+def _excel_epoch(archive: zipfile.ZipFile) -> datetime:
+    uses_1904 = re.search(rb"""date1904=["'](1|true)""", archive.read("xl/workbook.xml"))
+    return _EPOCH_OF_1904 if uses_1904 else _EPOCH_OF_1900
+
+
+def _excel_early_dates(xml: bytes, epoch: datetime) -> dict[Position, date]:
+    dates: dict[Position, date] = {}
+    if b"v>-" not in xml:
+        return dates
+    for position, cell in _excel_cells(xml):
+        days = cell.findtext("{*}v") or ""
+        if days.startswith("-"):
+            with suppress(ValueError, OverflowError):  # It is a text, or is before the year 1.
+                moment = epoch + timedelta(seconds=round(float(days) * _SECONDS_PER_DAY))
+                dates[position] = moment.date() if moment.time() == time() else moment
+    return dates
+
+
+def _excel_cells(xml: bytes) -> Iterator[tuple[Position, Element]]:
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if _local_name(element.tag) != "row":
@@ -79,10 +117,8 @@ def _excel_errors(xml: bytes) -> dict[Position, str]:
         for cell in element:
             letters = re.match("[A-Z]+", cell.get("r", ""))
             column = _column_of(letters[0]) if letters else column + 1
-            if cell.get("t") == "e":
-                errors[row, column] = cell.findtext("{*}v") or "#N/A"
+            yield (row, column), cell
         element.clear()
-    return errors
 
 
 def _column_of(letters: str) -> int:
