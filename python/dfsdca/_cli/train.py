@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
 
     started = time.perf_counter()
     with TextIntake(text_settings) as intake:
-        found = read_training_set(data, intake.add, traits.lowest_target)
+        found = read_training_set(data, intake.add, traits.lowest_target, traits.highest_target)
         labels, row_count = _labels(found, data, args), len(found.examples)
         reading_seconds = time.perf_counter() - started - intake.seconds
         if found.is_text:
