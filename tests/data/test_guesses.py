@@ -209,6 +209,7 @@ def test_the_advice_names_the_likeliest_label(columns, advice):
 
 HEADERS = {
     "markdown": lines("| {x} | {y} |", "| text | label |\n| :--- | ---: |\n"),
+    "fenced": lines("{x},{y}", "```csv\nComment,Team\n") + "```\n",
     "database": lines("{x}\t{y}", "text\tlabel\n----\t-----\n"),
     "qualtrics": lines(
         "{x},{y}",

@@ -124,6 +124,15 @@ def test_columns_of_marks_with_other_numbers_are_refused():
         load(as_csv, {"label_column": "2-3"}, a=[1, 0] * 3, b=[0, 1, 1, 0, 0, -1])
 
 
+@pytest.mark.parametrize("fault", ["n/a", "#REF!", 7])
+def test_the_advice_for_marks_with_one_fault_leads_to_that_fault(fault):
+    columns = {"text": TEXTS * 2, "a": [1, 0] * 6, "b": [fault, *[0, 1] * 5, 1], "c": [0, 0, 1] * 4}
+    with pytest.raises(ValueError, match="such as label_column='2,3,4'"):
+        load(as_csv, **columns)
+    with pytest.raises(ValueError, match=f"line 2: has '{fault}' under 'b', not 0 or 1"):
+        load(as_csv, {"label_column": "2,3,4"}, **columns)
+
+
 ANSWERS = ["accept", "reject", "accept", "ignore", "accept", "reject"]
 
 

@@ -105,7 +105,7 @@ def test_classes_that_hold_a_comma_stay_whole(cli, caplog):
     assert "classes   4" in cli(f"train {saved(joined(','))} model --label-separator none").out
 
 
-@pytest.mark.parametrize("twin", ["tea,", "Tea", "t ea"])
+@pytest.mark.parametrize("twin", ["tea,", "Tea", "t ea", "tea.", "\uff54ea"])
 def test_labels_that_look_alike_get_a_notice(cli, twin):
     saved(lines("{}\t{}", [*ONE[:-1], twin]))
     assert "look alike" in cli("train data model").err

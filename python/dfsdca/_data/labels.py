@@ -1,6 +1,7 @@
 """Checks a file's labels line by line, and turns them into numbers or classes to train on."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -110,14 +111,15 @@ def _refuse_every_label_on_every_row(examples: Examples, data: DataFiles) -> Non
 
 
 def _note_similar_labels(names: list[str], data: DataFiles) -> int:
-    """Tells of labels that differ only by case, spaces, a last comma or a last ".0".
+    """Tells of labels that differ only by case, spaces, Unicode form, or an ending such as ",".
 
     Returns the number of labels that differ by more than that.
     """
     first_spelling: dict[str, str] = {}
     pairs = []
     for name in names:
-        simplified = "".join(name.casefold().split()).rstrip(",;").removesuffix(".0")
+        folded = unicodedata.normalize("NFKC", name).casefold()
+        simplified = "".join(folded.split()).rstrip(",;.").removesuffix(".0")
         earlier = first_spelling.setdefault(simplified, name)
         if earlier != name:
             pairs.append((earlier, name))

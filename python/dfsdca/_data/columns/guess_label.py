@@ -5,7 +5,7 @@ from typing import NoReturn
 from dfsdca._data.columns import names
 from dfsdca._data.columns.numbers import MISSING_NUMBERS, NUMBER
 from dfsdca._data.columns.profile import TableProfile, are_dates, repeats
-from dfsdca._data.columns.scores import are_marks, is_object_of_scores
+from dfsdca._data.columns.scores import are_marks, are_meant_as_marks, is_object_of_scores
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import ReadSettings
 
@@ -125,6 +125,13 @@ def _refuse(table: TableProfile, taken: list[int], likely: list[int], marks: lis
         table.refuse(Message(cause, Setting("label_column")))
 
     filled = [k for k in likely if any(table.cells[k])]
+    if marks:  # A column with a faulty mark is one of them, so that the fault comes to light.
+        first_marks = table.cells[marks[0]]
+        marks = [
+            k
+            for k in free
+            if k in marks or (k in likely and are_meant_as_marks([first_marks, table.cells[k]]))
+        ]
     if len(marks) > 1:
         example = ",".join(str(k + 1) for k in marks)
     elif named or (scored and not named_paths):

@@ -206,7 +206,7 @@ def label_parser(
     """Returns the parser that suits the sample of these columns. See ``Table.class_names``."""
     source = table.source
     named_columns = {k: table.names[k] or str(k + 1) for k in columns}
-    if len(columns) > 1 and all(_are_meant_as_marks(table.cells[k]) for k in columns):
+    if len(columns) > 1 and scores.are_meant_as_marks([table.cells[k] for k in columns]):
         return MarkedColumns(named_columns)
     stored_names = None
     if len(columns) == 1:
@@ -233,14 +233,6 @@ def label_parser(
     parser = NamedLabels(settings, named_columns, separator, stored_names)
     parser.found_no_separator = bool(strings) and separator == NO_SEPARATOR
     return parser
-
-
-def _are_meant_as_marks(cells: tuple[str, ...]) -> bool:
-    """Whether a column holds marks, perhaps with faults such as -1 or 0.3 that must be refused."""
-    others = [cell for cell in set(cells) if cell.casefold() not in scores.MARKS]
-    if not others:
-        return any(cells)
-    return all(NUMBER.fullmatch(x) and abs(float(x.replace(",", "."))) <= 1 for x in others)
 
 
 def _scored_labels(

@@ -9,7 +9,7 @@ import json
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -23,7 +23,7 @@ MARKS = {
 _LEAST_SCORE_OF_A_LABEL = 0.5
 _ROUNDING_OF_A_SUM = 0.02  # Probabilities that were rounded may miss a sum of 1 by this much.
 _LONGEST_OBJECT_AS_TEXT = 100_000
-_LEAST_SHARE_OF_ONE_LENGTH = 0.9  # A few damaged lists do not hide what the others are.
+_MOST_FAULTS = 0.1  # This share of damaged cells does not hide what the others are.
 _BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)", re.DOTALL)
 # Without brackets it takes three marks, since "1,0" may be a number with a decimal comma.
 _BARE_MARKS = re.compile(r"[01](?: ?[,;| ] ?[01]){2,}")
@@ -33,6 +33,24 @@ def are_marks(cells: Iterable[str]) -> bool:
     """Whether each cell is a way to write 0 or 1, and not all are empty."""
     distinct = {cell.casefold() for cell in set(cells)}
     return distinct <= MARKS.keys() and distinct != {""}
+
+
+def are_meant_as_marks(columns: Sequence[Sequence[str]]) -> bool:
+    """Whether all the columns hold marks, perhaps with faults that must be refused.
+
+    A fault is a number such as -1 or 0.3 or, beside a column without faults, any rare cell.
+    """
+    allows_rare_cells = any(map(are_marks, columns))
+    for cells in columns:
+        counts = Counter(filter(None, cells))
+        faults = [cell for cell in counts if cell.casefold() not in MARKS]
+        are_small = all(
+            NUMBER.fullmatch(cell) and abs(float(cell.replace(",", "."))) <= 1 for cell in faults
+        )
+        are_rare = sum(counts[cell] for cell in faults) <= _MOST_FAULTS * counts.total()
+        if not counts or not (are_small or (allows_rare_cells and are_rare)):
+            return False
+    return True
 
 
 def is_object_of_scores(cell: Any) -> bool:
@@ -97,9 +115,7 @@ def are_numbers_by_position(cells: list[Any]) -> bool:
         return False
     usual_length_count = max(Counter(map(len, lists)).values())
     repeating = sum(1 for items in lists if len(set(items)) < len(items))
-    return usual_length_count >= _LEAST_SHARE_OF_ONE_LENGTH * len(lists) and 4 * repeating > len(
-        lists
-    )
+    return usual_length_count >= (1 - _MOST_FAULTS) * len(lists) and 4 * repeating > len(lists)
 
 
 def sum_to_one(scores: dict[str, float]) -> bool:

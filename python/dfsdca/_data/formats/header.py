@@ -32,7 +32,8 @@ def find_header(
         return 0, None
     first = _first_full_row(top, width)
     if has_header is None:
-        below = sample[first + 1 :]
+        # A short row, such as the end of a Markdown fence, would hide the other columns.
+        below = [row for row in sample[first + 1 :] if len(row) >= width]
         has_header = bool(below) and _differs_from_data(top[first], below, settings)
     if has_header and top:
         return first + 1, top[first]
