@@ -198,6 +198,7 @@ def test_a_named_title_and_body_beside_other_phrases(title, body):
     ("columns", "advice"),
     [
         ({"predicted_label": SOURCES, "true_label": LABELS}, "3"),
+        ({"golden": [True, False] * 30, "topic": LABELS, "trust": [1, 0.6] * 30}, "3"),
         ({"source": SOURCES, "y": LABELS}, "3"),
         ({"tag1": LABELS, "tag2": SOURCES}, "2,3"),
     ],

@@ -118,6 +118,12 @@ def test_many_classes_that_occur_once_get_a_notice(cli):
     assert "150 of the 151 classes occur only once" in cli("train data model").err
 
 
+def test_a_format_without_columns_gets_no_advice_on_them(caplog):
+    load_texts(io.BytesIO("".join(f"__label__c{min(k, 150)} a b\n" for k in range(400)).encode()))
+    assert "occur only once" in caplog.text
+    assert "label_column" not in caplog.text
+
+
 @pytest.mark.parametrize(
     ("content", "texts"),
     [

@@ -86,6 +86,14 @@ def test_a_guess_for_the_first_shard_does_not_hide_a_later_column(tmp_path, name
         load_texts(tmp_path)
 
 
+def test_predict_returns_to_the_text_after_a_first_shard_without_it(cli):
+    save("train.jsonl", [{"text": f"a cup of {label}", "label": label} for label in LABELS])
+    cli("train train.jsonl model")
+    save("in/0.jsonl", [{"note": "a cup of milk"}])
+    save("in/1.jsonl", [{"note": "a cup of milk", "text": "a cup of tea"}])
+    assert cli("predict model in").out.split() == ["milk", "tea"]
+
+
 def test_a_later_shard_without_a_header_keeps_its_first_row(tmp_path):
     (tmp_path / "a.csv").write_text("a long text about green tea,tea\nsome more of the same,tea\n")
     (tmp_path / "b.csv").write_text("cold one,milk\nthe black leaves,tea\nmore of those,tea\n")

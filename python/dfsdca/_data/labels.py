@@ -140,6 +140,6 @@ def _note_single_row_classes(examples: Examples, data: DataFiles) -> None:
         f"{len(singles):,} of the {len(examples.names):,} classes occur only once, "
         f"such as {examples.names[singles[0]][:40]!r}"
     )
-    if examples.numbers is None:  # An svmlight file has no columns to check.
+    if data.shared.plan is not None:  # A format such as fastText has no columns to check.
         notice = Message(notice, "; check ", _LABEL_COLUMN, " and ", Setting("label_separator"))
     data.note(notice)

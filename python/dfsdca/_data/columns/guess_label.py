@@ -125,7 +125,8 @@ def _refuse(table: TableProfile, taken: list[int], likely: list[int], marks: lis
         table.refuse(Message(cause, Setting("label_column")))
 
     filled = [k for k in likely if any(table.cells[k])]
-    if marks:  # A column with a faulty mark is one of them, so that the fault comes to light.
+    if len(marks) > 1 or (marks and not named):
+        # A column with a faulty mark is one of them, so that the fault comes to light.
         first_marks = table.cells[marks[0]]
         marks = [
             k
