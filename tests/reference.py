@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 from scipy.special import expit, logsumexp, softmax, xlogy
 
 
@@ -14,6 +14,27 @@ def _huber(r, delta):
 
 def _shortfall(z, y):
     return np.maximum(0, 1 - y * z)
+
+
+def pinball(q):
+    return lambda z, y: (np.where(z < y, q, q - 1) * (y - z), np.where(z < y, -q, 1 - q))
+
+
+def epsilon_insensitive(epsilon):
+    return lambda z, y: ((abs(z - y) - epsilon).clip(0), np.sign(z - y) * (abs(z - y) > epsilon))
+
+
+def tweedie(p):
+    def half_deviance(z, y):
+        slope = np.exp((2 - p) * z) - y * np.exp((1 - p) * z)
+        if p == 1:
+            return np.exp(z) - y * z + xlogy(y, y) - y, slope
+        if p == 2:
+            return z - np.log(y) + y * np.exp(-z) - 1, slope
+        at_target = y ** (2 - p) / ((2 - p) * (p - 1))
+        return np.exp((2 - p) * z) / (2 - p) + y * np.exp((1 - p) * z) / (p - 1) - at_target, slope
+
+    return half_deviance
 
 
 # Each maps a score and a target to the loss and its derivative, at the default parameter.
@@ -27,6 +48,10 @@ LOSSES = {
     "huber": lambda z, y: (_huber(z - y, 1), np.clip(z - y, -1, 1)),
     "poisson": lambda z, y: (np.exp(z) - y * z + xlogy(y, y) - y, np.exp(z) - y),
     "cauchy": lambda z, y: (np.log1p((z - y) ** 2) / 2, (z - y) / (1 + (z - y) ** 2)),
+    "quantile": pinball(0.5),
+    "epsilon_insensitive": epsilon_insensitive(0),
+    "tweedie": tweedie(1.5),
+    "cross_entropy": lambda z, y: (np.logaddexp(0, z) - y * z, expit(z) - y),
 }
 
 
@@ -102,6 +127,22 @@ class Objective:
     def error(self, model):
         """The model's relative suboptimality."""
         return 1 - self.optimum() / self.of(model)
+
+
+def least_absolute_optimum(objective, slope_above, slope_below, epsilon):
+    """The optimum under an L1 penalty alone, by a linear program.
+
+    The loss has the given slopes for targets more than ``epsilon`` above and below their scores.
+    """
+    X, y, share = objective.X, objective.y[:, 0], objective.share[:, 0]
+    (n, d), unit = X.shape, abs(y).max()
+    # The variables are the two signs of w, the intercept, and the three parts of each residual.
+    equations = np.hstack([X, -X, np.ones((n, 1)), np.eye(n), -np.eye(n), np.eye(n)])
+    costs = np.r_[np.full(2 * d, objective.lam), 0, slope_above * share, slope_below * share, 0 * y]
+    bounds = [(0, None)] * (2 * d) + [(None, None) if objective.intercept else (0, 0)]
+    bounds += [(0, None)] * (2 * n) + [(-epsilon / unit, epsilon / unit)] * n
+    x = unit * linprog(costs, A_eq=equations, b_eq=y / unit, bounds=bounds).x
+    return objective.at(x[:d] - x[d : 2 * d], x[2 * d])
 
 
 def for_classes(X, labels, loss="logistic", **settings):

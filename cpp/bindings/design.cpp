@@ -12,6 +12,8 @@ namespace dfsdca::bindings {
 
 namespace {
 
+constexpr Index batch_rows = 256;  // Products check for Ctrl-C between batches of this many rows.
+
 /// Checks the rows without the GIL, and returns a Design over them.
 template <class Rows>
 std::unique_ptr<Design> checked_design(const Rows& rows, Index threads) {
@@ -84,7 +86,6 @@ py::array_t<double> predict(const Design& x, const py::object& weights) {
   {
     const WithoutGil released;
     Interrupt interrupt(poll_signals);
-    constexpr Index batch_rows = 256;  // Ctrl-C is checked between batches.
     for (Index first = 0; first < x.rows(); first += batch_rows) {
       interrupt.check();
       x.predict({first, std::min(first + batch_rows, x.rows())}, w.data(), outputs,
@@ -92,6 +93,23 @@ py::array_t<double> predict(const Design& x, const py::object& weights) {
     }
   }
   return scores;
+}
+
+/// Returns X' factors, for a factor of each row.
+py::array_t<double> transposed_product(const Design& x, const py::object& given) {
+  const auto factors = view<const double>(given, "factors");
+  require(std::ssize(factors) == x.rows(), "there must be one factor for each row of X");
+  Table<double> sum(x.columns(), 1);
+  {
+    const WithoutGil released;
+    Interrupt interrupt(poll_signals);
+    for (Index first = 0; first < x.rows(); first += batch_rows) {
+      interrupt.check();
+      x.scatter({first, std::min(first + batch_rows, x.rows())}, factors.data() + first,
+                /*squared=*/false, sum);
+    }
+  }
+  return py::array_t<double>(x.columns(), sum.data());
 }
 
 }  // namespace
@@ -103,6 +121,7 @@ void bind_design(py::module_& module) {
       .def_static("packed", &packed_design, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
                   py::keep_alive<0, 3>(), py::keep_alive<0, 4>())
       .def("predict", &predict)
+      .def("transposed_product", &transposed_product)
       .def("shifts", [](const Design& x) { return adopt(column_shifts(x)); })
       .def("centred", &centred, py::keep_alive<0, 1>())
       .def_property_readonly("rows", &Design::rows)

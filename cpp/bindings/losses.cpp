@@ -27,6 +27,28 @@ py::dict catalogue() {
   return losses;
 }
 
+const char* link_name(Link link) {
+  if (link == Link::log) return "log";
+  return link == Link::logit ? "logit" : "identity";
+}
+
+/// Returns the fields of Python's LossTraits. Some depend on the loss's parameter.
+py::dict traits_for_python(const AnyLoss& loss) {
+  const LossTraits& traits = loss.traits();
+  py::dict fields;
+  fields["classifies"] = traits.task == Task::classification;
+  fields["convex"] = traits.convex;
+  fields["has_kink"] = traits.has_kink();
+  fields["link"] = link_name(traits.link);
+  fields["lowest_target"] = traits.lowest_target;
+  fields["highest_target"] = traits.highest_target;
+  fields["is_least_squares"] = traits.is_least_squares;
+  fields["depends_on_residual"] = traits.depends_on_residual;
+  fields["parameter_scales_with_y"] = traits.parameter_scales_with_y;
+  fields["gradient_exponent"] = traits.gradient_exponent;
+  return fields;
+}
+
 /// Returns the loss of this name. A loss without a parameter ignores `parameter`.
 std::unique_ptr<AnyLoss> make_loss(const std::string& name, [[maybe_unused]] double parameter) {
   if (name == "softmax") return std::make_unique<Softmax>();
@@ -63,6 +85,7 @@ void bind_losses(py::module_& module) {
       .def(py::init(&make_loss))
       .def("evaluate", &evaluate)
       .def("null_score", &AnyLoss::null_score)
+      .def("traits", &traits_for_python)
       .def_property_readonly("smoothness",
                              [](const AnyLoss& loss) { return loss.traits().smoothness; })
       .def_property_readonly("lowest_target",

@@ -1,4 +1,5 @@
-// Labels each line of standard input with a model file from `dfsdca train`.
+// Labels each line of standard input with a model file from `dfsdca train`, or prints a
+// regression's prediction for it.
 #include <algorithm>
 #include <dfsdca/model/text_model.hpp>
 #include <iostream>
@@ -12,6 +13,10 @@ int main(int count, char** arguments) {
   try {
     const auto model = dfsdca::TextModel::load(arguments[1]);
     for (std::string line; std::getline(std::cin, line);) {
+      if (model.classes().empty()) {
+        std::cout << model.values(line)[0] << '\n';
+        continue;
+      }
       for (const std::string& label : model.predict(line)) std::cout << label << '\t';
       std::cout << std::ranges::max(model.probabilities(line)) << '\n';
     }

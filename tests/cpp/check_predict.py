@@ -5,6 +5,8 @@ Usage: python check_predict.py PATH_OF_THE_EXAMPLE [--all]
 With --all, it tries every systematic change to a file, and not only a sample of them.
 """
 
+import contextlib
+import io
 import json
 import random
 import subprocess
@@ -16,6 +18,7 @@ import altered_models
 import numpy as np
 
 from dfsdca import load_model, save_model
+from dfsdca._cli.main import main
 from dfsdca.text import TextClassifier
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -50,6 +53,21 @@ def check_new_models(path):
         save_model(classifier, path)
         predicted = [np.ravel(row).tolist() for row in classifier.predict(texts)]
         check_predictions(path, texts, predicted, classifier.predict_proba(texts))
+
+
+def check_regressions(path):
+    """A regression's prediction goes through the link of its loss."""
+    texts, targets = documents(100, [0.1, 0.4, 0.9])
+    data = path.with_name("data.csv")
+    rows = "".join(f"{text},{target}\n" for text, target in zip(texts, targets, strict=True))
+    data.write_text(f"text,label\n{rows}")
+    for loss in ("quantile", "epsilon_insensitive", "tweedie", "cross_entropy"):
+        with contextlib.redirect_stdout(io.StringIO()):
+            assert main(["train", str(data), str(path), "--loss", loss]) == 0
+        output = subprocess.check_output([EXAMPLE, path], input="\n".join(texts).encode())
+        np.testing.assert_allclose(
+            list(map(float, output.split())), load_model(path).predict(texts), 1e-5
+        )
 
 
 def check_released_models():
@@ -96,6 +114,7 @@ def check_altered_models(path):
 
 with tempfile.TemporaryDirectory() as folder:
     check_new_models(Path(folder, "model"))
+    check_regressions(Path(folder, "model"))
     check_released_models()
     check_altered_models(Path(folder, "model"))
 print("C++ reads models and predicts as Python does")

@@ -22,6 +22,38 @@ def test_one_scaled_column_or_row(part, factor, loss):
     assert for_classes(X, y, loss).error(SDCAClassifier(loss, random_state=0).fit(X, y)) <= 1e-4
 
 
+def text_beside_raw_columns(seed, classes=2):
+    """Unit rows of words, some of them twice, beside a length, a year and an amount."""
+    n, rng = 1200, np.random.default_rng(seed)
+    words, y = text_like(n, 20_000, classes, per_row=60, seed=seed)
+    rows = np.r_[np.arange(n - 20), np.arange(20)]
+    raw = [rng.lognormal(7, 0.6, n).round(), rng.integers(1990, 2025, n), rng.lognormal(9, 1.5, n)]
+    return sp.hstack([words[rows], np.column_stack(raw)]).tocsr(), y[rows]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_hinge_on_text_beside_raw_columns_needs_few_epochs(seed):
+    X, y = text_beside_raw_columns(seed)
+    model = SDCAClassifier("hinge", random_state=0).fit(X, y)
+    assert model.method_ == "sdca"
+    assert model.n_iter_ <= 50
+
+
+@pytest.mark.filterwarnings("ignore:Stopped after")
+@pytest.mark.parametrize("intercept", [False, True])
+def test_the_gap_is_true_beside_raw_columns(intercept):
+    """The certificate there repairs its pseudo-duals, which must not overstate the lower bound."""
+    X, y = text_beside_raw_columns(0)
+    X, y = X[:300], y[:300]
+    objective = for_classes(X, y, "hinge", intercept=intercept)
+    model = SDCAClassifier("hinge", fit_intercept=intercept, tol=1e-9, random_state=0)
+    best = objective.of(model.fit(X, y))
+    for epochs in (4, 8, 16):
+        model.set_params(max_iter=epochs).fit(X, y)
+        assert 1 - best / objective.of(model) <= model.gap_
+    assert model.gap_ < 0.1
+
+
 def test_huge_uncentred_columns():
     X, y = table(60, 2)
     X = X * [10, 1e6] + [2000, 1e8]

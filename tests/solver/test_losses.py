@@ -1,28 +1,40 @@
 """One battery for every loss in the core's list. A new loss is enrolled by being listed."""
 
+from contextlib import suppress
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from reference import LOSSES, Objective
+from scipy.special import logit
 from synthetic import responses, table
 
 from dfsdca import Cauchy, Huber, Loss, SDCAClassifier, SDCARegressor, SmoothedHinge
 from dfsdca._solver.extension import core
+from dfsdca._solver.losses import loss_traits
 
 CATALOGUE = core.losses()
 VALUE, DERIVATIVE, CURVATURE, FEASIBLE, CONJUGATE = range(5)
 
 
 class Subject:
-    def __init__(self, name, factor):
-        self.name, self.facts = name, CATALOGUE[name]
-        self.parameter = self.facts["default"] and self.facts["default"] * factor
+    def __init__(self, name, parameter=None):
+        self.name, self.facts, self.parameter = name, CATALOGUE[name], parameter
+        if parameter is None:
+            self.parameter = self.facts["default"]
+        self.traits = loss_traits(Loss(name, self.parameter))
         self.core = core.Loss(name, self.parameter or 0.0)
         rng = np.random.default_rng(0)
         self.z = rng.normal(0, 3, 500)
         self.y = rng.choice([-1.0, 1.0], 500)
         if not self.facts["classifies"]:
-            self.y = rng.normal(0, 3, 500).clip(self.core.lowest_target)
+            self.y = self.in_range(rng.normal(0, 3, 500))
+
+    def in_range(self, y):
+        if self.traits.lowest_target > 0:
+            return abs(y)
+        return y.clip(self.traits.lowest_target, self.traits.highest_target)
 
     def __call__(self, quantity, z, y=None, a=0.0):
         a, z, y = np.broadcast_arrays(a, z, self.y if y is None else y)
@@ -30,13 +42,17 @@ class Subject:
         return self.core.evaluate(quantity, inputs).reshape(z.shape)
 
 
+def parameters_to_try(name):
+    """Yields None for the default, and then those of a few parameters that the loss accepts."""
+    yield None
+    for parameter in (0.3, 1.0, 2.0):
+        with suppress(ValueError):
+            if Loss(name, parameter).parameter != CATALOGUE[name]["default"]:
+                yield parameter
+
+
 @pytest.fixture(
-    params=[
-        (name, factor)
-        for name, facts in CATALOGUE.items()
-        for factor in ([1, 0.3] if facts["parameter"] else [1])
-    ],
-    ids=str,
+    params=[(name, x) for name in CATALOGUE for x in islice(parameters_to_try(name), 3)], ids=str
 )
 def loss(request):
     return Subject(*request.param)
@@ -44,7 +60,7 @@ def loss(request):
 
 @pytest.mark.parametrize("name", LOSSES)
 def test_agrees_with_numpy(name):
-    loss = Subject(name, 1)
+    loss = Subject(name)
     value, derivative = LOSSES[name](loss.z, loss.y)
     assert_allclose(loss(VALUE, loss.z), value, rtol=1e-12, atol=1e-13)
     assert_allclose(loss(DERIVATIVE, loss.z), derivative, rtol=1e-12, atol=1e-14)
@@ -62,6 +78,27 @@ def test_smoothness_is_a_tight_bound(loss):
         assert steepest == pytest.approx(loss.core.smoothness, rel=1e-6)
     else:
         assert steepest > 1e3
+
+
+def test_a_kink_is_as_declared(loss):
+    z = np.linspace(-4, 4, 80_001)
+    assert (np.diff(loss(DERIVATIVE, z, 1.0)).max() > 0.1) == loss.traits.has_kink
+
+
+def test_the_link_and_the_scaling_are_as_declared(loss):
+    traits, factor = loss.traits, 7.0
+    if traits.classifies:
+        return
+    score_of = {"identity": np.asarray, "log": np.log, "logit": logit}[traits.link]
+    y, predictions = np.random.default_rng(0).uniform(0.01, 0.99, (2, 50))
+    assert_allclose(loss(DERIVATIVE, score_of(y), y), 0, atol=1e-14)
+    if traits.link == "logit":  # Probabilities have no units.
+        return
+    scaled = Subject(loss.name, loss.parameter * factor) if traits.parameter_scales_with_y else loss
+    assert_allclose(
+        scaled(DERIVATIVE, score_of(factor * predictions), factor * y),
+        factor**traits.gradient_exponent * loss(DERIVATIVE, score_of(predictions), y),
+    )
 
 
 def test_convexity_is_as_declared(loss):
@@ -91,7 +128,7 @@ def test_conjugate_meets_fenchels_inequality(loss):
 def test_optimum_is_scipys(loss):
     X, labels = table()
     classifies = loss.facts["classifies"]
-    y = 2.0 * labels - 1 if classifies else responses(X).clip(loss.core.lowest_target)
+    y = 2.0 * labels - 1 if classifies else loss.in_range(responses(X))
     estimator = SDCAClassifier if classifies else SDCARegressor
     model = estimator(Loss(loss.name, loss.parameter), tol=1e-9, random_state=0).fit(X, y)
     objective = Objective(X, y, lambda z, y: (loss(VALUE, z, y), loss(DERIVATIVE, z, y)))

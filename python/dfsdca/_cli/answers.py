@@ -63,7 +63,7 @@ class Answers:
     def printed(self, scores: Floats) -> str:
         """Returns a line for each row."""
         if self.model.classes is None:
-            numbers = decode.mean_response(scores, self.model.loss.name)
+            numbers = decode.mean_response(scores, self.model.loss)
             line = "\t".join(["%r"] * numbers.shape[1]) + "\n"
             return (line * len(numbers)) % tuple(numbers.ravel().tolist())
         codes = self._codes(scores)
@@ -94,7 +94,7 @@ class Answers:
     def columns(self, scores: Floats) -> list[list[Any]]:
         """Returns the cells of each column that ``column_types`` names."""
         if self.model.classes is None:
-            return list(decode.mean_response(scores, self.model.loss.name).T.tolist())
+            return list(decode.mean_response(scores, self.model.loss).T.tolist())
         codes = self._codes(scores)
         is_shown = codes != NO_CLASS
         shown = self._values(scores, codes)[is_shown].tolist()

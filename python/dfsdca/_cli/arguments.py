@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from dfsdca import __version__
 from dfsdca._cli.input_flags import DATA_HELP, add_input_flags
 from dfsdca._cli.output import printable
-from dfsdca._solver.losses import loss_names
+from dfsdca._solver.losses import loss_names, parameter_defaults
 from dfsdca._training.labels import SCHEMES
 
 _OUT_FORMATS = ".csv, .tsv or .jsonl, perhaps with .gz or .zst after it, or as .parquet or .xlsx"
@@ -179,7 +179,11 @@ def _add_training(train: argparse.ArgumentParser) -> None:
         "a text has many classes); "
         f"for numbers: {', '.join(loss_names(False))}",
     )
-    add("--loss-parameter", type=float, metavar="X", help="such as Huber's delta (default: 1)")
+    parameters = ", ".join(
+        f"{parameter} for {loss} (default: {default:g})"
+        for loss, (parameter, default) in parameter_defaults().items()
+    )
+    add("--loss-parameter", type=float, metavar="X", help=parameters)
     add(
         "-C",
         type=_strength,

@@ -49,7 +49,7 @@ class _Evaluation:
     def __init__(self, model: Predictor, threshold: float | None, report: Report | None) -> None:
         self._model, self._names, self._threshold = model, model.class_names, threshold
         self.report, self.counts = report, ClassCounts()
-        self._errors, self._thresholds = Errors(), ThresholdCounts(model)
+        self._errors, self._thresholds = Errors(model.loss), ThresholdCounts(model)
         self._code_of = {name: code for code, name in enumerate(self._names)}
 
     def start_file(self, number: int, reader: Reader) -> None:
@@ -71,9 +71,9 @@ class _Evaluation:
             self._add_classes(examples, scores)
             return
         targets = numeric_targets(examples, self._source)
-        predicted = decode.mean_response(scores[:, 0], self._model.loss.name)
-        self._errors.add(targets, predicted)
+        self._errors.add(targets, scores[:, 0])
         if self.report is not None:
+            predicted = decode.mean_response(scores[:, 0], self._model.loss)
             self.report.add_numbers(self._with_places(examples), targets, predicted)
 
     def _add_classes(self, examples: Examples, scores: Floats) -> None:

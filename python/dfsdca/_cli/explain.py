@@ -35,7 +35,7 @@ def _explain_text(model: Predictor, args: Namespace) -> None:
     scores = model.scores((args.text,))
     if model.classes is None:
         best, score = 0, scores[0, 0]
-        title = f"{decode.mean_response(scores, model.loss.name)[0, 0]:.6g}"
+        title = f"{decode.mean_response(scores, model.loss)[0, 0]:.6g}"
     else:
         class_scores = decode.by_class(scores, model.task)[0]
         best, score = int(class_scores.argmax()), class_scores.max()

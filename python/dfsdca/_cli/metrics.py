@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dfsdca._model import decode
+from dfsdca._solver.losses import Loss, loss_traits
 from dfsdca._support.types import Array, Floats
 
 RANKS = (1, 3, 5)  # A multilabel model is measured by its precision at each of these ranks.
@@ -103,15 +105,22 @@ class ClassCounts:
 class Errors:
     """Sums the errors of a regression."""
 
-    def __init__(self) -> None:
-        self.rows = 0
-        self._squares = self._absolute = self._largest = 0.0
+    def __init__(self, loss: Loss) -> None:
+        self._loss, self._traits = loss, loss_traits(loss)
+        self.rows = self._rows_below = 0
+        self._squares = self._absolute = self._largest = self._losses = 0.0
         # These are the mean of the true targets, and the sum of their squared distances from it.
         self._mean = self._spread = 0.0
 
-    def add(self, true: Floats, predicted: Floats) -> None:
+    def add(self, true: Floats, scores: Floats) -> None:
         if len(true) == 0:
             return
+        predicted = decode.mean_response(scores, self._loss)
+        self._rows_below += int((true < predicted).sum())
+        if self._traits.lowest_target <= true.min() and true.max() <= self._traits.highest_target:
+            self._losses += float(self._loss._values(scores, true).sum())
+        else:
+            self._losses = math.nan  # The loss is not defined there, but the errors still are.
         errors = abs(true - predicted)
         self._squares += float(errors @ errors)
         self._absolute += float(errors.sum())
@@ -130,4 +139,8 @@ class Errors:
             "max_error": self._largest,
             "r2": 1 - self._squares / self._spread if self._spread else math.nan,
         }
+        if not self._traits.is_least_squares:
+            found["mean_loss"] = self._losses / self.rows
+        if self._traits.has_kink:  # Such a loss aims at a quantile, and this shows which it hit.
+            found["share_below_prediction"] = self._rows_below / self.rows
         return {name: value if math.isfinite(value) else None for name, value in found.items()}

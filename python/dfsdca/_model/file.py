@@ -21,6 +21,19 @@ from dfsdca._support.atomic import replacing
 from dfsdca._support.memory import memory_for
 from dfsdca._support.types import Array, Floats
 
+# The releases that read only up to version 2 know these losses. The list never grows.
+_LOSSES_OF_VERSION_2 = (
+    "logistic",
+    "squared_hinge",
+    "hinge",
+    "smoothed_hinge",
+    "sigmoid",
+    "squared",
+    "huber",
+    "poisson",
+    "cauchy",
+)
+
 
 def save_predictor(model: Predictor, path: str | os.PathLike[str]) -> None:
     """Writes the file under another name and renames it, so that a failure loses nothing."""
@@ -77,6 +90,7 @@ def write_predictor(model: Predictor, stream: IO[bytes]) -> None:
         "calibration_bends" in arrays
         or model.score_offsets is not None
         or header["objective"] is None
+        or model.loss.name not in _LOSSES_OF_VERSION_2
         or isinstance(model.features, HashedTextFeatures | FastTextFeatures)
     )
     container.write(stream, header, arrays, version=3 if needs_version_3 else 2)

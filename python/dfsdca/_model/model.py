@@ -123,7 +123,7 @@ class Model:
         inputs, threads = predictor.checked_inputs(X), thread_count(n_jobs)
         if predictor.classes is None:
             scores = predictor.scores(inputs, threads)
-            return decode.mean_response(scores[:, 0] if predictor.flat else scores, self.loss.name)
+            return decode.mean_response(scores[:, 0] if predictor.flat else scores, self.loss)
         if predictor.task == "multilabel":
             marks = [predictor.marks(scores) for scores in predictor.score_batches(inputs, threads)]
             return np.vstack(marks).astype(int)

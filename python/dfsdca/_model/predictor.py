@@ -160,6 +160,8 @@ class Predictor:
 
     def probabilities(self, scores: Floats) -> Floats:
         """Turns scores into probabilities, with shape (rows, classes)."""
+        if self.classes is None:
+            raise ValueError("a regression has no classes to give probabilities for; use predict")
         if not self.has_probabilities:
             raise ValueError(
                 f"only the logistic loss gives probabilities, not {self.loss.name}, "

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dfsdca._model import decode
 from dfsdca._model.predictor import Predictor
+from dfsdca._solver.extension import core
+from dfsdca._solver.linear import Targets
+from dfsdca._solver.losses import Loss, loss_traits
 from dfsdca._support.types import Array
 from dfsdca._training.held_out import HeldOut
 
@@ -16,6 +20,8 @@ _LEAST_RECALL = 0.05
 # A class is reported as never found only if it had this many held-out rows. A multilabel task
 # has a higher limit, because it nearly always has a tail of labels that are too rare to learn.
 _ROWS_TO_MISS, _ROWS_TO_MISS_OF_SEVERAL = 3, 10
+# A regression's baseline is fitted to about this many rows, by halving a range this many times.
+_BASELINE_ROWS, _BASELINE_HALVINGS = 20_000, 60
 
 
 @dataclass
@@ -146,17 +152,46 @@ def _wrong_marks_saved(true: Array, predicted: Array) -> Array:
 
 
 def _assess_regression(held_out: HeldOut) -> Assessment:
-    targets = held_out.labels.targets
-    assert targets.values is not None
+    """Judges by the training loss, since a good fit of a quantile has a poor squared error."""
+    loss, true = held_out.loss, held_out.targets[:, 0]
+    constant_scores = np.full(len(true), _best_constant_score(loss, held_out.labels.targets))
+    losses = loss._values(held_out.scores[:, 0], true)
+    baseline_losses = loss._values(constant_scores, true)
     errors = held_out.errors()
-    baseline_errors = np.average(targets.values, weights=targets.weights) - held_out.targets[:, 0]
+    baseline_errors = decode.mean_response(constant_scores, loss) - true
     roots = held_out.mean(errors**2) ** 0.5, held_out.mean(baseline_errors**2) ** 0.5
+    measures, baseline = {"root mean squared error": roots}, "always giving the mean"
+    if not loss_traits(loss).is_least_squares:
+        means = held_out.mean(losses), held_out.mean(baseline_losses)
+        measures, baseline = {"mean loss": means} | measures, "always giving the best constant"
     return Assessment(
         rows=len(errors),
-        measures={"root mean squared error": roots},
-        baseline="always giving the mean",
-        beats_baseline=_is_clear_lead(baseline_errors**2 - errors**2, held_out),
+        measures=measures,
+        baseline=baseline,
+        beats_baseline=_is_clear_lead(baseline_losses - losses, held_out),
     )
+
+
+def _best_constant_score(loss: Loss, targets: Targets) -> float:
+    """Returns the one score for all rows at which the slope of their loss changes sign."""
+    assert targets.values is not None
+    values, traits = targets.values.ravel(), loss_traits(loss)
+    weights = np.ones(len(values)) if targets.weights is None else targets.weights
+    if traits.is_least_squares:
+        return float(np.average(values, weights=weights))
+    rows = np.flatnonzero(weights)
+    rows = rows[:: 1 + len(rows) // _BASELINE_ROWS]
+    values, weights = values[rows], weights[rows]
+    low, high = float(values.min()), float(values.max())
+    if traits.link != "identity":
+        low, high = -core.certain_score, core.certain_score
+    for _ in range(_BASELINE_HALVINGS):
+        middle = (low + high) / 2
+        if weights @ loss._values(np.full(len(values), middle), values, order=1) > 0:
+            high = middle
+        else:
+            low = middle
+    return (low + high) / 2
 
 
 def _is_clear_lead(leads: Array, held_out: HeldOut) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dfsdca._model import decode
-from dfsdca._solver.losses import Loss
+from dfsdca._solver.losses import Loss, loss_traits
 from dfsdca._support.types import Array, Floats
 from dfsdca._training.labels import Labels
 
@@ -68,7 +68,7 @@ class HeldOut:
 
     def errors(self) -> Floats:
         """Returns a regression's predictions less its targets."""
-        return (decode.mean_response(self.scores, self.loss.name) - self.targets)[:, 0]
+        return (decode.mean_response(self.scores, self.loss) - self.targets)[:, 0]
 
     def total_loss(self) -> float:
         """Returns the weighted sum of the training loss over these rows."""
@@ -96,8 +96,12 @@ class HeldOut:
         """
         weights = self.weights / self.weights.mean()
         if self.labels.task == "regression":
+            traits = loss_traits(self.loss)
+            if traits.has_kink or traits.link != "identity":
+                # The absolute error favours the median, which is not what these losses aim at.
+                return "mean loss", -self.loss._values(self.scores, self.targets)[:, 0] * weights
             errors = abs(self.errors())
-            if self.loss.name != "squared":
+            if not traits.is_least_squares:
                 return "mean absolute error", -errors * weights
             root = np.sqrt(self.mean(errors**2))
             return "root mean squared error", -(root + errors**2 / (root or 1)) / 2 * weights

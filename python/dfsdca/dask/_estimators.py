@@ -415,7 +415,8 @@ class DaskSDCARegressor(_DaskEstimator, SDCARegressor):
         Returns
         -------
         Dask array of shape (rows,), or (rows, targets) after a fit to a 2-D y
-            The scores or, for the Poisson loss, their exponentials.
+            The scores, their exponentials for the Poisson and Tweedie losses, or their sigmoids
+            for the cross-entropy.
 
         Raises
         ------

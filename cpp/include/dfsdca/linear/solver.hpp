@@ -13,6 +13,7 @@
 
 #include "dfsdca/linear/certificate/error_measure.hpp"
 #include "dfsdca/linear/certificate/long_rows.hpp"
+#include "dfsdca/linear/newton/dual_repair.hpp"
 #include "dfsdca/linear/newton/least_squares.hpp"
 #include "dfsdca/linear/newton/run.hpp"
 #include "dfsdca/linear/newton/schedule.hpp"
@@ -125,6 +126,7 @@ class LinearSolver {
               : may_accelerate() &&
                     proximal_start.due(epochs, estimate, largest_mean_stiffness(lane_sums_));
       if (precondition) {
+        if (phase == Phase::plain) discard_useless_sweeps();
         phase = Phase::proximal;
         iterate_.precondition(sweep_.by_smoothness());
         sweep_.size_steps(iterate_, targets_[0].weight);
@@ -138,6 +140,7 @@ class LinearSolver {
   /// Computes the certificate of the present iterate.
   Certificate certify() {
     bounds_ = bounds();
+    if (errors_.certificate(bounds_).error > options_.tol) tighten_by_repair(bounds_);
     return errors_.certificate(bounds_);
   }
 
@@ -256,6 +259,16 @@ class LinearSolver {
       iterate_.intercept.choose_metric(k, lane_sums_[k]);
   }
 
+  /// Goes back to the null model if the plain sweeps have left a worse one, as they do when a few
+  /// columns are far larger than the rest. On the straight tails of a loss such as the hinge, wild
+  /// scores have almost no curvature, so a proximal term chosen there would be far too weak.
+  void discard_useless_sweeps() {
+    if (!block_.traits().has_straight_tails || !is_worse_than_null(iterate_, null_scores_)) return;
+    iterate_.move_to(null_model(block_, null_scores_));
+    if (block_.problem.intercept) measure_first_sums(options_.paper_step());
+    momenta_.assign(block_.groups(), Momentum(tuning::linear_noise_weight));
+  }
+
   /// Makes the iterate ready for a sweep after it has been replaced.
   void resume(Phase phase) {
     reconcile(iterate_, phase == Phase::proximal, sweep_.by_smoothness());
@@ -337,6 +350,14 @@ class LinearSolver {
     }
     iterate_.move_to(std::move(model));
     steps_ = infinity;
+  }
+
+  /// Lowers each group's gap to the one that repaired pseudo-duals prove, if that is less.
+  void tighten_by_repair(Bounds& found) const {
+    std::optional<Snapshot> repaired = with_repaired_duals(iterate_);
+    if (!repaired) return;
+    const PerLane gaps = compute_bounds(block_, repaired->point()).gap;
+    for (Index g = 0; g < block_.groups(); ++g) found.gap[g] = min(found.gap[g], gaps[g]);
   }
 
   /// Computes the bounds of the present iterate.

@@ -11,8 +11,10 @@ struct Cauchy {
   static constexpr Task task = Task::regression;
   static constexpr bool depends_on_residual = true;
   static constexpr std::string_view parameter_name = "scale";
+  static constexpr bool parameter_scales_with_y = true;
   double parameter = 1;
   static double smoothness() { return 1; }
+  static double gradient_exponent() { return 1; }
 
   template <class T>
   DFSDCA_INLINE T value(T z, T y) const {

@@ -11,8 +11,10 @@ namespace dfsdca {
 struct Poisson {
   static constexpr std::string_view name = "poisson";
   static constexpr Task task = Task::regression;
+  static constexpr Link link = Link::log;
   static constexpr double lowest_target = 0;
   static double smoothness() { return infinity; }
+  static double gradient_exponent() { return 1; }
 
   /// With t = z - log y, the loss is y (exp(t) - 1 - t). Those terms cancel near t = 0, so their
   /// Taylor series is used there.

@@ -11,6 +11,7 @@ struct Squared {
   static constexpr bool is_least_squares = true;
   static constexpr bool depends_on_residual = true;
   static double smoothness() { return 1; }
+  static double gradient_exponent() { return 1; }
 
   template <class T>
   DFSDCA_INLINE T value(T z, T y) const {

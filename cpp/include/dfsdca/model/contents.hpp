@@ -74,21 +74,28 @@ inline std::string read_task(const Json& header) {
   return task;
 }
 
-/// Returns the name of the loss, which must be a known one that suits the task.
-inline std::string read_loss_name(const Json& loss, bool classifies) {
+/// What a model's predictions need of its loss.
+struct StoredLoss {
+  std::string name;
+  Link link = Link::identity;
+};
+
+/// Returns the loss, which must be a known one that suits the task.
+inline StoredLoss read_loss(const Json& loss, bool classifies) {
   const std::string& name = loss["name"].string();
   const Json& parameter = loss["parameter"];
   bool valid = false;
+  Link link = Link::identity;
   for_each_loss([&]<class L>(L known) {
     if (name != L::name || classifies != (L::task == Task::classification)) return;
     valid = parameter.is_null() || LossWithParameter<L>;
     if constexpr (LossWithParameter<L>) {
       if (!parameter.is_null()) known.parameter = parameter.number();
     }
-    traits_of(known);  // This throws if the parameter is out of range.
+    link = traits_of(known).link;  // This throws if the parameter is out of range.
   });
   check(valid && loss.items.size() == 2, "loss");
-  return name;
+  return {name, link};
 }
 
 /// Returns whether the items are all strings, and no two are equal.

@@ -48,7 +48,7 @@ class TextModel {
     const bool classifies = task_ != "regression";
     const Index class_count = is_binary() ? 2 : outputs();
     classes_ = model_file::read_classes(header["classes"], classifies ? class_count : 0);
-    logistic_ = model_file::read_loss_name(header["loss"], classifies) == "logistic";
+    loss_ = model_file::read_loss(header["loss"], classifies);
     if (const Json* given = header.find("at_least_one")) at_least_one_ = given->boolean();
     const bool flat = header["flat"].boolean();
     model_file::check(classifies || !flat || outputs() == 1, "shapes");
@@ -72,7 +72,7 @@ class TextModel {
   /// Returns the text's one class or, for a multilabel model, all its labels. Throws
   /// std::invalid_argument for a regression.
   std::vector<std::string> predict(const text::Text& text) const {
-    require(!classes_.empty(), "a regression has scores, but no classes");
+    require(!classes_.empty(), "a regression has values, but no classes");
     const std::vector<double> z = scores(text);
     if (is_binary()) return {classes_[z[0] > 0 ? 1 : 0]};
     const Index best = std::ranges::max_element(z) - z.begin();
@@ -84,27 +84,39 @@ class TextModel {
     return labels;
   }
 
+  /// Returns a regression's prediction of each target, which is the inverse of its loss's link at
+  /// the score. Throws std::invalid_argument for a classifier.
+  std::vector<double> values(const text::Text& text) const {
+    require(classes_.empty(), "only a regression predicts values");
+    std::vector<double> found = scores(text);
+    for (double& z : found) {
+      if (loss_.link == Link::log) z = std::exp(z);
+      if (loss_.link == Link::logit) z = std::exp(log_sigmoid(z));
+    }
+    return found;
+  }
+
   /// Returns a probability for each of classes(). They sum to one, except in a multilabel model.
   /// Throws std::invalid_argument if the model is neither logistic nor calibrated.
   std::vector<double> probabilities(const text::Text& text) const {
-    require(logistic_ || calibration_,
+    require(loss_.name == "logistic" || calibration_,
             "only the logistic loss or a calibrated model gives probabilities");
-    std::vector<double> values = scores(text);
+    std::vector<double> found = scores(text);
     if (calibration_) {
-      for (double& z : values) z = (*calibration_)(z);
+      for (double& z : found) z = (*calibration_)(z);
     }
     if (is_multilabel()) {
-      for (double& z : values) z = std::exp(log_sigmoid(z));
-      return values;
+      for (double& z : found) z = std::exp(log_sigmoid(z));
+      return found;
     }
     if (is_binary()) {
-      values.insert(values.begin(), 0);  // The softmax of (0, z) is the pair of sigmoids.
+      found.insert(found.begin(), 0);  // The softmax of (0, z) is the pair of sigmoids.
     } else if (task_ != "multinomial" && !calibration_) {
       // In one-vs-rest, each class has a sigmoid, and the softmax below scales them to sum to one.
-      for (double& z : values) z = log_sigmoid(z);
+      for (double& z : found) z = log_sigmoid(z);
     }
-    apply_softmax(values);
-    return values;
+    apply_softmax(found);
+    return found;
   }
 
  private:
@@ -134,7 +146,7 @@ class TextModel {
   std::vector<double> score_offsets_;
   std::optional<model_file::Calibration> calibration_;
   std::vector<std::string> classes_;
-  bool logistic_ = false;
+  model_file::StoredLoss loss_;
   bool at_least_one_ = false;  ///< Whether a multilabel model always gives its best label.
 };
 

@@ -39,6 +39,13 @@ inline constexpr int extrapolation_stages = 32;
 /// A softmax step is refined if that could change it by more than this share.
 inline constexpr double softmax_refinement = 0.1;
 
+// The typical size of a residual (linear/problem/residual_scales.hpp).
+
+/// It is measured on this many rows, as it need only be right within a factor of two.
+inline constexpr int residual_scale_sample = 1024;
+/// It is at least this, so that the square of a curvature stays finite.
+inline constexpr double least_residual_scale = 1e-100;
+
 // Floats.
 
 /// Sweeps use floats only if the data and the penalty are within this factor of 1, so that their
@@ -68,6 +75,12 @@ inline constexpr double certificate_wait_share = 1.0 / 8;
 /// If the mean squared norm of a row is above this, a certificate spends an extra pass on the
 /// rounding error of its sums.
 inline constexpr double huge_row_square = 1e12;
+/// A certificate repairs the pseudo-duals (linear/newton/dual_repair.hpp) on at most this many
+/// columns, whose Gram matrix then costs about one pass.
+inline constexpr int most_repaired_columns = 48;
+/// Each must be this many times stiffer than any column beyond that number. The commonest words of
+/// a text are not, so rows of TF-IDF alone pay nothing.
+inline constexpr double dominant_column_ratio = 300;
 
 // The start of the proximal phase.
 
@@ -86,6 +99,9 @@ inline constexpr double hopeless_stiffness = 40;
 /// Above this mean stiffness, a warm start begins in the proximal phase, whose centres keep the
 /// weights near where they start.
 inline constexpr double warm_stiffness = 3;
+/// Plain sweeps have left nothing worth keeping if their loss is this many times the null model's.
+/// It is above 1 because both are measured on a sample.
+inline constexpr double useless_loss_ratio = 1.25;
 
 // The preconditioner l2 + kappa_j = max(l2, t H_j).
 

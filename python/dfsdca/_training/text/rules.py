@@ -5,8 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
+import numpy as np
+
 from dfsdca._features.alphabets import IDEOGRAPHIC, UNSPACED_LETTERS
-from dfsdca._solver.losses import Loss, resolve_loss
+from dfsdca._solver.losses import Loss, loss_traits, resolve_loss
+from dfsdca._support.types import Floats
 from dfsdca._training.labels import Labels
 
 Lengths = tuple[int, int]
@@ -33,6 +36,8 @@ KEPT_FOR_TUNING = 12
 MOST_SOFTMAX_CLASSES_OF_CORPUS = 32
 # A large corpus is fitted to the first gap, and its weights are then pruned up to the second.
 CORPUS_TOL, CORPUS_GAP = 1e-2, 5e-2
+# A default C stays within this factor of 1, so that weights cannot take it past the solver's limit.
+_MOST_REGRESSION_C = 1e40
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,9 @@ class Survey:
     text_weight: float
     is_hashed: bool  # Whether the corpus is large, and so was hashed as it was read.
     for_fasttext: bool = False  # Whether the features are fastText's.
+    # The typical size of a regression's targets, and their typical distance from their median.
+    target_size: float = 1.0
+    target_spread: float = 1.0
 
     @classmethod
     def of(
@@ -97,6 +105,7 @@ class Survey:
         weights, mean_weight = labels.targets.weights, 1.0
         if weights is not None and weights.any():
             mean_weight = min(max(weights[weights > 0].mean(), 1e-50), 1)
+        target_size, target_spread = _size_and_spread(labels)
         return cls(
             texts=texts,
             characters=characters,
@@ -106,6 +115,8 @@ class Survey:
             text_weight=float(f"{mean_weight:.3g}") * copies,
             is_hashed=is_hashed,
             for_fasttext=for_fasttext,
+            target_size=target_size,
+            target_spread=target_spread,
         )
 
     @property
@@ -123,6 +134,22 @@ class Survey:
         """Returns the widest range of character n-grams that is worth its time."""
         work = self.characters * self.outputs
         return next(lengths for lengths, budget in CHARACTER_BUDGETS if work <= budget)
+
+
+def _size_and_spread(labels: Labels) -> tuple[float, float]:
+    """Returns the last two fields of a ``Survey``, which are one unless it is a regression."""
+    values, weights = labels.targets.values, labels.targets.weights
+    if labels.task != "regression" or values is None:
+        return 1.0, 1.0
+    if weights is not None and weights.any():
+        values = values[weights > 0]
+    return _typical_size(values), _typical_size(values - np.median(values))
+
+
+def _typical_size(values: Floats) -> float:
+    """Returns the median size of the values other than zero, as most may be zero."""
+    sizes = abs(values[values != 0])
+    return float(max(np.median(sizes), 1e-100)) if len(sizes) else 1.0
 
 
 def is_large(texts: int, characters: int, outputs: int, tune: bool) -> bool:
@@ -216,7 +243,11 @@ def default_recipe(given: Recipe, survey: Survey, hashed_terms: Recipe) -> Recip
 
 def default_C(recipe: Recipe, survey: Survey) -> float:
     assert recipe.loss is not None
-    if recipe.loss.name not in ("logistic", "sigmoid"):
+    if survey.task == "regression":
+        # A regression of probabilities takes the C of the logistic loss, which it generalises.
+        if loss_traits(recipe.loss).link != "logit":
+            return _regression_C(recipe.loss, survey) / survey.text_weight
+    elif recipe.loss.name not in ("logistic", "sigmoid"):
         return (0.5 if recipe.loss.name == "squared_hinge" else 1.0) / survey.text_weight
     # More classes need larger scores to stand apart. With a vocabulary, each kind of term adds one
     # to a row's squared length, which has the same effect as a larger C.
@@ -226,3 +257,17 @@ def default_C(recipe: Recipe, survey: Survey) -> float:
     if recipe.word_ngrams != NONE and recipe.char_ngrams != NONE and has_vocabulary:
         kinds = 2
     return for_classes / kinds / survey.text_weight
+
+
+def _regression_C(loss: Loss, survey: Survey) -> float:
+    """Returns the inverse of the loss's typical curvature, which is 1 for least squares.
+
+    A change of the units of y then changes only the units of the predictions. Two digits are kept,
+    for the sake of the summary.
+    """
+    traits = loss_traits(loss)
+    if traits.link == "log":
+        C = survey.target_size**-traits.gradient_exponent
+    else:
+        C = survey.target_spread ** (1 - traits.gradient_exponent)
+    return min(max(float(f"{C:.2g}"), 1 / _MOST_REGRESSION_C), _MOST_REGRESSION_C)

@@ -96,5 +96,5 @@ class RecipeSearch:
 
 def _error(held_out: HeldOut) -> float:
     if held_out.labels.task == "regression":
-        return held_out.mean(held_out.errors() ** 2)
+        return held_out.total_loss()
     return held_out.brier_score(calibrate(held_out))

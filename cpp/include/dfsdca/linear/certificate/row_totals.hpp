@@ -63,8 +63,11 @@ inline PassResult measure_rows(const Block& block, const Point& point, const Tab
     }
     buffer.weigh(weighted);
     buffer.add_up(totals[alpha_total], [&](Index at) { return weighted[at]; });
+    // Under a log link the formulas hold log y, which is near z wherever the loss is small.
+    const bool log_link = block.traits().link == Link::log;
     buffer.add_up(totals[size_total], [&](Index at) {
-      return std::abs(weighted[at]) * (std::abs(z[at]) + std::abs(y[at]));
+      const double target = log_link ? 1 + std::abs(z[at]) : std::abs(y[at]);
+      return std::abs(weighted[at]) * (std::abs(z[at]) + target);
     });
   };
   const Pass pass{.alpha = &point.alpha,

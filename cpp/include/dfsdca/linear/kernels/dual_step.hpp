@@ -25,6 +25,7 @@ struct StepSetup {
   Table<Real>* alpha = nullptr;
   std::span<const double> intercept;         ///< Each lane's intercept when the sweep starts.
   std::span<const double> intercept_metric;  ///< Each lane's metric for the intercept.
+  const double* residual_scales = nullptr;   ///< As in LossInput.
   const StepRule* rule = nullptr;  ///< The paper's step sizes, or null for Step::curvature.
   float* stiffness =
       nullptr;  ///< If not null, it receives each row's stiffness in its stiffest lane.

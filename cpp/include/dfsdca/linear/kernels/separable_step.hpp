@@ -30,7 +30,8 @@ DFSDCA_INLINE std::pair<T, T> curvature_step(const L& loss, T a, T z, T q, T y) 
   }
 }
 
-/// Steps each lane on its own. T is double for one output, and a Pack for several.
+/// Steps each lane on its own. For a vectorised loss, T is double for one output and a Pack for
+/// several. For any other, T is always double, and the lanes are stepped in turn.
 template <Loss L, class T>
 class SeparableStep final : public DualStep<RealOf<T>> {
   using Real = RealOf<T>;
@@ -41,7 +42,8 @@ class SeparableStep final : public DualStep<RealOf<T>> {
 
   bool step(Index i) override {
     const StepSetup<Real>& setup = this->setup();
-    const Index width = std::same_as<T, double> ? 1 : setup.alpha->width();
+    const Index width = VectorisedLoss<L> && std::same_as<T, double> ? 1 : setup.alpha->width();
+    const Index used = VectorisedLoss<L> ? width : setup.targets->range().size();
     setup.targets->load(i, width, this->line(Base::y_line, width), this->line(Base::c_line, width));
     Real* alpha = setup.alpha->data() + i * width;
     Real* lines = this->line(0, width);
@@ -51,11 +53,12 @@ class SeparableStep final : public DualStep<RealOf<T>> {
     T stiffness = 0;
     T weight = 0;
     T moved = 0;
-    for (Index k = 0; k < width; k += lanes_of<T>) {
+    for (Index k = 0; k < used; k += lanes_of<T>) {
       const typename Base::template LanePack<T> lane{lines + k, width};
       const T a = load<T>(alpha + k);
       const T y = lane[Base::y_line];
-      const auto [next, h] = next_alpha(a, lane.score(gain), lane.sensitivity() * damping, y);
+      const L loss = loss_in_lane(loss_, setup.residual_scales, k);
+      const auto [next, h] = next_alpha(loss, a, lane.score(gain), lane.sensitivity() * damping, y);
       weight = max(weight, lane[Base::c_line]);
       moved = moved + abs(lane[Base::c_line] * (next - a));
       stiffness = max(stiffness, lane.commit(next - a, h, copies));
@@ -67,13 +70,13 @@ class SeparableStep final : public DualStep<RealOf<T>> {
 
  private:
   /// Returns the new pseudo-dual, and the curvature by which its step was sized.
-  DFSDCA_INLINE std::pair<T, T> next_alpha(T a, T z, T q, T y) const {
+  DFSDCA_INLINE std::pair<T, T> next_alpha(const L& loss, T a, T z, T q, T y) const {
     const StepRule* rule = this->setup().rule;
-    if (rule == nullptr) return curvature_step(loss_, a, z, q, y);
+    if (rule == nullptr) return curvature_step(loss, a, z, q, y);
     // The paper's update: alpha_i -= beta (grad phi_i(w) + alpha_i).
-    const T h = std::isfinite(loss_.smoothness()) ? loss_.smoothness() : 1;
+    const T h = std::isfinite(loss.smoothness()) ? loss.smoothness() : 1;
     const T beta = rule->beta(q * h);
-    return {a - beta * (loss_.derivative(z, y) + a), h};
+    return {a - beta * (loss.derivative(z, y) + a), h};
   }
 
   L loss_;

@@ -49,13 +49,13 @@ class NewtonRun {
     if (error(best) <= tol) return true;
     Bounds found = best;
     if (!newton_) {
-      LaneMatrix null_model = LaneMatrix::Zero(d + 1, group_.width());
-      for (Index k = 0; k < group_.width(); ++k) null_model(d, k) = null_scores[first_ + k];
+      LaneMatrix null_theta = LaneMatrix::Zero(d + 1, group_.width());
+      for (Index k = 0; k < group_.width(); ++k) null_theta(d, k) = null_scores[first_ + k];
       const Bounds at_null =
-          certify_trial(null_model, LaneMatrix::Zero(group_.rows(), group_.width()));
+          certify_trial(null_theta, LaneMatrix::Zero(group_.rows(), group_.width()));
       // If the sweeps have left nothing worth keeping, the null model is the better start.
       if (best.gap[0] > tuning::worthless_gap || !(best.objective[0] <= at_null.objective[0])) {
-        theta = null_model;
+        theta = null_theta;
         found = at_null;
       }
       newton_.emplace(group_, theta, found.objective[0], std::min(error(found), 1.0));

@@ -31,6 +31,7 @@ struct LossInput {
   const double* z = nullptr;
   const double* y = nullptr;
   const double* c = nullptr;
+  const double* residual_scales = nullptr;  ///< One for each lane, or null for ones.
 };
 
 /// Each virtual call works on a batch of rows, so that its cost is negligible.
@@ -49,7 +50,8 @@ class AnyLoss {
   /// intercept if the target is constant.
   virtual double null_score(double mean) const = 0;
 
-  /// Returns the object that steps this loss's pseudo-duals during one sweep, on one thread.
+  /// Returns the object that steps this loss's pseudo-duals during one sweep, on one thread. The
+  /// first may be called only if the traits have `steps_in_floats`.
   virtual std::unique_ptr<DualStep<float>> dual_step(const StepSetup<float>& setup) const = 0;
   virtual std::unique_ptr<DualStep<double>> dual_step(const StepSetup<double>& setup) const = 0;
 

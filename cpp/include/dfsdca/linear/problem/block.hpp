@@ -16,6 +16,7 @@
 #include "dfsdca/linear/problem/pass.hpp"
 #include "dfsdca/linear/problem/plan.hpp"
 #include "dfsdca/linear/problem/problem.hpp"
+#include "dfsdca/linear/problem/residual_scales.hpp"
 #include "dfsdca/linear/problem/target_lanes.hpp"
 #include "dfsdca/solver/tuning.hpp"
 #include "dfsdca/support/team.hpp"
@@ -28,6 +29,7 @@ struct Block {
   Interrupt& interrupt;
   std::shared_ptr<Team> team;
   bool shares_sweeps = true;  ///< Whether the team shares the sweeps too, or only the passes.
+  PerLane scales;             ///< Each lane's typical residual, if the loss needs that.
 
   /// The problem and the interrupt must outlive the block. Its `threads` share the rows.
   Block(const LinearProblem& of, Range outputs, Index threads, Interrupt& stop)
@@ -35,7 +37,9 @@ struct Block {
         targets(of.targets, of.x.rows(), outputs,
                 outputs.size() == 1 ? 1 : round_up(outputs.size(), lanes_of<Pack<float>>)),
         interrupt(stop),
-        team(std::make_shared<Team>(threads, stop)) {}
+        team(std::make_shared<Team>(threads, stop)) {
+    if (traits().needs_residual_scale) scales = residual_scales(targets, rows());
+  }
 
   /// Shares the rows as the plan says.
   Block(const LinearProblem& of, Range outputs, const Plan& plan, Interrupt& stop)
@@ -128,6 +132,7 @@ struct Block {
     PassResult result{Table<double>(pass.totals, lanes), {}};
     if (pass.scatter != Scatter::nothing) result.scattered = Table<double>(columns(), lanes);
     RowBuffer buffer(problem.loss, size, lanes);
+    buffer.residual_scales = scales.data();
     Index seen = 0;
     for (Index first = range.first; first < range.last; first += stride) {
       if (first / stride % batches_per_interrupt_check == 0) interrupt.check();

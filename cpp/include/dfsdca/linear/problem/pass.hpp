@@ -22,7 +22,8 @@ class RowBuffer {
   RowBuffer(const AnyLoss& loss, Index capacity, Index width)
       : loss_(loss), width_(width), arrays_(7, round_up(capacity * width, pack_padding)) {}
 
-  Range rows;  ///< The rows that the arrays now hold.
+  Range rows;                               ///< The rows that the arrays now hold.
+  const double* residual_scales = nullptr;  ///< As in LossInput.
 
   const AnyLoss& loss() const { return loss_; }
   Index size() const { return rows.size() * width_; }
@@ -37,7 +38,7 @@ class RowBuffer {
 
   /// Writes a function of the loss at a(), z() and y() to `out`, and returns `out`.
   double* evaluate(Quantity quantity, double* out) {
-    loss_.evaluate(quantity, {rows.size(), width_, a(), z(), y(), c()}, out);
+    loss_.evaluate(quantity, {rows.size(), width_, a(), z(), y(), c(), residual_scales}, out);
     return out;
   }
 

@@ -8,6 +8,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <stdexcept>
 
 #include "dfsdca/linear/problem/any_loss.hpp"
 #include "dfsdca/linear/problem/design.hpp"
@@ -35,6 +37,17 @@ struct Penalty {
     return w == 0 ? std::clamp(v, -l1_below(), l1) : l2 * w + std::copysign(l1, w);
   }
 };
+
+/// Returns the message for a target that is outside the loss's range.
+inline const char* target_error(const LossTraits& traits, double y) {
+  if (traits.lowest_target == 0 && traits.highest_target == 1)
+    return "y must be from 0 to 1 for this loss";
+  if (y > traits.highest_target) return "y has a value that is too large for this loss";
+  if (traits.lowest_target == 0) return "y must not be negative for this loss";
+  if (traits.lowest_target == std::numeric_limits<double>::min())
+    return "y must be positive for this loss";
+  return "y has a value that is too small for this loss";
+}
 
 /// It only refers to the matrix, the loss and the targets' arrays, which must outlive it.
 struct LinearProblem {
@@ -65,10 +78,8 @@ struct LinearProblem {
     require(traits.task == Task::classification || !targets.values.empty(),
             "a regression loss needs numeric targets");
     for (const double y : targets.values) {
-      require(y >= traits.lowest_target, traits.lowest_target == 0
-                                             ? "y must not be negative for this loss"
-                                             : "y has a value that is too small for this loss");
-      require(y <= traits.highest_target, "y has a value that is too large for this loss");
+      if (y < traits.lowest_target || y > traits.highest_target)
+        throw std::invalid_argument(target_error(traits, y));
     }
     require(!traits.coupled ||
                 (targets.outputs > 1 && !targets.labels.empty() &&

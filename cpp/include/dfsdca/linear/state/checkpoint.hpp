@@ -11,6 +11,35 @@
 
 namespace dfsdca {
 
+/// Returns the model w = 0 with these intercepts, and with no pseudo-duals.
+inline Snapshot null_model(const Block& block, const PerLane& null_scores) {
+  return {Table<double>(block.columns(), block.width()), null_scores,
+          MixedTable(block.rows(), block.width(), false)};
+}
+
+/// Whether some lane's loss, on a sample of the rows, is well above that of the null model.
+inline bool is_worse_than_null(Iterate& iterate, const PerLane& null_scores) {
+  const Block& block = iterate.block;
+  const auto losses_at = [&](Pass pass) {
+    pass.totals = 1;
+    pass.sample = true;
+    return block.scan(pass, [](RowBuffer& buffer, Table<double>& totals) {
+      const double* losses = buffer.weigh(buffer.evaluate(Quantity::value, buffer.scratch()));
+      buffer.add_up(totals[0], [&](Index at) { return losses[at]; });
+    });
+  };
+  const PassResult at_null = losses_at({.intercept = null_scores});
+  const PassResult here = iterate.at_point([&](Point point) {
+    return losses_at({.w = {.u = point.w.data(), .width = block.width()},
+                      .float_w = {.u = point.float_w, .width = block.width()},
+                      .intercept = point.b});
+  });
+  for (Index k = 0; k < block.width(); ++k) {
+    if (here.totals[0][k] > tuning::useless_loss_ratio * at_null.totals[0][k]) return true;
+  }
+  return false;
+}
+
 class Checkpoint {
  public:
   /// Call this with each certificate of the proximal phase. If the objective has risen far above
@@ -30,8 +59,7 @@ class Checkpoint {
     }
     if (!best_ && found.gap > tuning::null_checkpoint_gap) {
       const Block& block = iterate.block;
-      best_ = Snapshot{Table<double>(block.columns(), block.width()), null_scores,
-                       MixedTable(block.rows(), block.width(), false)};
+      best_ = null_model(block, null_scores);
       lowest_ = objective(compute_bounds(block, best_->point()));
     }
     if (!best_ || found.objective < lowest_) {

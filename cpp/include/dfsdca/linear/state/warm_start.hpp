@@ -39,7 +39,10 @@ inline Snapshot read_model(const Block& block, const LinearModel& from, std::spa
     model.w.data()[at] = std::max(model.w.data()[at], 0.0);
   const Table<double> intercepts = read_lanes(block, from.intercepts, 1);
   for (Index k = 0; k < block.width() && block.problem.intercept; ++k) {
-    if (block.targets.is_on(k) && std::abs(intercepts[0][k]) != certain_score)
+    const bool was_constant =
+        std::abs(intercepts[0][k]) == certain_score ||
+        (block.traits().link == Link::log && intercepts[0][k] < -certain_score);
+    if (block.targets.is_on(k) && !was_constant)
       model.b[k] =
           block.problem.origin.from_caller(intercepts[0][k], block.targets.range().first + k,
                                            [&](Index j) { return model.w[j][k]; });

@@ -24,9 +24,7 @@ inline bool floats_suffice(const Block& block, const Options& options, double to
       options.acceleration != Acceleration::on && options.tol >= tuning::float_tolerance;
   const double l2 = problem.penalty.l2;
   if (block.width() == 1 || !defaults || problem.penalty.has_kink()) return false;
-  // A loss with a lowest target, such as Poisson's, exponentiates its scores, which floats may not
-  // have the range for.
-  if (block.traits().lowest_target != -infinity) return false;
+  if (!block.traits().steps_in_floats) return false;
   const bool well_scaled = moderate(l2) && moderate(norm) && moderate(weight) &&
                            weight * norm / l2 < tuning::float_stiffness;
   return well_scaled && std::ranges::all_of(problem.targets.weights, in_range) &&

@@ -107,6 +107,7 @@ class Sweep {
             .alpha = &alpha,
             .intercept = iterate.intercept.values(),
             .intercept_metric = iterate.intercept.metric(),
+            .residual_scales = block_.scales.data(),
             .rule = options_.step == Step::curvature ? nullptr : &rule_,
             .stiffness = options_.sampling == Sampling::adaptive ? stiffness_.data() : nullptr,
             .damping = damping_ * relaxation(iterate),
