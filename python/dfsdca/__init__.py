@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dfsdca._estimators.cv import SDCAClassifierCV, SDCARegressorCV
     from dfsdca._estimators.regressor import SDCARegressor
     from dfsdca._model.model import Model, load_model, save_model
+    from dfsdca._solver.custom.loss import CustomLoss
     from dfsdca._solver.losses import (
         Cauchy,
         EpsilonInsensitive,
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Cauchy",
+    "CustomLoss",
     "EpsilonInsensitive",
     "FiniteSum",
     "Huber",
@@ -57,6 +59,7 @@ _MODULES = {
     "_data.load": ["load_texts"],
     "_data.svmlight": ["load_svmlight"],
     "_model.model": ["Model", "load_model", "save_model"],
+    "_solver.custom.loss": ["CustomLoss"],
     "_solver.minimize": ["minimize"],
     "_solver.problems": ["FiniteSum", "LinearLoss"],
     "_solver.losses": [

@@ -11,6 +11,7 @@ from dfsdca._features.settings import TermSettings
 from dfsdca._features.terms import Terms
 from dfsdca._features.text import TermFeatures, TextFeatures
 from dfsdca._model.predictor import Predictor
+from dfsdca._solver.losses import require_built_in
 
 
 def as_predictor(estimator: Any, steps: list[Any]) -> Predictor:
@@ -21,6 +22,11 @@ def as_predictor(estimator: Any, steps: list[Any]) -> Predictor:
     if len(steps) > 1 or not all(map(_is_stock_tfidf_vectorizer, steps)):
         raise ValueError(f"in a model file, only a TfidfVectorizer may come first, not {steps!r}")
     check_is_fitted(estimator, "coef_")
+    require_built_in(
+        estimator._fitted_loss,
+        "a model file cannot hold a CustomLoss, because it stores no code. Pickle the estimator "
+        "instead, or keep its coef_ and intercept_.",
+    )
     params = {
         name: _as_json(value) for name, value in estimator.get_params().items() if name != "loss"
     }

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfsdca._solver.extension import core
-from dfsdca._solver.losses import Loss, convex_relative
+from dfsdca._solver.losses import Loss, ResolvedCustomLoss, convex_relative
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows, to_csr
@@ -83,6 +83,24 @@ class Targets:
         signs[np.arange(len(rows)).repeat(np.diff(marks.indptr)), marks.indices] = 1
         return signs
 
+    def of_output(self, output: int, rows: int) -> tuple[Floats, Floats]:
+        """Returns the target and the weight of each of the ``rows`` rows, for one output."""
+        if self.values is not None:
+            targets = self.values.reshape(rows, self.outputs)[:, output]
+        elif self.labels is not None:
+            targets = np.where(self.labels == (1 if self.outputs == 1 else output), 1.0, -1.0)
+        else:
+            assert self.label_offsets is not None
+            entries = np.flatnonzero(self.label_lists == output)
+            targets = np.full(rows, -1.0)
+            targets[np.searchsorted(self.label_offsets, entries, "right") - 1] = 1
+        weights = np.ones(rows) if self.weights is None else self.weights
+        if weights.ndim == 2:
+            weights = weights[:, output if weights.shape[1] > 1 else 0]
+        if self.class_weights is not None:
+            weights = weights * self.class_weights[output, (targets > 0).astype(int)]
+        return targets, weights
+
     def dense_weights(self, rows: Array) -> Floats:
         """Returns these rows' weights, in one column for all outputs or in a column for each."""
         weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
@@ -141,8 +159,9 @@ class Problem:
     """The problem of minimising ``sum(weight * loss) + l2 / 2 * |w|**2 + l1 * |w|_1``.
 
     The extension reads these attributes by name into the core's ``LinearProblem``. ``design`` and
-    ``loss`` are the core's objects. ``coupled`` says that the outputs share one softmax loss, so
-    that they cannot be solved apart. ``positive`` forbids negative weights.
+    ``loss`` are the core's objects, but for a custom loss, which the core never sees. ``coupled``
+    says that the outputs share one softmax loss, so that they cannot be solved apart. ``positive``
+    forbids negative weights.
     """
 
     design: Any
@@ -250,6 +269,11 @@ def _affordable(problem: Problem, options: Options) -> Options:
 
 def solve(problem: Problem, model: Solution, options: Options, start: Start = Start.COLD) -> Report:
     """Fits ``model`` in place. Divergence raises nothing, and is the status of the report."""
+    if isinstance(problem.loss, ResolvedCustomLoss):
+        # That solver calls this function for each of its quadratic models, so it imports this file.
+        from dfsdca._solver.custom.solve import solve_custom
+
+        return solve_custom(problem, model, options, start)
     arrays, options = (model.weights, model.intercepts, model.alpha), _affordable(problem, options)
     with memory_for(f"fitting {problem}"):
         found = core.fit_linear(problem, *arrays, start, options, model.gap_limit, model.held_out)
@@ -288,6 +312,10 @@ def rough_scores(problem: Problem, rows: Array, options: Options) -> Floats:
 
     The fit stops when the estimate of its gap reaches ``options.tol``.
     """
+    if isinstance(problem.loss, ResolvedCustomLoss):
+        model = Solution.zeros(problem, options)
+        solve(problem, model, options)
+        return np.asarray(problem.design.predict(model.weights)[rows] + model.intercepts)
     with memory_for(f"fitting {problem}"):
         scores = np.zeros((len(rows), problem.targets.outputs))
         core.rough_scores(problem, rows.astype(np.uint32), scores, _affordable(problem, options))
@@ -310,7 +338,7 @@ def finish(problem: Problem, model: Solution, report: Report, options: Options) 
         cause = "step is too large" if options.step == "fixed" else "X, y or C is too large"
         raise ValueError(f"the fit overflowed in epoch {report.last['epoch']}: {cause}")
     if report.status == "out_of_epochs" and options.tol > 0:
-        report.cause = _likely_cause(problem, model)
+        report.cause = report.cause or _likely_cause(problem, model)
     if problem.coupled and problem.intercept:
         model.intercepts -= model.intercepts[~is_absent(model.intercepts)].mean()
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from dfsdca._solver.custom.loss import CustomLoss, RowLosses
 from dfsdca._solver.extension import core
 from dfsdca._support import checks
 from dfsdca._support.types import Floats
@@ -198,7 +199,45 @@ class EpsilonInsensitive(_LossWithParameter):
     _name = "epsilon_insensitive"
 
 
-AnyLoss = str | Loss | _LossWithParameter
+@dataclass(frozen=True, kw_only=True)
+class ResolvedCustomLoss(Loss):
+    """A ``CustomLoss`` in the form in which the package passes every loss around.
+
+    The core has no object for it, so it stands for itself in a ``Problem``.
+    """
+
+    functions: CustomLoss
+    classifies: bool
+
+    def __post_init__(self) -> None:
+        """The ``CustomLoss`` has checked itself, and its name is not in the core's list."""
+
+    def _compiled(self) -> Any:
+        return self
+
+    def _values(self, scores: Floats, targets: Floats, order: int = 0) -> Floats:
+        losses = RowLosses(self.functions, targets.ravel().astype(float))
+        function = losses.slopes if order == 1 else losses.values
+        with np.errstate(all="ignore"):
+            return function(scores.ravel()).reshape(scores.shape)
+
+    def traits(self) -> "LossTraits":
+        """Returns traits that assume nothing of the loss but what its author has declared."""
+        return LossTraits(
+            classifies=self.classifies,
+            convex=bool(self.functions.convex),
+            has_kink=False,
+            link="identity",
+            lowest_target=-math.inf,
+            highest_target=math.inf,
+            is_least_squares=False,
+            depends_on_residual=False,
+            parameter_scales_with_y=False,
+            gradient_exponent=0.0,
+        )
+
+
+AnyLoss = str | Loss | _LossWithParameter | CustomLoss
 
 
 @dataclass(frozen=True)
@@ -227,8 +266,12 @@ def loss_names(classifies: bool | None = None) -> list[str]:
 def resolve_loss(loss: AnyLoss, classifies: bool | None = None) -> Loss:
     """Returns a user's ``loss`` as a ``Loss``, with its default parameter filled in.
 
-    Raises ValueError unless the loss is among ``loss_names(classifies)``.
+    Raises ValueError unless the loss is among ``loss_names(classifies)``, or is a ``CustomLoss``.
     """
+    if isinstance(loss, ResolvedCustomLoss):
+        return loss
+    if isinstance(loss, CustomLoss):
+        return ResolvedCustomLoss("custom", functions=loss, classifies=bool(classifies))
     if isinstance(loss, _LossWithParameter):
         loss = loss._loss()
     name, parameter = astuple(loss) if isinstance(loss, Loss) else (loss, None)
@@ -238,15 +281,24 @@ def resolve_loss(loss: AnyLoss, classifies: bool | None = None) -> Loss:
 
 def convex_relative(loss: Loss) -> Loss | None:
     """Returns a convex loss that resembles this one, or None if this one is convex itself."""
-    facts = _CATALOGUE[loss.name]
-    if facts["convex"]:
+    traits = loss_traits(loss)
+    if traits.convex:
         return None
-    return Loss("logistic") if facts["classifies"] else Loss("huber", loss.parameter or 1.0)
+    return Loss("logistic") if traits.classifies else Loss("huber", loss.parameter or 1.0)
+
+
+def require_built_in(loss: AnyLoss | None, reason: str) -> None:
+    """Raises ValueError for a ``CustomLoss``. ``reason`` says what refuses it, and why."""
+    if isinstance(loss, CustomLoss | ResolvedCustomLoss):
+        raise ValueError(reason)
 
 
 def loss_traits(loss: AnyLoss) -> LossTraits:
     """Returns the traits of a loss, given by name or as an object. Raises as ``resolve_loss``."""
-    return _traits_in_core(resolve_loss(loss))
+    resolved = resolve_loss(loss)
+    if isinstance(resolved, ResolvedCustomLoss):
+        return resolved.traits()
+    return _traits_in_core(resolved)
 
 
 @lru_cache(maxsize=64)  # Every batch of predictions asks for its loss's link.
