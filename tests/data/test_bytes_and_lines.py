@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import pickle
 import sys
 from pathlib import Path
 
@@ -133,3 +134,16 @@ def test_windows_error_for_a_closed_pipe_is_quiet(monkeypatch, capsys):
         assert main(["predict", "model", "data"]) == 141
     assert not capsys.readouterr().err
     assert main(["predict", "model", "data"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [
+        (b"\x04\x22\x4d\x18", "compressed with LZ4"),
+        (b"ARROW1\0\0", "Arrow file; save it as Parquet"),
+        (pickle.dumps(TEXTS, protocol=4), "is a pickle"),
+    ],
+)
+def test_a_binary_file_that_cannot_be_read_is_named(start, cause):
+    with pytest.raises(ValueError, match=cause):
+        load(start + bytes(range(256)))

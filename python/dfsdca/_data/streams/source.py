@@ -37,10 +37,15 @@ from dfsdca._support.memory import memory_for
 LONGEST_LINE = 2**26
 _UNDECODED_BYTES = 2**19  # A fast path takes about this many bytes at a time.
 _BYTE_ORDER_MARK = "\ufeff"
-_LZ4_SIGNATURE = b"\x04\x22\x4d\x18"
 
 # The first bytes of the files that are not plain text.
 _CONTAINERS = {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook", b"PAR1\x15": "parquet"}
+# The first bytes of the files that cannot be read, and what is wrong with each.
+_UNREADABLE_FILES = {
+    (b"\x04\x22\x4d\x18",): "is compressed with LZ4; decompress it first",
+    (b"ARROW1\0\0", b"\xff\xff\xff\xff"): "seems to be an Arrow file; save it as Parquet",
+    (b"\x80\x04\x95", b"\x80\x05\x95"): "is a pickle; save its table as CSV or Parquet",
+}
 
 Location = str | os.PathLike[str] | IO[bytes]
 Parsed = TypeVar("Parsed")
@@ -77,8 +82,9 @@ class Source:
         for signature, container in _CONTAINERS.items():
             if self._head.startswith(signature):
                 self.container = container
-        if self._head.startswith(_LZ4_SIGNATURE):
-            self.reject("is compressed with LZ4; decompress it first")
+        for signatures, cause in _UNREADABLE_FILES.items():
+            if self._head.startswith(signatures):
+                self.reject(cause)
         self.given_encoding = encoding
         self._fallback_encoding = fallback_encoding
         self.encoding = self._guess_encoding() if encoding is None else self._look_up(encoding)
