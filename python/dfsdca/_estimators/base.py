@@ -22,7 +22,7 @@ from dfsdca._solver.rows import Rows
 from dfsdca._solver.weights import SparseWeights
 from dfsdca._support import checks
 from dfsdca._support.types import Array, Floats, Matrix, plain
-from dfsdca._training.fit import fit, tolerances
+from dfsdca._training.fit import Fit, fit, tolerances
 from dfsdca._training.labels import Labels
 
 
@@ -111,18 +111,23 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _data(self, X: Matrix, y: Any, sample_weight: Any, threads: int) -> tuple[Rows, Labels]:
         """Checks the arguments of ``fit``, and returns them as the solver takes them."""
+        rows, y = self._rows_and_y(X, y, reset=True, threads=threads)
+        return rows, self._labels(y, checks.sample_weights(sample_weight, rows.shape[0]))
+
+    def _rows_and_y(self, X: Matrix, y: Any, *, reset: bool, threads: int) -> tuple[Rows, Any]:
+        """Checks X as ``_rows`` does, and returns y as an array or a sparse matrix as long as X."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        rows = self._rows(X, reset=True, threads=threads)
+        rows = self._rows(X, reset=reset, threads=threads)
         if not sp.issparse(y):
             y = np.asarray(y)
         if y.shape[:1] != rows.shape[:1]:
             raise ValueError(
                 f"X and y have inconsistent numbers of samples: {rows.shape} and {y.shape}"
             )
-        return rows, self._labels(y, checks.sample_weights(sample_weight, rows.shape[0]))
+        return rows, y
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[dict[str, Any]]:
@@ -162,6 +167,10 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
             )
             self._keep(found.solution, found.report, options)
             self._alpha = found.solution.alpha
+            self._keep_for_batches(found, rows)
+
+    def _keep_for_batches(self, found: Fit, rows: Rows) -> None:
+        """Stores what ``partial_fit`` needs to continue this fit, if the estimator has that."""
 
     def _warm_start_solution(
         self, before: dict[str, Any], features: int, outputs: int

@@ -9,6 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from dfsdca._estimators import labels
 from dfsdca._estimators.base import LinearEstimator
+from dfsdca._estimators.batches import BatchEstimator, unless_refused
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import AnyLoss, resolve_loss
@@ -155,7 +156,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         return np.asarray(np.exp(self.predict_log_proba(X)))
 
 
-class SDCAClassifier(LinearClassifier):
+class SDCAClassifier(BatchEstimator, LinearClassifier):
     """A linear classifier, trained by dual-free SDCA to a proven distance from the optimum.
 
     It minimises ``C * sum(weight * loss) + (1 - l1_ratio) / 2 * |w|**2 + l1_ratio * |w|_1``,
@@ -214,7 +215,8 @@ class SDCAClassifier(LinearClassifier):
     gap_ : float
         A proven bound on ``(objective - optimum) / objective``, the largest over one-vs-rest
         classes. For a non-convex loss it is NaN, and ``tol`` limits the gradient's norm
-        relative to the first.
+        relative to the first. It is also NaN once ``partial_fit`` has gone beyond an ordinary fit
+        of one batch. ``objective_``, ``n_iter_`` and ``history_`` then describe the last batch.
     n_iter_ : int
         The number of epochs that were run.
     method_ : {"sdca", "newton"}
@@ -296,3 +298,75 @@ class SDCAClassifier(LinearClassifier):
         """
         self._fit(X, y, sample_weight)
         return self
+
+    @unless_refused
+    def partial_fit(
+        self,
+        X: Matrix,
+        y: Any,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> "SDCAClassifier":
+        """Learn from one more batch of rows, which may lack some classes or be a single row.
+
+        The rows are fitted together with a quadratic that stands for all the earlier ones, so there
+        is no learning rate, and memory does not grow. Give each row once. It continues from
+        ``fit``, and changes ``coef_`` in place. If it fails or is interrupted, the model stays as
+        it was.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The batch, with the features of any earlier rows.
+        y : array of shape (rows,), or array or sparse matrix of shape (rows, labels)
+            Each row's class, or an indicator matrix of 0 and 1.
+        classes : array of shape (classes,), optional
+            Every class that any batch will have. The first call needs it, unless it follows
+            ``fit`` or y is an indicator matrix. Later calls may repeat it.
+        sample_weight : array of shape (rows,), optional
+            A weight for each row. None may be negative, and at least one must be positive.
+
+        Returns
+        -------
+        self
+            This estimator, updated.
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid or does not suit the earlier rows, if the fit
+            overflows, or if the model was fitted by a release that had no ``partial_fit``.
+        AttributeError
+            With an L1 penalty, ``compact``, ``class_weight="balanced"`` or a loss that is not
+            convex, the estimator has no such method. The error is also a ValueError.
+        MemoryError
+            If the model and its curvature cannot fit in memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not solve the batch's problem to ``tol``.
+        """
+        self._partial_fit(X, y, sample_weight, classes)
+        return self
+
+    def _batch_labels(self, y: Any, weights: Floats | None, is_first: bool, classes: Any) -> Labels:
+        is_multilabel = labels.is_multilabel(y)
+        named = None if classes is None else labels.distinct_labels(np.asarray(classes).ravel())
+        if is_first and named is None and not is_multilabel:
+            raise ValueError("classes must be passed on the first call to partial_fit")
+        if not is_first and is_multilabel != (self._task == "multilabel"):
+            form = "a vector of classes" if is_multilabel else "an indicator matrix"
+            raise ValueError(f"y must be {form}, as it was for the earlier rows")
+        known = named if is_first else self.classes_
+        found = labels.encode(y, weights, self._classification(), known)
+        assert found.classes is not None
+        if not is_first and len(found.classes) != len(self.classes_):
+            raise ValueError(
+                f"y has {len(found.classes)} columns, but the model has {len(self.classes_)} labels"
+            )
+        if named is not None and named.tolist() != found.classes.tolist():
+            raise ValueError(f"classes={named!r} is not the same as the model's {found.classes!r}")
+        if is_first:
+            self._keep_classes(found.classes, y.dtype if is_multilabel else None)
+        return found

@@ -34,10 +34,31 @@ def distinct_labels(y: Array) -> Array:
     return classes
 
 
-def encode(y: Any, weights: Floats | None, classification: Classification) -> Labels:
-    """Encodes a vector of labels, or a dense or sparse indicator matrix, with the weights."""
+def _codes_among(classes: Array, y: Array) -> Array:
+    """Returns each label's place in ``classes``. Raises ValueError for one that is not there."""
+    present = distinct_labels(y)
+    place_of = {label: place for place, label in enumerate(classes.tolist())}
+    unknown = [label for label in present.tolist() if label not in place_of]
+    if unknown:
+        raise ValueError(
+            f"y has labels that are not among the model's classes, such as {unknown[:5]}. "
+            "The first call of partial_fit must name every class."
+        )
+    places = np.array([place_of[label] for label in present.tolist()])
+    return places[np.searchsorted(present, y)]
+
+
+def encode(
+    y: Any, weights: Floats | None, classification: Classification, classes: Array | None = None
+) -> Labels:
+    """Encodes a vector of labels, or a dense or sparse indicator matrix, with the weights.
+
+    The classes of a vector are its distinct labels, unless ``classes`` gives them.
+    """
     if not is_multilabel(y):
         y = column_or_1d(y.toarray() if sp.issparse(y) else y, warn=True)
+        if classes is not None:
+            return classification.one_a_row(classes, _codes_among(classes, y), weights)
         classes = distinct_labels(y)
         return classification.one_a_row(classes, np.searchsorted(classes, y), weights)
     if sp.issparse(y):

@@ -8,6 +8,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_array
 
 from dfsdca._estimators.base import LinearEstimator
+from dfsdca._estimators.batches import BatchEstimator, unless_refused
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective, Solution
 from dfsdca._solver.losses import AnyLoss, resolve_loss
@@ -64,7 +65,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         return predictions[:, 0] if self._flat else predictions
 
 
-class SDCARegressor(LinearRegressor):
+class SDCARegressor(BatchEstimator, LinearRegressor):
     """A linear regressor, trained by dual-free SDCA to a proven distance from the optimum.
 
     It minimises ``C * sum(weight * loss) + (1 - l1_ratio) / 2 * |w|**2 + l1_ratio * |w|_1`` for
@@ -172,3 +173,57 @@ class SDCARegressor(LinearRegressor):
         """
         self._fit(X, y, sample_weight)
         return self
+
+    @unless_refused
+    def partial_fit(
+        self, X: Matrix, y: Any, sample_weight: ArrayLike | None = None
+    ) -> "SDCARegressor":
+        """Learn from one more batch of rows, which may be a single row.
+
+        The rows are fitted together with a quadratic that stands for all the earlier ones, so there
+        is no learning rate, and memory does not grow. Give each row once. It continues from
+        ``fit``, and changes ``coef_`` in place. If it fails or is interrupted, the model stays as
+        it was.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (rows, features)
+            The batch, with the features of any earlier rows.
+        y : array of shape (rows,) or (rows, targets)
+            The targets, as many for each row as before.
+        sample_weight : array of shape (rows,), optional
+            A weight for each row. None may be negative, and at least one must be positive.
+
+        Returns
+        -------
+        self
+            This estimator, updated.
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the data is invalid or does not suit the earlier rows, if the fit
+            overflows, or if the model was fitted by a release that had no ``partial_fit``.
+        AttributeError
+            With an L1 penalty, ``positive``, or a loss that is not convex or has no curvature, the
+            estimator has no such method. The error is also a ValueError.
+        MemoryError
+            If the model and its curvature cannot fit in memory.
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If ``max_iter`` epochs do not solve the batch's problem to ``tol``.
+        """
+        self._partial_fit(X, y, sample_weight)
+        return self
+
+    def _batch_labels(self, y: Any, weights: Floats | None, is_first: bool, classes: Any) -> Labels:
+        if is_first:
+            return self._labels(y, weights)
+        was_flat, outputs = self._flat, np.size(self.intercept_)
+        found = self._labels(y, weights)
+        if found.targets.outputs != outputs:
+            raise ValueError(f"y has {found.targets.outputs} targets, but the model has {outputs}")
+        self._flat = was_flat
+        return found

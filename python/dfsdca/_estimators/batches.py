@@ -1,0 +1,155 @@
+"""What ``partial_fit`` shares between the classifier and the regressor."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from types import MethodType
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import scipy.sparse as sp
+
+from dfsdca._estimators.base import LinearEstimator
+from dfsdca._solver.linear import Objective, Solution
+from dfsdca._solver.losses import convex_relative, resolve_loss
+from dfsdca._solver.report import progress
+from dfsdca._solver.rows import Rows
+from dfsdca._support import checks
+from dfsdca._support.memory import memory_for
+from dfsdca._support.types import Floats, Matrix
+from dfsdca._training.fit import Fit
+from dfsdca._training.labels import Labels
+from dfsdca._training.online.curvature import Curvature
+from dfsdca._training.online.estimate import CurvatureEstimate
+from dfsdca._training.online.learner import learn, no_curvature
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+# These regression losses are straight but for their kinks. What they learn from a row depends on
+# the density of the residuals there, which a batch of one row cannot tell.
+_LOSSES_WITHOUT_CURVATURE = ("quantile", "epsilon_insensitive")
+
+
+class _RefusedSettingError(ValueError, AttributeError):
+    """It is also an AttributeError so that ``hasattr(estimator, "partial_fit")`` is False."""
+
+
+class _UnlessRefused:
+    """Works as scikit-learn's ``available_if`` does, except that its error gives the reason."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, estimator: "BatchEstimator | None", _: type | None = None) -> Any:
+        if estimator is None:
+            return self._method
+        if reason := estimator._batch_refusal():
+            raise _RefusedSettingError(f"partial_fit is not available {reason}")
+        return MethodType(self._method, estimator)
+
+
+def unless_refused(method: Method) -> Method:
+    """Hides ``partial_fit`` from an estimator whose settings do not allow it."""
+    return cast(Method, _UnlessRefused(method))
+
+
+class BatchEstimator(LinearEstimator):
+    """The base of the estimators that can go on learning. A subclass provides ``_batch_labels``."""
+
+    # The curvature of the rows so far, and the objective and the task that it belongs to. It is
+    # None in the pickles of releases that had no partial_fit.
+    _curvature: Curvature | CurvatureEstimate | None = None
+    _curvature_settings: tuple[Objective, str]
+
+    def _batch_labels(self, y: Any, weights: Floats | None, is_first: bool, classes: Any) -> Labels:
+        """Encodes a batch's y for the solver. Raises ValueError if it does not suit the model."""
+        raise NotImplementedError
+
+    def _batch_refusal(self) -> str | None:
+        """Returns the end of a sentence that says which setting rules out batches, if one does."""
+        if np.any(self.l1_ratio) or self.positive:
+            setting = "positive=True" if self.positive else "an L1 penalty"
+            return (
+                f"with {setting}, because the curvature cannot stand for earlier rows at a weight "
+                "that is held at zero"
+            )
+        if self.compact:
+            return "with compact=True, because it needs every weight"
+        class_weight = getattr(self, "class_weight", None)
+        if isinstance(class_weight, str) and class_weight == "balanced":
+            return (
+                'with class_weight="balanced", because that needs all the labels at once; pass a '
+                "dict, such as sklearn.utils.compute_class_weight gives for a sample of them"
+            )
+        try:
+            loss = resolve_loss(self.loss)
+        except ValueError:
+            return None  # The call itself reports a bad parameter.
+        if convex_relative(loss) is not None:
+            return f"with the {loss.name} loss, because it is not convex"
+        if loss.name in _LOSSES_WITHOUT_CURVATURE:
+            return f"with the {loss.name} loss, because it has no curvature; Huber's loss has"
+        return None
+
+    def _keep_model(self, model: Solution) -> None:
+        super()._keep_model(model)
+        self._curvature = None  # Any earlier curvature belongs to another model.
+
+    def _keep_for_batches(self, found: Fit, rows: Rows) -> None:
+        if self._batch_refusal() is None:
+            problem = found.objective.problem(rows, found.labels.targets)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._curvature = CurvatureEstimate.of_fit(
+                    problem, rows, found.solution, found.report.last["epoch"]
+                )
+            self._curvature_settings = found.objective, self._task
+
+    def _partial_fit(self, X: Matrix, y: Any, sample_weight: Any, classes: Any = None) -> None:
+        objective, options = self._objective(self.C, self.l1_ratio), self._options()
+        is_first = not hasattr(self, "coef_")
+        if not is_first and self._curvature is None:
+            raise ValueError(
+                "partial_fit cannot continue this model, because it kept no curvature of its rows. "
+                "It was fitted by an earlier release, on a cluster, or with a setting that "
+                "partial_fit refuses. Call fit again, or start from sklearn.base.clone(model)."
+            )
+        with self._all_or_nothing(), memory_for("learning a batch"):
+            rows, y = self._rows_and_y(X, y, reset=is_first, threads=options.threads)
+            weights = checks.sample_weights(sample_weight, rows.shape[0])
+            labels = self._batch_labels(y, weights, is_first, classes)
+            if not is_first and self._curvature_settings != (objective, labels.task):
+                raise ValueError(
+                    "loss, C, fit_intercept and multi_class must stay as they were for the earlier "
+                    "rows. Call fit to start again with the new settings."
+                )
+            model, curvature = self._model_so_far(rows, labels.targets.outputs)
+            with progress(options, bool(self.verbose)) as watched:
+                update = learn(
+                    objective,
+                    rows,
+                    labels.targets,
+                    watched,
+                    model=model,
+                    curvature=curvature,
+                    is_first=is_first,
+                )
+            with update.applied(model.weights):
+                self._keep(Solution(model.weights, update.intercepts), update.report, options)
+                if not update.is_ordinary_fit:
+                    self.gap_ = np.nan  # Nothing is proven about the objective of all the rows.
+                self._curvature = update.curvature
+                self._curvature_settings = objective, labels.task
+                self._alpha = None
+
+    def _model_so_far(self, rows: Rows, outputs: int) -> tuple[Solution, Curvature]:
+        """Returns the model and its curvature, in tables that a batch may change in place."""
+        curvature = self._curvature
+        if curvature is None:
+            empty = no_curvature(rows, outputs)
+            return Solution(np.zeros((rows.shape[1], outputs)), np.zeros(outputs)), empty
+        coef = self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_
+        # The arrays of a model that joblib has mapped from a file are read-only.
+        weights = np.require(np.atleast_2d(coef).T, float, ["C", "A", "W", "E"])
+        if isinstance(curvature, CurvatureEstimate):
+            curvature = curvature.expanded(weights)
+        curvature = replace(curvature, table=np.require(curvature.table, float, ["W", "E"]))
+        return Solution(weights, np.broadcast_to(self.intercept_, outputs)), curvature

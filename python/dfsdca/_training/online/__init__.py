@@ -1,0 +1,1 @@
+"""Learning from batches, by the online Laplace approximation. ``docs/batches.md`` explains it."""

@@ -1,0 +1,186 @@
+"""The problem that one batch poses, and its solver.
+
+For each output, or with softmax for all of them together, the problem is
+
+    minimise  F(theta) = sum_i c_i l(x_i . w + b, y_i) + 1/2 sum_j p_j (theta_j - centre_j)^2
+
+where theta holds the weights w and then the intercept b. The quadratic stands for the ridge penalty
+and for all the earlier rows, and p is called its precision.
+
+The core's ``Shard`` takes SDCA's steps on such a problem, and keeps theta = centre + v / p for
+v = sum_i c_i a_i x_i. If the precision is too weak for those steps to converge quickly, the
+proximal point method runs around them.
+"""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dfsdca._solver.extension import core
+from dfsdca._solver.linear import Problem
+from dfsdca._solver.options import Options
+from dfsdca._solver.report import Report
+from dfsdca._support.types import Array, Floats, plain
+
+# A round is this many epochs and a certificate. Most batches need only one or two rounds.
+_EPOCHS_PER_ROUND = 4
+# Plain steps go on for as long as each round leaves at most this share of the gap.
+_SLOWEST_PLAIN_RATE = 0.5
+# The proximal term is weakened by the first factor whenever one round solves its problem, and is
+# strengthened by the second whenever this many rounds in a row do not.
+_WEAKENING, _STRENGTHENING, _PATIENCE = 3, 4, 2
+# The allowance for rounding in a gap, as a share of the size of the terms that were added up.
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+@dataclass
+class Bounds:
+    """A certificate. Each array has an entry for each output, or a single one for softmax."""
+
+    objective: Floats
+    gap: Floats  # The duality gap, which is absolute here.
+    rows_gap: Floats  # Its part sum_i c_i (l(z_i) + l*(-a_i) + a_i z_i), which the steps reduce.
+    rounding: Floats  # How far rounding may have moved the gap.
+    v: Floats  # It has the shape of theta.
+
+
+@dataclass
+class BatchProblem:
+    """The arrays have a row for each column of ``problem``, and a last one for the intercept."""
+
+    problem: Problem  # It gives the rows, the targets and the loss. Its penalty is not used.
+    centre: Floats  # (columns + 1, outputs)
+    precision: Floats  # (columns + 1, outputs)
+    squares: Floats  # sum_i c_i x_ij^2, with shape (columns + 1, 1).
+
+    def shard(self, options: Options) -> Any:
+        return core.Shard(self.problem, np.ones(self.problem.targets.outputs), options)
+
+    def total(self, *factors: Floats) -> Floats:
+        """Sums the product of these tables for each output, or over all the classes of softmax."""
+        sums: Floats = np.einsum(",".join(["jk"] * len(factors)) + "->k", *factors)
+        return sums.sum(keepdims=True) if self.problem.coupled else sums
+
+    def bounds(self, shard: Any, theta: Floats, alpha: Floats) -> Bounds:
+        """Returns the certificate of any weights and any pseudo-duals."""
+        columns = len(theta) - 1
+        sums = np.empty((columns + core.Shard.totals, theta.shape[1]))
+        shard.measure(theta, alpha, None, sums)
+        loss, conjugate, alpha_sum, size = sums[columns : columns + 4, None].copy()
+        v = sums[: columns + 1]
+        v[-1] = alpha_sum
+        move = theta - self.centre
+        pull = self.precision * move
+        objective = self.total(loss) + self.total(pull, move) / 2
+        rows_gap = self.total(loss + conjugate) + self.total(v, theta)
+        if not self.problem.intercept:
+            v[-1] = 0
+        excess = v - pull
+        gap = rows_gap + self.total(excess, excess / self.precision) / 2
+        rounding = _ROUNDING * (objective + self.total(size) + self.total(abs(v), abs(theta)))
+        return Bounds(objective, gap, rows_gap, rounding, v)
+
+
+class _ProximalTerm:
+    """The term 1/2 sum_j kappa_j (theta_j - centre_j)^2, with p + kappa = max(p, scale * squares).
+
+    The centre moves to theta only when the steps have so nearly solved the problem with this term
+    that the move is sure to lower F. Each output has its own scale, which follows how long that
+    takes.
+    """
+
+    def __init__(self, batch: BatchProblem, centre: Floats, groups: int) -> None:
+        rows, columns = batch.problem.design.rows, len(centre)
+        self._batch = batch
+        self.centre = centre
+        # With a curvature of one, this scale gives the rows a mean stiffness of about one.
+        self._scale = np.full(groups, min(columns / rows, 1.0))
+        self._failures = np.zeros(groups, int)
+
+    @property
+    def kappa(self) -> Floats:
+        return np.maximum(self._scale * self._batch.squares - self._batch.precision, 0)
+
+    def update(self, theta: Floats, bounds: Bounds) -> None:
+        """Moves the centre and adapts the scale, after a round that ended at theta."""
+        move = theta - self.centre
+        solved = bounds.rows_gap <= self._batch.total(self.kappa, move, move) / 2 + bounds.rounding
+        self.centre = np.where(solved, theta, self.centre)
+        # A gap that is lost in rounding does not show that the round was enough.
+        was_easy = solved & (self._failures == 0) & (bounds.rows_gap > bounds.rounding)
+        self._failures = np.where(solved, 0, self._failures + 1)
+        was_hard = ~solved & (self._failures % _PATIENCE == 0)
+        self._scale[was_easy] /= _WEAKENING
+        self._scale[was_hard] *= _STRENGTHENING
+
+
+def solve_batch(batch: BatchProblem, total_weight: float, options: Options) -> tuple[Floats, Report]:
+    """Returns the best theta that was found, and a report with a record for each round.
+
+    The result is never worse than the centre. ``total_weight`` is that of the batch's rows.
+    """
+    started, rows = time.perf_counter(), batch.problem.design.rows
+    alpha = np.zeros((rows, batch.problem.targets.outputs))
+    best, report = batch.centre, Report("out_of_epochs", [])
+    bounds = batch.bounds(batch.shard(options), best, alpha)
+    upper, lower = bounds.objective, np.zeros_like(bounds.objective)  # They enclose the optimum.
+    proximal: _ProximalTerm | None = None
+    epochs, last_gap = 0, np.full_like(upper, np.inf)
+    while epochs < options.max_iter and not report.converged:
+        more = min(_EPOCHS_PER_ROUND, options.max_iter - epochs)
+        shard = batch.shard(replace(options, max_iter=more, seed=(options.seed + epochs) % 2**64))
+        theta, metric = _start_of_round(batch, proximal, bounds.v)
+        shard.step(theta, metric, alpha, total_weight / rows)
+        epochs += more
+
+        bounds = batch.bounds(shard, theta, alpha)
+        if not np.isfinite(bounds.v).all():
+            raise ValueError(f"the fit overflowed in epoch {epochs}: X, y or C is too large")
+        improved = bounds.objective <= upper
+        best = theta if improved.all() else np.where(improved, theta, best)
+        upper = np.fmin(upper, bounds.objective)
+        lower = np.fmax(lower, bounds.objective - bounds.gap - bounds.rounding)
+        gap = np.maximum(upper - lower, 0)
+        rounding = np.where(improved | (bounds.rounding < upper), 2 * bounds.rounding, 0)
+        done: Array = np.isfinite(upper) & (gap <= options.tol * upper + rounding)
+        relative_gap = float(np.divide(gap, upper, np.zeros_like(gap), where=upper > 0).max())
+        report.records.append(
+            {
+                "epoch": epochs,
+                "seconds": time.perf_counter() - started,
+                "objective": float(upper.sum() / total_weight),
+                "gap": relative_gap,
+                "error": relative_gap,
+                "estimate": relative_gap,
+            }
+        )
+        if options.on_epoch is not None:
+            options.on_epoch(report.last)
+
+        is_slow = ~done & ~(bounds.gap <= _SLOWEST_PLAIN_RATE * last_gap)
+        last_gap = bounds.gap
+        if done.all():
+            report.status = "converged"
+        elif proximal is not None:
+            proximal.update(theta, bounds)
+        elif is_slow.any() and options.acceleration != "off":
+            proximal = _ProximalTerm(batch, best, len(upper))
+    if not np.isfinite(upper).all():
+        raise ValueError(f"the fit overflowed in epoch {epochs}: X, y or C is too large")
+    return best, report
+
+
+def _start_of_round(
+    batch: BatchProblem, proximal: _ProximalTerm | None, v: Floats
+) -> tuple[Floats, Floats]:
+    """Returns the theta that belongs to v, and the metric of the steps."""
+    if proximal is None:
+        metric, pull = 1 / batch.precision, v
+    else:
+        kappa = proximal.kappa
+        metric, pull = 1 / (batch.precision + kappa), v + kappa * (proximal.centre - batch.centre)
+    if not batch.problem.intercept:
+        metric[-1] = 0
+    return plain(batch.centre + metric * pull), plain(metric)

@@ -1,0 +1,87 @@
+"""The estimate of the curvature that an ordinary fit leaves behind, so that batches can follow it.
+
+Most fits are never continued, so the estimate must cost almost nothing. It is the Hessian's
+diagonal on a small sample of the rows, averaged over the outputs. No row is kept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfsdca._solver.linear import Problem, Solution
+from dfsdca._solver.rows import Rows
+from dfsdca._support.types import Array, Floats
+from dfsdca._training.online.batch import row_curvatures, used_columns
+from dfsdca._training.online.curvature import (
+    Curvature,
+    DiagonalCurvature,
+    FullCurvature,
+    suits_full_curvature,
+)
+
+# A sampled row costs about as much as five steps on it. So sampling one row for this many steps of
+# the fit adds about one per cent to its time.
+_STEPS_PER_SAMPLED_ROW = 500
+# However quick the fit, the sample has this many rows, or as many as hold this many entries.
+_LEAST_ROWS, _LEAST_ENTRIES = 256, 8192
+_FEWEST_LONG_ROWS = 8  # It has this many even if they hold more.
+
+
+@dataclass
+class CurvatureEstimate:
+    columns: Array  # The features that occur in the sample.
+    diagonal: Floats  # Their entries of the diagonal, which is centred if there are ``means``.
+    totals: Floats  # As in DiagonalCurvature.
+    means: Floats | None  # As in FullCurvature, or None for a model that keeps only the diagonal.
+
+    @classmethod
+    def of_fit(
+        cls, problem: Problem, rows: Rows, model: Solution, epochs: float
+    ) -> "CurvatureEstimate":
+        features, is_dense = rows.shape[1], rows._dense is not None
+        is_full = suits_full_curvature(features, is_dense)
+        chosen, scale = _sample(problem, rows, epochs)
+        if rows._dense is not None:
+            X = rows._dense[chosen].astype(float, copy=False)
+            scores = X @ model.weights
+        else:
+            entries = rows.csr()[chosen]
+            X = entries.to_scipy(float)
+            scores = X @ model.weights
+        curvatures = row_curvatures(problem, chosen, scores + model.intercepts) * scale
+        shares, totals = curvatures.mean(axis=1), curvatures.sum(axis=0)
+        if not is_dense and not is_full:
+            columns, places = used_columns(X.indices, features)
+            squares = X.data**2 * shares.repeat(np.diff(X.indptr))
+            return cls(columns, np.bincount(places, squares, len(columns)), totals, None)
+        X, means = X if is_dense else X.toarray(), np.zeros(features) if is_full else None
+        if is_full and problem.intercept and shares.any():
+            means = shares @ X / shares.sum()
+            X -= means
+        return cls(np.arange(features), shares @ np.square(X, out=X), totals, means)
+
+    def expanded(self, weights: Floats) -> Curvature:
+        """Returns the curvature in the form that batches add to, for a model with these weights."""
+        if self.means is not None:
+            return FullCurvature(np.diag(self.diagonal), self.totals, self.means)
+        curvature = DiagonalCurvature.zeros(*weights.shape)
+        curvature.totals = self.totals
+        if self.totals.any():
+            curvature.table[self.columns] = np.outer(self.diagonal, self.totals / self.totals.mean())
+        return curvature
+
+
+def _sample(problem: Problem, rows: Rows, epochs: float) -> tuple[Array, float]:
+    """Returns the numbers of some rows that have weight, and how many rows each stands for."""
+    count, features = rows.shape
+    row_length = features if rows._dense is not None else len(rows.csr().data) / count
+    least = min(_LEAST_ROWS, max(_LEAST_ENTRIES / max(row_length, 1), _FEWEST_LONG_ROWS))
+    size = int(max(least, count * epochs / _STEPS_PER_SAMPLED_ROW))
+    weights = problem.targets.weights
+    weighted = None if weights is None else np.flatnonzero(weights)
+    population = count if weighted is None else len(weighted)
+    if size >= population:
+        chosen = np.arange(population)
+    else:  # The seed is fixed, so that the user's own generator is not advanced.
+        chosen = np.sort(np.random.default_rng(0).choice(population, size, replace=False))
+    return chosen if weighted is None else weighted[chosen], population / len(chosen)

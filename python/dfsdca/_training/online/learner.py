@@ -1,0 +1,145 @@
+"""Learns one batch, given the model and the curvature of the rows before it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfsdca._solver.linear import Objective, Problem, Solution, Targets, is_absent, solve_finite
+from dfsdca._solver.options import Options
+from dfsdca._solver.report import Report
+from dfsdca._solver.rows import Rows
+from dfsdca._support.types import Array, Floats
+from dfsdca._training.online.batch import Batch, row_curvatures, row_weights
+from dfsdca._training.online.batch_problem import BatchProblem, solve_batch
+from dfsdca._training.online.curvature import (
+    Curvature,
+    DiagonalCurvature,
+    FullCurvature,
+    suits_full_curvature,
+)
+
+# Without a penalty, the intercept of a class that no row has had would fall without end. So its
+# precision is at least this times a row's weight, which is less than one uncertain row gives it.
+_LEAST_INTERCEPT_PRECISION = 0.1
+
+
+@dataclass
+class Update:
+    """What a batch changes. The two tables have a row for each of ``columns``."""
+
+    columns: Array
+    weights: Floats
+    curvature_rows: Floats
+    intercepts: Floats
+    curvature: Curvature
+    report: Report
+    is_ordinary_fit: bool  # If so, the report is about the estimator's own objective.
+
+    @contextmanager
+    def applied(self, weights: Floats) -> Iterator[None]:
+        """Stores the tables' new rows in place, and puts the old ones back if the block fails."""
+        table = self.curvature.table
+        old_weights, old_curvature = weights[self.columns], table[self.columns]
+        try:
+            weights[self.columns], table[self.columns] = self.weights, self.curvature_rows
+            yield
+        except BaseException:
+            weights[self.columns], table[self.columns] = old_weights, old_curvature
+            raise
+
+
+def no_curvature(rows: Rows, outputs: int) -> Curvature:
+    """Returns the curvature of no rows, in the form that suits a model whose first rows these are."""
+    features = rows.shape[1]
+    if suits_full_curvature(features, rows._dense is not None):
+        return FullCurvature.zeros(features, outputs)
+    return DiagonalCurvature.zeros(features, outputs)
+
+
+def learn(
+    objective: Objective,
+    rows: Rows,
+    targets: Targets,
+    options: Options,
+    *,
+    model: Solution,
+    curvature: Curvature,
+    is_first: bool,
+) -> Update:
+    """Returns the update for these rows, and changes nothing. Raises ValueError on an overflow."""
+    batch = Batch.of(rows, dense=isinstance(curvature, FullCurvature))
+    problem = objective.problem(rows, targets)
+    is_ordinary_fit = is_first and _has_finite_optimum(problem)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if is_ordinary_fit:
+            problem = objective.problem(Rows(batch.X, options.threads), targets)
+            found = Solution.zeros(problem, options)
+            report = solve_finite(problem, found, options)
+        else:
+            found, report = _continue(objective, batch, targets, options, model, curvature)
+        scores = batch.X @ found.weights + found.intercepts
+        curvatures = row_curvatures(problem, np.arange(len(scores)), scores)
+        curvature, curvature_rows = curvature.plus(batch, curvatures, objective.intercept)
+    if not (np.isfinite(curvature_rows).all() and np.isfinite(scores).all()):
+        raise ValueError("the fit overflowed: X, y or C is too large")
+    return Update(
+        columns=batch.columns,
+        weights=found.weights,
+        curvature_rows=curvature_rows,
+        intercepts=found.intercepts,
+        curvature=curvature,
+        report=report,
+        is_ordinary_fit=is_ordinary_fit,
+    )
+
+
+def _has_finite_optimum(problem: Problem) -> bool:
+    """Returns False if an intercept has no best value, as for a class that the rows lack."""
+    if not problem.intercept:
+        return True
+    targets, rows = problem.targets, np.arange(problem.design.rows)
+    values = targets.dense(rows)
+    has_weight = np.broadcast_to(targets.dense_weights(rows) > 0, values.shape)
+    lowest = values.min(axis=0, where=has_weight, initial=np.inf)
+    highest = values.max(axis=0, where=has_weight, initial=-np.inf)
+    if targets.values is None:
+        return bool((lowest < highest).all())
+    # Only a constant target at the end of the loss's range, such as counts that are all zero, is
+    # fitted by an infinite score.
+    constants = lowest[lowest == highest]
+    return all(_is_finite_score(problem.loss.null_score(value)) for value in constants)
+
+
+def _is_finite_score(score: float) -> bool:
+    return not is_absent(-np.abs(score))
+
+
+def _continue(
+    objective: Objective,
+    batch: Batch,
+    targets: Targets,
+    options: Options,
+    model: Solution,
+    curvature: Curvature,
+) -> tuple[Solution, Report]:
+    """Minimises the batch's losses plus the quadratic that stands for all that came before."""
+    weights, intercepts = model.weights[batch.columns], model.intercepts
+    sample_weights = row_weights(targets, batch.X.shape[0])
+    # An ordinary fit gives a class that it never saw an intercept of all but minus infinity. Such
+    # an output has no curvature, and starts again from zero.
+    intercepts = np.where(is_absent(-abs(intercepts)) & (curvature.totals < 1e-100), 0, intercepts)
+    l2 = objective.problem(Rows(np.zeros((1, 1))), targets).l2
+    local = curvature.coordinates(batch, weights, intercepts, l2, objective.intercept)
+    least_precision = _LEAST_INTERCEPT_PRECISION * sample_weights.mean()
+    posed = BatchProblem(
+        problem=objective.problem(Rows(local.X, options.threads), targets),
+        centre=np.vstack([local.weights, local.intercepts]),
+        precision=np.vstack([local.precision, np.maximum(curvature.totals, least_precision)]),
+        squares=np.append(sample_weights @ local.squared, sample_weights.sum())[:, None],
+    )
+    theta, report = solve_batch(posed, float(sample_weights.sum()), options)
+    change = theta - posed.centre
+    weight_changes, intercept_changes = local.to_model(change[:-1], change[-1])
+    return Solution(weights + weight_changes, intercepts + intercept_changes), report
