@@ -19,13 +19,13 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.classifier import LinearClassifier
 from dfsdca._estimators.regressor import LinearRegressor
 from dfsdca._estimators.routing import Metadata
-from dfsdca._solver.losses import AnyLoss
+from dfsdca._solver.losses import AnyLoss, loss_traits
 from dfsdca._support import checks
 from dfsdca._support.types import Array, Floats, Matrix, Seed
 from dfsdca._training.evaluator import Candidate, Evaluator, FoldFit
 from dfsdca._training.fit import fit
 from dfsdca._training.folds import Fold
-from dfsdca._training.search import best_on_grid
+from dfsdca._training.grid import best_on_grid
 
 
 class _CrossValidated(LinearEstimator):
@@ -48,6 +48,7 @@ class _CrossValidated(LinearEstimator):
 
     def _fit_path(self, X: Matrix, y: Any, weights: Any, groups: Any, metadata: Metadata) -> None:
         Cs, options = _grid(self.Cs), self._options()
+        chooses_grid = isinstance(self.Cs, Integral)
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ValueError(f"scoring must be one name or callable, not {self.scoring!r}")
         if np.ndim(self.l1_ratio) > 1 or not (ratios := np.ravel(self.l1_ratio).tolist()):
@@ -66,14 +67,23 @@ class _CrossValidated(LinearEstimator):
                 Cs=Cs.tolist(),
                 l1_ratios=ratios,
                 score=lambda fold_fit: self._score_fold(fold_fit, X, y, for_scorer),
+                follows_l1_path=chooses_grid and not is_classifier(self),
                 verbose=verbose,
             )
             if grid.warning:
                 warnings.warn(grid.warning, ConvergenceWarning, stacklevel=3)
-            self.Cs_, self.C_, self.l1_ratio_ = Cs, grid.best.C, grid.best.l1_ratio
+            if chooses_grid and (advice := grid.edge_warning()):
+                warnings.warn(advice, UserWarning, stacklevel=3)
+            best = grid.best.objective
+            self.C_, self.l1_ratio_ = best.C, best.l1_ratio
+            self._keep_grids(grid.Cs, ratios.index(best.l1_ratio))
             self.scores_ = grid.scores if np.ndim(self.l1_ratio) else grid.scores[..., 0]
-            found = fit(grid.best, rows, labels, options, verbose=verbose)
+            found = fit(best, rows, labels, options, verbose=verbose)
             self._keep(found.solution, found.report, options)
+
+    def _keep_grids(self, grids: Floats, chosen: int) -> None:
+        """Stores the values of C, which come in a column for each L1 ratio."""
+        self.Cs_ = grids[:, chosen].copy()
 
     def _folds(self, X: Matrix, y: Array, metadata: Metadata) -> list[Fold]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
@@ -96,6 +106,10 @@ class _CrossValidated(LinearEstimator):
         weights = checks.sample_weights(metadata.get("sample_weight"), len(y))
         if weights is not None and not weights[test].any():
             return np.nan
+        if self.scoring is None and not is_classifier(self) and loss_traits(self.loss).has_kink:
+            # R^2 rewards the mean, and would choose the wrong C for a quantile.
+            total_weight = fold_fit.held_out.labels.targets.dense_weights(test).sum()
+            return -fold_fit.held_out.total_loss() / total_weight if total_weight else np.nan
         scorer = check_scoring(self, self.scoring)
         fitted = object.__new__(type(self))
         fitted.__dict__.update(self.__dict__)
@@ -154,7 +168,8 @@ class SDCAClassifierCV(_CrossValidated, LinearClassifier):
     Parameters
     ----------
     Cs : int or list of float
-        The values of C to try, or how many to space evenly in logarithm from 1e-4 to 1e4.
+        The values of C to try, or how many to space evenly in logarithm from 1e-4 to 1e4. With a
+        count, a warning says if the best C is at an end of the grid and still improving there.
     cv : int, splitter or iterable of (train, test), optional
         As in scikit-learn. The default is five stratified folds.
     scoring : str or callable, optional
@@ -257,8 +272,14 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
 
     Parameters
     ----------
-    Cs, l1_ratio, cv, scoring
-        As in ``SDCAClassifierCV``, except that the default is five plain folds scored by R^2.
+    Cs : int or list of float
+        The values of C to try, or how many. With an L1 penalty, the right values depend on the
+        units of y, so each ratio gets that many of its own. They start where all the weights are
+        zero, rise until the model overfits or stops improving, and then close in on the best.
+        Without one, a count is as in ``SDCAClassifierCV``.
+    l1_ratio, cv, scoring
+        As in ``SDCAClassifierCV``, except that the default is five plain folds scored by R^2. The
+        quantile and epsilon-insensitive losses are scored by minus their own mean instead.
     loss, fit_intercept, positive, step, sampling, acceleration, tol, max_iter
         As in ``SDCARegressor``.
     n_jobs, random_state, verbose
@@ -266,8 +287,12 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
 
     Attributes
     ----------
-    C_, Cs_, l1_ratio_, scores_
+    C_, l1_ratio_, scores_
         As in ``SDCAClassifierCV``.
+    Cs_ : array of shape (values,)
+        The values of C that were tried with ``l1_ratio_``.
+    Cs_by_ratio_ : array of shape (values, ratios)
+        Those that were tried with each ratio, to which the last axes of ``scores_`` belong.
     coef_, intercept_, objective_, gap_, n_iter_, method_, history_
         Those of the final fit, as in ``SDCARegressor``.
     """
@@ -341,3 +366,7 @@ class SDCARegressorCV(_CrossValidated, LinearRegressor):
         """
         self._fit_path(X, y, sample_weight, groups, metadata)
         return self
+
+    def _keep_grids(self, grids: Floats, chosen: int) -> None:
+        super()._keep_grids(grids, chosen)
+        self.Cs_by_ratio_ = grids

@@ -1,5 +1,6 @@
 """``SDCARegressor``, and the predictions that it shares with ``SDCARegressorCV``."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from dfsdca._estimators.base import LinearEstimator
 from dfsdca._estimators.batches import BatchEstimator, unless_refused
 from dfsdca._model import decode
 from dfsdca._solver.linear import Objective, Solution
-from dfsdca._solver.losses import AnyLoss, resolve_loss
+from dfsdca._solver.losses import AnyLoss, loss_traits, resolve_loss
 from dfsdca._support.types import Floats, Matrix, Seed
 from dfsdca._training.labels import Labels, regression
 
@@ -24,7 +25,8 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
-        tags.target_tags.positive_only = getattr(self.loss, "name", self.loss) == "poisson"
+        with suppress(ValueError):  # A bad loss is reported by fit.
+            tags.target_tags.positive_only = loss_traits(self.loss).lowest_target >= 0
         return tags
 
     def _objective(self, C: float, l1_ratio: float) -> Objective:
@@ -52,7 +54,8 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         Returns
         -------
         array of shape (rows,), or (rows, targets) after a fit to a 2-D y
-            The scores or, for the Poisson loss, their exponentials.
+            The scores, their exponentials for the Poisson and Tweedie losses, or their sigmoids for
+            the cross-entropy.
 
         Raises
         ------
@@ -61,7 +64,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         ValueError
             If X is malformed or not finite, or does not have the features of the fit.
         """
-        predictions = decode.mean_response(self._scores(X), self._fitted_loss.name)
+        predictions = decode.mean_response(self._scores(X), self._fitted_loss)
         return predictions[:, 0] if self._flat else predictions
 
 
@@ -74,8 +77,10 @@ class SDCARegressor(BatchEstimator, LinearRegressor):
     Parameters
     ----------
     loss : str or loss object
-        "squared" (half the squared residual), "huber", "poisson" (half the deviance, with a log
-        link) or the non-convex "cauchy".
+        "squared" (half the squared residual), "huber", "quantile", "epsilon_insensitive", the
+        non-convex "cauchy", "poisson" or "tweedie" (half the deviance, with a log link), or
+        "cross_entropy" for targets from 0 to 1. A loss object such as ``Quantile(0.9)`` sets the
+        parameter.
     C : float
         The inverse of the penalty's strength.
     l1_ratio : float

@@ -6,13 +6,14 @@ They differ in their folds, their candidates and their measure.
 X is never copied for a fold. A fold is the whole data with weight zero on the rows that it leaves
 out, and a lower C is the same as lower weights. So fits with one output can run side by side in
 the solver's lanes, and share its passes over X. Each fit starts cold, which keeps it in float
-lanes and is faster than starting from the last C.
+lanes and is faster than starting from the last C. A lasso on a tall table is the exception: each
+fold's rows are reduced to a few (``reduced_rows.py``), and only its values of C share a solve.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby, product
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from dfsdca._support.types import Array, Floats
 from dfsdca._training.folds import Fold
 from dfsdca._training.held_out import HeldOut
 from dfsdca._training.labels import Labels
+from dfsdca._training.reduced_rows import ReducedRows, can_reduce
 
 Result = TypeVar("Result")
 
@@ -71,6 +73,8 @@ class Evaluator:
     folds: Sequence[Fold]
     options: Options
     certified: bool = False
+    # The rows and the labels that were last reduced, and the result for each fold.
+    _reduced: tuple[Rows, Labels, list[ReducedRows]] | None = field(default=None, init=False)
 
     def evaluate(
         self, candidates: Sequence[Candidate], measure: Callable[[FoldFit], Result]
@@ -78,7 +82,11 @@ class Evaluator:
         """Returns, for each candidate, the measure of its fit on each fold."""
         results: dict[tuple[int, int], Result] = {}
         for batch in self._batches(candidates):
-            fits = self._fit_together([(candidates[k], self.folds[fold]) for k, fold in batch])
+            first, fold_number = candidates[batch[0][0]], batch[0][1]
+            if self._can_reduce(first):
+                fits = self._fit_reduced([candidates[k] for k, _ in batch], fold_number)
+            else:
+                fits = self._fit_together([(candidates[k], self.folds[fold]) for k, fold in batch])
             for key, fit in zip(batch, fits, strict=True):
                 results[key] = measure(fit)
         folds = range(len(self.folds))
@@ -118,10 +126,14 @@ class Evaluator:
             first = candidates[waiting[0]]
             shares_lanes = first.labels.targets.outputs == 1 and not callable(first.rows)
             lanes = _MOST_LANES if shares_lanes else 1
+            is_reduced = self._can_reduce(first)
             while waiting:
-                room = waiting[: max(1, lanes // len(self.folds))]
+                room = waiting[: lanes if is_reduced else max(1, lanes // len(self.folds))]
                 near = [k for k in room if C_of(waiting[0]) <= _WIDEST_RATIO * C_of(k)]
                 del waiting[: len(near)]
+                if is_reduced:
+                    yield from ([(k, fold) for k in near] for fold in range(len(self.folds)))
+                    continue
                 pairs = list(product(near, range(len(self.folds))))
                 for start in range(0, len(pairs), lanes):
                     yield pairs[start : start + lanes]
@@ -144,16 +156,59 @@ class Evaluator:
             return
         solution = Solution.zeros(problem, self.options)
         report = solve_finite(problem, solution, self.options)
-        scores = rows.dot(solution.weights) + solution.intercepts
-        outputs = labels.targets.outputs
-        for place, (_, fold) in enumerate(batch):
-            lanes = slice(place * outputs, (place + 1) * outputs)
-            yield FoldFit(
-                held_out=HeldOut(labels, loss, fold.test, scores[fold.test, lanes], fold.copies),
-                solution=Solution(solution.weights[:, lanes], solution.intercepts[lanes]),
-                report=report,
-                all_scores=scores[:, lanes],
-            )
+        yield from _fold_fits(first, rows, [fold for _, fold in batch], solution, report)
+
+    def _can_reduce(self, candidate: Candidate) -> bool:
+        rows, outputs = candidate.rows, candidate.labels.targets.outputs
+        is_fixed = self.certified and isinstance(rows, Rows)
+        return is_fixed and can_reduce(candidate.objective, cast(Rows, rows), outputs)
+
+    def _reduced_folds(self, rows: Rows, labels: Labels, intercept: bool) -> list[ReducedRows]:
+        """Returns each fold's reduced training rows, which all its values of C share."""
+        if self._reduced is None or self._reduced[0] is not rows or self._reduced[1] is not labels:
+            assert rows._dense is not None
+            y, reduced = labels.targets.dense(np.arange(self.row_count)), []
+            for fold in self.folds:
+                factors = fold.multiplicities(self.row_count)[:, None]
+                weights = _reweighted(labels.targets, factors).weights
+                assert weights is not None
+                reduced.append(ReducedRows.of(rows._dense, y, weights[:, 0], intercept))
+            self._reduced = rows, labels, reduced
+        return self._reduced[2]
+
+    def _fit_reduced(self, candidates: list[Candidate], fold_number: int) -> Iterator[FoldFit]:
+        """As ``_fit_together``, for one fold whose rows can be reduced."""
+        objective, labels, rows = candidates[0].objective, candidates[0].labels, candidates[0].rows
+        assert isinstance(rows, Rows)
+        fold = self.folds[fold_number]
+        reduced = self._reduced_folds(rows, labels, objective.intercept)[fold_number]
+        shares = [candidate.objective.C / objective.C for candidate in candidates]
+        factors = np.tile(shares, (len(reduced.values), 1))
+        targets = _reweighted(Targets.of_values(reduced.values), factors)
+        problem = replace(objective, intercept=False).problem(reduced.rows, targets)
+        solution = Solution.zeros(problem, self.options)
+        report = solve_finite(problem, solution, self.options)
+        means = np.tile(reduced.target_means, len(candidates))
+        solution.intercepts = means - reduced.feature_means @ solution.weights
+        folds = [fold] * len(candidates)
+        return _fold_fits(candidates[0], rows, folds, solution, report)
+
+
+def _fold_fits(
+    candidate: Candidate, rows: Rows, folds: list[Fold], solution: Solution, report: Report
+) -> Iterator[FoldFit]:
+    """Scores a solution that holds one fit for each of ``folds``, side by side."""
+    labels, loss = candidate.labels, candidate.objective.loss
+    scores = rows.dot(solution.weights) + solution.intercepts
+    outputs = labels.targets.outputs
+    for place, fold in enumerate(folds):
+        lanes = slice(place * outputs, (place + 1) * outputs)
+        yield FoldFit(
+            held_out=HeldOut(labels, loss, fold.test, scores[fold.test, lanes], fold.copies),
+            solution=Solution(solution.weights[:, lanes], solution.intercepts[lanes]),
+            report=report,
+            all_scores=scores[:, lanes],
+        )
 
 
 def rough(options: Options, tol: float = ROUGH_TOL) -> Options:

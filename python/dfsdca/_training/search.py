@@ -1,4 +1,4 @@
-"""Two ways to choose C with an ``Evaluator``: on a given grid, or by climbing from a default."""
+"""The commands' cross-validation, which can choose C by climbing from a default."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,62 +8,12 @@ import numpy as np
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.options import Options
 from dfsdca._support.types import Floats
-from dfsdca._training.evaluator import Candidate, Evaluator, FoldFit, rough
+from dfsdca._training.evaluator import Candidate, Evaluator, rough
 from dfsdca._training.folds import FOLDS, Splitter
 
 # Neighbouring values of C score nearly alike, so telling them apart takes closer fits than usual.
 _CLIMBING_TOL = 1e-3
 _MOST_STEPS = 10
-
-
-@dataclass
-class GridResult:
-    scores: Floats  # The shape is (folds, values of C, L1 ratios).
-    best: Objective
-    warning: str | None  # It is about the first fit that did not converge.
-
-
-def best_on_grid(
-    evaluator: Evaluator,
-    start: Candidate,
-    Cs: list[float],
-    l1_ratios: list[float],
-    score: Callable[[FoldFit], float],
-    verbose: bool,
-) -> GridResult:
-    """Finds the C and the L1 ratio with the best mean score over the folds that can be scored.
-
-    A score of ranks or of counts often ties, and the held-out loss then decides.
-    """
-    from tqdm.auto import tqdm
-
-    objectives = [replace(start.objective, C=C, l1_ratio=ratio) for ratio in l1_ratios for C in Cs]
-    fits = len(objectives) * len(evaluator.folds)
-    with tqdm(desc="cross-validation", total=fits, disable=not verbose) as bar:
-
-        def measure(fit: FoldFit) -> tuple[float, float, str | None]:
-            assert fit.report is not None
-            bar.update()
-            advice = None if fit.report.converged else fit.report.advice(evaluator.options)
-            return score(fit), fit.held_out.total_loss(), advice
-
-        results = evaluator.evaluate([replace(start, objective=x) for x in objectives], measure)
-
-    scores = np.array([[fold[0] for fold in folds] for folds in results])
-    losses = [sum(fold[1] for fold in folds) for folds in results]
-    warnings = (
-        f"At C={objective.C:g}: {advice}"
-        for objective, folds in zip(objectives, results, strict=True)
-        for _, _, advice in folds
-        if advice
-    )
-    scored_folds = scores[:, ~np.isnan(scores).all(axis=0)]
-    if scored_folds.size == 0 or np.isnan(means := scored_folds.mean(axis=1)).all():
-        raise ValueError("scoring gave NaN for every value of C")
-    tied = np.flatnonzero(np.isclose(means, np.nanmax(means), rtol=1e-12, atol=0)).tolist()
-    best = min(tied, key=lambda k: (losses[k], objectives[k].C, objectives[k].l1_ratio))
-    table = scores.reshape(len(l1_ratios), len(Cs), -1).transpose(2, 1, 0).copy()
-    return GridResult(table, objectives[best], next(warnings, None))
 
 
 @dataclass
