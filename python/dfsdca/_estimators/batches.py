@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from dfsdca._estimators.base import LinearEstimator
 from dfsdca._solver.linear import Objective, Solution
-from dfsdca._solver.losses import convex_relative, resolve_loss
+from dfsdca._solver.losses import loss_traits, resolve_loss
 from dfsdca._solver.report import progress
 from dfsdca._solver.rows import Rows
 from dfsdca._support import checks
@@ -23,10 +23,6 @@ from dfsdca._training.online.estimate import CurvatureEstimate
 from dfsdca._training.online.learner import learn, no_curvature
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-# These regression losses are straight but for their kinks. What they learn from a row depends on
-# the density of the residuals there, which a batch of one row cannot tell.
-_LOSSES_WITHOUT_CURVATURE = ("quantile", "epsilon_insensitive")
 
 
 class _RefusedSettingError(ValueError, AttributeError):
@@ -84,10 +80,15 @@ class BatchEstimator(LinearEstimator):
             loss = resolve_loss(self.loss)
         except ValueError:
             return None  # The call itself reports a bad parameter.
-        if convex_relative(loss) is not None:
+        if loss.name == "custom":
+            return "with a CustomLoss, because its steps run only the compiled losses"
+        traits = loss_traits(loss)
+        if not traits.convex:
             return f"with the {loss.name} loss, because it is not convex"
-        if loss.name in _LOSSES_WITHOUT_CURVATURE:
-            return f"with the {loss.name} loss, because it has no curvature; Huber's loss has"
+        # The hinge's margin gives its kink a scale. At a regression's kink, the curvature is the
+        # density of the residuals, which a small batch cannot tell.
+        if traits.has_kink and not traits.classifies:
+            return f'with the {loss.name} loss, because it has no curvature; try "huber"'
         return None
 
     def _keep_model(self, model: Solution) -> None:
@@ -151,5 +152,5 @@ class BatchEstimator(LinearEstimator):
         weights = np.require(np.atleast_2d(coef).T, float, ["C", "A", "W", "E"])
         if isinstance(curvature, CurvatureEstimate):
             curvature = curvature.expanded(weights)
-        curvature = replace(curvature, table=np.require(curvature.table, float, ["W", "E"]))
+        curvature = replace(curvature, table=np.require(curvature.table, None, ["W", "E"]))
         return Solution(weights, np.broadcast_to(self.intercept_, outputs)), curvature

@@ -165,7 +165,9 @@ class SDCAClassifier(BatchEstimator, LinearClassifier):
     Parameters
     ----------
     loss : str or loss object
-        "logistic", "squared_hinge", "hinge", "smoothed_hinge" or the non-convex "sigmoid".
+        "logistic", "squared_hinge", "hinge", "smoothed_hinge" or the non-convex "sigmoid". A
+        ``CustomLoss`` is fitted one-vs-rest and gives no probabilities, and ``max_iter`` and
+        ``n_iter_`` then count Newton steps.
     C : float
         The inverse of the penalty's strength.
     l1_ratio : float
@@ -337,8 +339,8 @@ class SDCAClassifier(BatchEstimator, LinearClassifier):
             If a parameter or the data is invalid or does not suit the earlier rows, if the fit
             overflows, or if the model was fitted by a release that had no ``partial_fit``.
         AttributeError
-            With an L1 penalty, ``compact``, ``class_weight="balanced"`` or a loss that is not
-            convex, the estimator has no such method. The error is also a ValueError.
+            With an L1 penalty, ``compact``, ``class_weight="balanced"``, a ``CustomLoss`` or a loss
+            that is not convex, the estimator has no such method. The error is also a ValueError.
         MemoryError
             If the model and its curvature cannot fit in memory.
 

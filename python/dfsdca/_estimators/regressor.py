@@ -80,7 +80,7 @@ class SDCARegressor(BatchEstimator, LinearRegressor):
         "squared" (half the squared residual), "huber", "quantile", "epsilon_insensitive", the
         non-convex "cauchy", "poisson" or "tweedie" (half the deviance, with a log link), or
         "cross_entropy" for targets from 0 to 1. A loss object such as ``Quantile(0.9)`` sets the
-        parameter.
+        parameter. With a ``CustomLoss``, ``max_iter`` and ``n_iter_`` count Newton steps.
     C : float
         The inverse of the penalty's strength.
     l1_ratio : float
@@ -210,8 +210,8 @@ class SDCARegressor(BatchEstimator, LinearRegressor):
             If a parameter or the data is invalid or does not suit the earlier rows, if the fit
             overflows, or if the model was fitted by a release that had no ``partial_fit``.
         AttributeError
-            With an L1 penalty, ``positive``, or a loss that is not convex or has no curvature, the
-            estimator has no such method. The error is also a ValueError.
+            With an L1 penalty, ``positive``, a ``CustomLoss``, or a loss that is not convex or has
+            a kink, the estimator has no such method. The error is also a ValueError.
         MemoryError
             If the model and its curvature cannot fit in memory.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dfsdca._solver.extension import core
 from dfsdca._solver.linear import Objective, Solution, Targets, solve_finite
-from dfsdca._solver.losses import loss_traits
+from dfsdca._solver.losses import Loss, loss_traits
 from dfsdca._solver.options import Options
 from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Floats, plain
@@ -121,19 +121,24 @@ def _steepest_column(objective: Objective, rows: Rows, targets: Targets) -> tupl
     above the L1 ratio.
     """
     (count, features), outputs = rows.shape, targets.outputs
-    problem = objective.problem(rows, targets)
     values, weights = targets.dense(np.arange(count)), row_weights(targets, count)
     theta = np.zeros((features + 1, outputs))
     if objective.intercept:
         theta[-1] = _null_intercepts(objective, targets, values, weights)
-    alpha = -objective.loss._values(np.broadcast_to(theta[-1], values.shape), values, order=1)
+    scores = np.zeros_like(values) + theta[-1]
+    alpha = -objective.loss._values(scores, values, order=1)
     if objective.intercept:  # What is left of their mean would be multiplied by the columns' means.
         alpha -= np.average(alpha, axis=0, weights=weights)
+    # With the squared loss, the core sums any pseudo-duals as they are, and every curvature is one.
+    problem = replace(objective, loss=Loss("squared")).problem(rows, targets)
     sums = np.empty((features + core.Shard.totals, outputs))
     core.Shard(problem, np.ones(outputs), Options()).measure(theta, plain(alpha), None, sums)
     slopes = sums[:features] if objective.positive else abs(sums[:features])
     estimate = CurvatureEstimate.of_fit(problem, rows, Solution(theta[:-1], theta[-1]), epochs=0)
-    return float(slopes.max()), float(estimate.diagonal.max(initial=0))
+    # For a parabola whose least value is zero, l'' = l'^2 / (2 l). That serves for any loss.
+    total_loss = float(weights @ abs(objective.loss._values(scores, values)).sum(axis=1))
+    mean_curvature = float(weights @ (alpha**2).sum(axis=1)) / (2 * total_loss or math.inf)
+    return float(slopes.max()), mean_curvature * float(estimate.diagonal.max(initial=0))
 
 
 def _null_intercepts(

@@ -14,7 +14,7 @@ from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Array, Floats
 
 # The reduced rows need more epochs, so they are worth it only with this many rows for each column.
-_LEAST_ROWS_PER_COLUMN = 20
+_LEAST_ROWS_PER_COLUMN = 4
 _MOST_COLUMNS = 500  # Beyond this, the Gram matrix costs more than the sweeps that it saves.
 _ENTRIES_AT_ONCE = 2**17  # X is copied in pieces of this size, which stay in the cache.
 

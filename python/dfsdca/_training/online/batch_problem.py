@@ -2,14 +2,15 @@
 
 For each output, or with softmax for all of them together, the problem is
 
-    minimise  F(theta) = sum_i c_i l(x_i . w + b, y_i) + 1/2 sum_j p_j (theta_j - centre_j)^2
+    minimise  F(theta) = sum_i c_i l(x_i . w + b, y_i) + 1/2 sum_j p_j move_j^2 + 1/2 (m . move)^2
 
-where theta holds the weights w and then the intercept b. The quadratic stands for the ridge penalty
-and for all the earlier rows, and p is called its precision.
+where theta holds the weights w and then the intercept b, and move = theta - centre. The two
+quadratics stand for the ridge penalty and for all the earlier rows. The vector p is called the
+precision. The vector m is the mean row, which acts as one more row with a squared loss.
 
 The core's ``Shard`` takes SDCA's steps on such a problem, and keeps theta = centre + v / p for
-v = sum_i c_i a_i x_i. If the precision is too weak for those steps to converge quickly, the
-proximal point method runs around them.
+v = sum_i c_i a_i x_i. The mean row takes its step after each round of them. If the precision is too
+weak for the steps to converge quickly, the proximal point method runs around them.
 """
 
 import time
@@ -24,10 +25,12 @@ from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._support.types import Array, Floats, plain
 
-# A round is this many epochs and a certificate. Most batches need only one or two rounds.
-_EPOCHS_PER_ROUND = 4
+# A round is this many epochs and a certificate. Most batches need only a few rounds.
+_EPOCHS_PER_ROUND = 2
+# The batch's rows undo a part of the mean row's step, so it is lengthened by this factor.
+_MEAN_ROW_RELAXATION = 1.3
 # Plain steps go on for as long as each round leaves at most this share of the gap.
-_SLOWEST_PLAIN_RATE = 0.5
+_SLOWEST_PLAIN_RATE = 0.7
 # The proximal term is weakened by the first factor whenever one round solves its problem, and is
 # strengthened by the second whenever this many rounds in a row do not.
 _WEAKENING, _STRENGTHENING, _PATIENCE = 3, 4, 2
@@ -54,6 +57,7 @@ class BatchProblem:
     centre: Floats  # (columns + 1, outputs)
     precision: Floats  # (columns + 1, outputs)
     squares: Floats  # sum_i c_i x_ij^2, with shape (columns + 1, 1).
+    mean_row: Floats | None = None  # (columns + 1, outputs), as each output has its own.
 
     def shard(self, options: Options) -> Any:
         return core.Shard(self.problem, np.ones(self.problem.targets.outputs), options)
@@ -63,7 +67,21 @@ class BatchProblem:
         sums: Floats = np.einsum(",".join(["jk"] * len(factors)) + "->k", *factors)
         return sums.sum(keepdims=True) if self.problem.coupled else sums
 
-    def bounds(self, shard: Any, theta: Floats, alpha: Floats) -> Bounds:
+    def step_mean_row(self, theta: Floats, metric: Floats, mean_alpha: Floats) -> None:
+        """Takes SDCA's step on the mean row, which changes theta and its pseudo-duals."""
+        if self.mean_row is None:
+            return
+        direction = metric * self.mean_row
+        score = np.einsum("jk,jk->k", self.mean_row, theta - self.centre)
+        change = (
+            -_MEAN_ROW_RELAXATION
+            * (score + mean_alpha)
+            / (1 + np.einsum("jk,jk->k", self.mean_row, direction))
+        )
+        mean_alpha += change
+        theta += change * direction
+
+    def bounds(self, shard: Any, theta: Floats, alpha: Floats, mean_alpha: Floats) -> Bounds:
         """Returns the certificate of any weights and any pseudo-duals."""
         columns = len(theta) - 1
         sums = np.empty((columns + core.Shard.totals, theta.shape[1]))
@@ -74,21 +92,26 @@ class BatchProblem:
         move = theta - self.centre
         pull = self.precision * move
         objective = self.total(loss) + self.total(pull, move) / 2
-        rows_gap = self.total(loss + conjugate) + self.total(v, theta)
+        terms = v * theta
+        rows_gap = self.total(loss + conjugate) + self.total(terms)
+        size = self.total(size) + np.sqrt(self.total(terms, terms))
+        if self.mean_row is not None:
+            score = np.einsum("jk,jk->k", self.mean_row, move)[None]
+            objective += self.total(score, score) / 2
+            rows_gap += self.total((score + mean_alpha) ** 2) / 2
+            v += mean_alpha * self.mean_row
         if not self.problem.intercept:
             v[-1] = 0
         excess = v - pull
         gap = rows_gap + self.total(excess, excess / self.precision) / 2
-        rounding = _ROUNDING * (objective + self.total(size) + self.total(abs(v), abs(theta)))
-        return Bounds(objective, gap, rows_gap, rounding, v)
+        return Bounds(objective, gap, rows_gap, _ROUNDING * (objective + size), v)
 
 
 class _ProximalTerm:
     """The term 1/2 sum_j kappa_j (theta_j - centre_j)^2, with p + kappa = max(p, scale * squares).
 
-    The centre moves to theta only when the steps have so nearly solved the problem with this term
-    that the move is sure to lower F. Each output has its own scale, which follows how long that
-    takes.
+    The centre moves to theta only if that lowers F. Each output has its own scale, which falls
+    while one round nearly solves the problem with this term, and rises while the centre is stuck.
     """
 
     def __init__(self, batch: BatchProblem, centre: Floats, groups: int) -> None:
@@ -103,28 +126,32 @@ class _ProximalTerm:
     def kappa(self) -> Floats:
         return np.maximum(self._scale * self._batch.squares - self._batch.precision, 0)
 
-    def update(self, theta: Floats, bounds: Bounds) -> None:
+    def update(self, theta: Floats, bounds: Bounds, improved: Array) -> None:
         """Moves the centre and adapts the scale, after a round that ended at theta."""
         move = theta - self.centre
         solved = bounds.rows_gap <= self._batch.total(self.kappa, move, move) / 2 + bounds.rounding
-        self.centre = np.where(solved, theta, self.centre)
+        moves = solved | improved
+        self.centre = np.where(moves, theta, self.centre)
         # A gap that is lost in rounding does not show that the round was enough.
         was_easy = solved & (self._failures == 0) & (bounds.rows_gap > bounds.rounding)
-        self._failures = np.where(solved, 0, self._failures + 1)
-        was_hard = ~solved & (self._failures % _PATIENCE == 0)
+        self._failures = np.where(moves, 0, self._failures + 1)
+        was_hard = ~moves & (self._failures % _PATIENCE == 0)
         self._scale[was_easy] /= _WEAKENING
         self._scale[was_hard] *= _STRENGTHENING
 
 
-def solve_batch(batch: BatchProblem, total_weight: float, options: Options) -> tuple[Floats, Report]:
+def solve_batch(
+    batch: BatchProblem, total_weight: float, options: Options
+) -> tuple[Floats, Report]:
     """Returns the best theta that was found, and a report with a record for each round.
 
     The result is never worse than the centre. ``total_weight`` is that of the batch's rows.
     """
     started, rows = time.perf_counter(), batch.problem.design.rows
     alpha = np.zeros((rows, batch.problem.targets.outputs))
+    mean_alpha = np.zeros(batch.problem.targets.outputs)
     best, report = batch.centre, Report("out_of_epochs", [])
-    bounds = batch.bounds(batch.shard(options), best, alpha)
+    bounds = batch.bounds(batch.shard(options), best, alpha, mean_alpha)
     upper, lower = bounds.objective, np.zeros_like(bounds.objective)  # They enclose the optimum.
     proximal: _ProximalTerm | None = None
     epochs, last_gap = 0, np.full_like(upper, np.inf)
@@ -133,9 +160,10 @@ def solve_batch(batch: BatchProblem, total_weight: float, options: Options) -> t
         shard = batch.shard(replace(options, max_iter=more, seed=(options.seed + epochs) % 2**64))
         theta, metric = _start_of_round(batch, proximal, bounds.v)
         shard.step(theta, metric, alpha, total_weight / rows)
+        batch.step_mean_row(theta, metric, mean_alpha)
         epochs += more
 
-        bounds = batch.bounds(shard, theta, alpha)
+        bounds = batch.bounds(shard, theta, alpha, mean_alpha)
         if not np.isfinite(bounds.v).all():
             raise ValueError(f"the fit overflowed in epoch {epochs}: X, y or C is too large")
         improved = bounds.objective <= upper
@@ -164,7 +192,7 @@ def solve_batch(batch: BatchProblem, total_weight: float, options: Options) -> t
         if done.all():
             report.status = "converged"
         elif proximal is not None:
-            proximal.update(theta, bounds)
+            proximal.update(theta, bounds, improved)
         elif is_slow.any() and options.acceleration != "off":
             proximal = _ProximalTerm(batch, best, len(upper))
     if not np.isfinite(upper).all():

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cholesky, lapack
 
 from dfsdca._support.memory import require_memory
-from dfsdca._support.types import Floats, Matrix
+from dfsdca._support.types import Array, Floats, Matrix
 from dfsdca._training.online.batch import Batch
 
 # The full Hessian costs features^2 for each row and features^3 for each batch. Up to these numbers
@@ -20,6 +21,9 @@ _MOST_DENSE_FEATURES, _MOST_SPARSE_FEATURES = 1024, 128
 _JITTER = 1e-12
 # Rows whose mean squared norm in the basis of the precision is above this are stiff.
 _STIFF_NORM = 20
+# The steps need every variable to have a precision of its own. So when the mean row's part is taken
+# out of the diagonal, at least this share of the diagonal is left.
+_LEAST_DIAGONAL_SHARE = 0.5
 
 
 def suits_full_curvature(features: int, is_dense: bool) -> bool:
@@ -36,44 +40,63 @@ class Coordinates:
     weights: Floats  # (columns of X, outputs)
     intercepts: Floats
     precision: Floats  # It has the shape of the weights.
+    intercept_precision: Floats
+    mean_row: Floats | None  # As in BatchProblem.
     # Converts changes of the weights and the intercepts in this basis to those of the model.
     to_model: Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass
 class DiagonalCurvature:
-    """The diagonal of the Hessian of each output. A batch touches only its own columns' part."""
+    """The diagonal of each output's Hessian, and its row for the intercept.
 
-    table: Floats  # sum_i c_i l''_ik x_ij^2, with shape (features, outputs).
+    That row is in proportion to the mean of the rows under their curvature. It captures the largest
+    correlation among features that are never negative, which is that a class's words come together.
+    A batch touches only its own columns' part of the table.
+    """
+
+    # The shape is (features, 2, outputs). For feature j and output k, it holds the sums over the
+    # rows of c_i l''_ik x_ij^2 and of c_i l''_ik x_ij. Single precision is enough for a penalty.
+    table: NDArray[np.float32]
     totals: Floats  # sum_i c_i l''_ik, which is the curvature of each intercept.
 
     @classmethod
     def zeros(cls, features: int, outputs: int) -> "DiagonalCurvature":
         purpose = f"learning {outputs:,} outputs x {features:,} features from batches"
         require_memory(16 * features * outputs, purpose)  # The weights take half of that.
-        return cls(np.zeros((features, outputs)), np.zeros(outputs))
+        return cls(np.zeros((features, 2, outputs), np.float32), np.zeros(outputs))
 
     def coordinates(
         self, batch: Batch, weights: Floats, intercepts: Floats, l2: float, has_intercept: bool
     ) -> Coordinates:
         """``weights`` are those of the batch's columns. This basis is the model's own."""
+        diagonal, sums = self.table[batch.columns].transpose(1, 0, 2)
+        roots = np.sqrt(self.totals)
+        mean_row = np.empty((len(weights) + 1, len(roots)))
+        np.divide(sums, np.where(roots > 0, roots, np.inf), out=mean_row[:-1])
+        mean_row[-1] = roots
+        precision = np.maximum(diagonal - mean_row[:-1] ** 2, _LEAST_DIAGONAL_SHARE * diagonal)
         return Coordinates(
             X=batch.X,
             squared=batch.squared,
             weights=weights,
             intercepts=intercepts,
-            precision=self.table[batch.columns] + l2,
+            precision=precision + l2,
+            intercept_precision=_LEAST_DIAGONAL_SHARE * self.totals,
+            mean_row=mean_row,
             to_model=lambda weight_changes, intercept_changes: (weight_changes, intercept_changes),
         )
 
     def plus(
         self, batch: Batch, curvatures: Floats, has_intercept: bool
-    ) -> tuple["DiagonalCurvature", Floats]:
+    ) -> tuple["DiagonalCurvature", Array]:
         """Returns the curvature with the batch added, and the new ``table[batch.columns]``.
 
         The result shares this table, which is not changed. The caller must store those rows in it.
         """
-        table_rows = self.table[batch.columns] + batch.squared.T @ curvatures
+        table_rows = self.table[batch.columns]
+        table_rows[:, 0] += batch.squared.T @ curvatures
+        table_rows[:, 1] += batch.X.T @ curvatures
         return DiagonalCurvature(self.table, self.totals + curvatures.sum(axis=0)), table_rows
 
 
@@ -126,6 +149,8 @@ class FullCurvature:
             weights=whitened_weights,
             intercepts=intercepts + means @ weights,
             precision=penalty_share + (1 - penalty_share) * scales,
+            intercept_precision=self.totals,
+            mean_row=None,  # Centring has taken its place.
             to_model=to_model,
         )
 

@@ -43,12 +43,9 @@ class CurvatureEstimate:
         chosen, scale = _sample(problem, rows, epochs)
         if rows._dense is not None:
             X = rows._dense[chosen].astype(float, copy=False)
-            scores = X @ model.weights
         else:
-            entries = rows.csr()[chosen]
-            X = entries.to_scipy(float)
-            scores = X @ model.weights
-        curvatures = row_curvatures(problem, chosen, scores + model.intercepts) * scale
+            X = rows.csr()[chosen].to_scipy(float)
+        curvatures = row_curvatures(problem, chosen, X @ model.weights + model.intercepts) * scale
         shares, totals = curvatures.mean(axis=1), curvatures.sum(axis=0)
         if not is_dense and not is_full:
             columns, places = used_columns(X.indices, features)
@@ -67,7 +64,8 @@ class CurvatureEstimate:
         curvature = DiagonalCurvature.zeros(*weights.shape)
         curvature.totals = self.totals
         if self.totals.any():
-            curvature.table[self.columns] = np.outer(self.diagonal, self.totals / self.totals.mean())
+            shares = self.totals / self.totals.mean()
+            curvature.table[self.columns, 0] = np.outer(self.diagonal, shares)
         return curvature
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dfsdca._solver.linear import Objective, Problem, Solution, Targets, is_absent, solve_finite
+from dfsdca._solver.losses import loss_traits
 from dfsdca._solver.options import Options
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
@@ -31,7 +32,7 @@ class Update:
 
     columns: Array
     weights: Floats
-    curvature_rows: Floats
+    curvature_rows: Array
     intercepts: Floats
     curvature: Curvature
     report: Report
@@ -78,9 +79,12 @@ def learn(
             found = Solution.zeros(problem, options)
             report = solve_finite(problem, found, options)
         else:
-            found, report = _continue(objective, batch, targets, options, model, curvature)
+            found, report = _continue(problem, batch, options, model, curvature)
         scores = batch.X @ found.weights + found.intercepts
-        curvatures = row_curvatures(problem, np.arange(len(scores)), scores)
+        typical = scores
+        if loss_traits(objective.loss).depends_on_residual:
+            typical = _scores_before(batch, targets, model, scores, is_first)
+        curvatures = row_curvatures(problem, np.arange(len(scores)), typical)
         curvature, curvature_rows = curvature.plus(batch, curvatures, objective.intercept)
     if not (np.isfinite(curvature_rows).all() and np.isfinite(scores).all()):
         raise ValueError("the fit overflowed: X, y or C is too large")
@@ -93,6 +97,22 @@ def learn(
         report=report,
         is_ordinary_fit=is_ordinary_fit,
     )
+
+
+def _scores_before(
+    batch: Batch, targets: Targets, model: Solution, scores: Floats, is_first: bool
+) -> Floats:
+    """Returns scores that leave the batch's rows with residuals like those of new rows.
+
+    A robust loss has its greatest curvature at a residual of zero. The rows of a small batch can be
+    fitted exactly, and at their fitted ``scores`` they would outweigh hundreds of later rows.
+    """
+    if not is_first:
+        return np.asarray(batch.X @ model.weights[batch.columns] + model.intercepts)
+    count, columns = batch.X.shape
+    if count > 2 * (columns + 1):  # So many rows cannot be fitted exactly.
+        return scores
+    return np.zeros_like(scores) + targets.dense(np.arange(count)).mean(axis=0)
 
 
 def _has_finite_optimum(problem: Problem) -> bool:
@@ -117,26 +137,27 @@ def _is_finite_score(score: float) -> bool:
 
 
 def _continue(
-    objective: Objective,
+    problem: Problem,
     batch: Batch,
-    targets: Targets,
     options: Options,
     model: Solution,
     curvature: Curvature,
 ) -> tuple[Solution, Report]:
     """Minimises the batch's losses plus the quadratic that stands for all that came before."""
     weights, intercepts = model.weights[batch.columns], model.intercepts
-    sample_weights = row_weights(targets, batch.X.shape[0])
+    sample_weights = row_weights(problem.targets, batch.X.shape[0])
     # An ordinary fit gives a class that it never saw an intercept of all but minus infinity. Such
     # an output has no curvature, and starts again from zero.
     intercepts = np.where(is_absent(-abs(intercepts)) & (curvature.totals < 1e-100), 0, intercepts)
-    l2 = objective.problem(Rows(np.zeros((1, 1))), targets).l2
-    local = curvature.coordinates(batch, weights, intercepts, l2, objective.intercept)
+    local = curvature.coordinates(batch, weights, intercepts, problem.l2, problem.intercept)
     least_precision = _LEAST_INTERCEPT_PRECISION * sample_weights.mean()
     posed = BatchProblem(
-        problem=objective.problem(Rows(local.X, options.threads), targets),
+        problem=replace(problem, design=Rows(local.X, options.threads).design),
         centre=np.vstack([local.weights, local.intercepts]),
-        precision=np.vstack([local.precision, np.maximum(curvature.totals, least_precision)]),
+        precision=np.vstack(
+            [local.precision, np.maximum(local.intercept_precision, least_precision)]
+        ),
+        mean_row=local.mean_row,
         squares=np.append(sample_weights @ local.squared, sample_weights.sum())[:, None],
     )
     theta, report = solve_batch(posed, float(sample_weights.sum()), options)
