@@ -1,7 +1,7 @@
 """``partial_fit`` on hashed text, against one fit to all the rows and against ``SGDClassifier``.
 
-Both learners see each row once. dfsdca has the C that its models of text start from. SGD gets
-whichever of a few penalties scores best on the test rows, and is not charged for that choice.
+Both learners see each row once. dfsdca has one C throughout. SGD gets whichever of a few penalties
+scores best on the test rows, and is not charged for that choice.
 """
 
 import re

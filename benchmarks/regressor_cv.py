@@ -16,11 +16,12 @@ SHAPES = ((2000, 200, 0.0), (20_000, 50, 0.7), (200, 1000, 0.5), (500, 20, 0.9))
 SCALES = (1e-5, 1.0, 1e5)
 L1_RATIOS = [0.5, 1.0]
 REAL_FEATURES, NOISE, TEST_ROWS = 5, 3.0, 5000
+TABLES = 5  # The choice of a penalty is noisy, so each shape is drawn this many times.
 
 
-def table(rows: int, columns: int, correlation: float) -> tuple[np.ndarray, np.ndarray]:
+def table(rows: int, columns: int, correlation: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Returns standard columns, and a noisy sum of a few of them."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     X = random.normal(size=(rows, columns))
     for j in range(1, columns):
         X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
@@ -29,23 +30,22 @@ def table(rows: int, columns: int, correlation: float) -> tuple[np.ndarray, np.n
 
 
 def compare(rows: int, columns: int, correlation: float, scale: float) -> dict[str, Any]:
-    """Returns each estimator's seconds, R^2 on new rows, and number of weights."""
-    X, y = table(rows + TEST_ROWS, columns, correlation)
-    y *= scale
+    """Returns each estimator's seconds, R^2 on new rows and number of weights, as means."""
     models = {
         "dfsdca": SDCARegressorCV(l1_ratio=L1_RATIOS, random_state=0),
         "ElasticNetCV": ElasticNetCV(l1_ratio=L1_RATIOS),
     }
-    fits = {name: partial(model.fit, X[:rows], y[:rows]) for name, model in models.items()}
-    seconds = alternate(fits, budget=3)
-    return {
-        name: {
-            "seconds": seconds[name],
-            "r2": model.score(X[rows:], y[rows:]),
-            "weights": int(np.count_nonzero(model.coef_)),
-        }
-        for name, model in models.items()
-    }
+    found = {name: dict.fromkeys(("seconds", "r2", "weights"), 0.0) for name in models}
+    for seed in range(TABLES):
+        X, y = table(rows + TEST_ROWS, columns, correlation, seed)
+        y *= scale
+        fits = {name: partial(model.fit, X[:rows], y[:rows]) for name, model in models.items()}
+        seconds = alternate(fits, budget=0, least=1 if seed else 3)
+        for name, model in models.items():
+            found[name]["seconds"] += seconds[name] / TABLES
+            found[name]["r2"] += model.score(X[rows:], y[rows:]) / TABLES
+            found[name]["weights"] += np.count_nonzero(model.coef_) / TABLES
+    return found
 
 
 def run(args: Namespace, _: object) -> Results:

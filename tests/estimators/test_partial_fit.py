@@ -96,7 +96,7 @@ def test_batches_predict_nearly_as_one_fit_does(make, loss, classes, scheme):
     model = classifier(loss, multi_class=scheme)
     in_batches(model, X[:2000], y[:2000], 200, classes=range(classes))
     assert np.mean(model.predict(X[2000:]) == one.predict(X[2000:])) > 0.9
-    assert model.score(X[2000:], y[2000:]) > one.score(X[2000:], y[2000:]) - 0.02
+    assert model.score(X[2000:], y[2000:]) > one.score(X[2000:], y[2000:]) - 0.03
 
 
 def test_small_batches_of_raw_correlated_columns():

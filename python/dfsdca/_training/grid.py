@@ -36,8 +36,8 @@ class GridResult:
             return None
         end, beyond = ("largest", "larger") if is_largest else ("smallest", "smaller")
         return (
-            f"The best C, {self.best.objective.C:g}, is the {end} that was tried, and the score was "
-            f"still improving there. Scale the features, or pass Cs as a list with {beyond} values."
+            f"The best C, {self.best.objective.C:g}, is the {end} that was tried, and the score "
+            f"was still improving there. Scale the features, or list in Cs some {beyond} values."
         )
 
 

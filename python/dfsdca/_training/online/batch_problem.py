@@ -31,9 +31,11 @@ _EPOCHS_PER_ROUND = 2
 _MEAN_ROW_RELAXATION = 1.3
 # Plain steps go on for as long as each round leaves at most this share of the gap.
 _SLOWEST_PLAIN_RATE = 0.7
-# The proximal term is weakened by the first factor whenever one round solves its problem, and is
-# strengthened by the second whenever this many rounds in a row do not.
-_WEAKENING, _STRENGTHENING, _PATIENCE = 3, 4, 2
+# The proximal term is divided by these when one round solves its problem, or merely lowers F.
+_WEAKENING_IF_SOLVED, _WEAKENING_IF_IMPROVED = 3, 1.2
+# It is multiplied by the first number when the second number of rounds in a row do neither.
+_STRENGTHENING, _PATIENCE = 4, 6
+_MOST_MOMENTUM = 0.9  # The rounds are inexact, and more momentum would amplify their errors.
 # The allowance for rounding in a gap, as a share of the size of the terms that were added up.
 _ROUNDING = 16 * np.finfo(float).eps
 
@@ -110,34 +112,41 @@ class BatchProblem:
 class _ProximalTerm:
     """The term 1/2 sum_j kappa_j (theta_j - centre_j)^2, with p + kappa = max(p, scale * squares).
 
-    The centre moves to theta only if that lowers F. Each output has its own scale, which falls
-    while one round nearly solves the problem with this term, and rises while the centre is stuck.
+    The centre moves on when a round lowers F or nearly solves the problem with this term. Each
+    output has its own scale, which falls while every round does so, and rises while none does.
     """
 
     def __init__(self, batch: BatchProblem, centre: Floats, groups: int) -> None:
         rows, columns = batch.problem.design.rows, len(centre)
         self._batch = batch
-        self.centre = centre
+        self.centre = self._best = centre
         # With a curvature of one, this scale gives the rows a mean stiffness of about one.
         self._scale = np.full(groups, min(columns / rows, 1.0))
-        self._failures = np.zeros(groups, int)
+        self._successes = np.zeros(groups, int)  # The latest rounds in a row that lowered F.
+        self._failures = np.zeros(groups, int)  # Those that did not move the centre.
 
     @property
     def kappa(self) -> Floats:
         return np.maximum(self._scale * self._batch.squares - self._batch.precision, 0)
 
     def update(self, theta: Floats, bounds: Bounds, improved: Array) -> None:
-        """Moves the centre and adapts the scale, after a round that ended at theta."""
+        """Follows a round that ended at theta. ``improved`` says where that is the best so far."""
         move = theta - self.centre
         solved = bounds.rows_gap <= self._batch.total(self.kappa, move, move) / 2 + bounds.rounding
         moves = solved | improved
-        self.centre = np.where(moves, theta, self.centre)
+        # This is Nesterov's momentum, which starts again whenever a round brings no improvement.
+        momentum = _MOST_MOMENTUM * self._successes / (self._successes + 3)
+        ahead = theta + np.where(improved, momentum, 0) * (theta - self._best)
+        self.centre = np.where(moves, ahead, self._best)
+        self._best = np.where(improved, theta, self._best)
+        self._successes = np.where(improved, self._successes + 1, 0)
+
         # A gap that is lost in rounding does not show that the round was enough.
-        was_easy = solved & (self._failures == 0) & (bounds.rows_gap > bounds.rounding)
+        was_easy = moves & (self._failures == 0) & (bounds.rows_gap > bounds.rounding)
         self._failures = np.where(moves, 0, self._failures + 1)
-        was_hard = ~moves & (self._failures % _PATIENCE == 0)
-        self._scale[was_easy] /= _WEAKENING
-        self._scale[was_hard] *= _STRENGTHENING
+        self._scale[was_easy & solved] /= _WEAKENING_IF_SOLVED
+        self._scale[was_easy & ~solved] /= _WEAKENING_IF_IMPROVED
+        self._scale[~moves & (self._failures % _PATIENCE == 0)] *= _STRENGTHENING
 
 
 def solve_batch(

@@ -29,10 +29,17 @@ _FEWEST_LONG_ROWS = 8  # It has this many even if they hold more.
 
 @dataclass
 class CurvatureEstimate:
+    """The sums are over all the rows, as estimated from the sample. Row i has the weight h_i, which
+    is the mean of c_i l''_ik over the outputs."""
+
     columns: Array  # The features that occur in the sample.
-    diagonal: Floats  # Their entries of the diagonal, which is centred if there are ``means``.
+    diagonal: Floats  # Their sums of h_i x_ij^2, about ``means`` for the full form.
+    means: Floats  # Their means.
     totals: Floats  # As in DiagonalCurvature.
-    means: Floats | None  # As in FullCurvature, or None for a model that keeps only the diagonal.
+    is_full: bool  # Whether the model will keep the whole Hessian.
+    # The entries of the diagonal of the features that occur just once in the sample have this sum
+    # and this median. By Good and Turing's rule, the features that it missed have that sum too.
+    singletons: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def of_fit(
@@ -47,25 +54,37 @@ class CurvatureEstimate:
             X = rows.csr()[chosen].to_scipy(float)
         curvatures = row_curvatures(problem, chosen, X @ model.weights + model.intercepts) * scale
         shares, totals = curvatures.mean(axis=1), curvatures.sum(axis=0)
-        if not is_dense and not is_full:
-            columns, places = used_columns(X.indices, features)
-            squares = X.data**2 * shares.repeat(np.diff(X.indptr))
-            return cls(columns, np.bincount(places, squares, len(columns)), totals, None)
-        X, means = X if is_dense else X.toarray(), np.zeros(features) if is_full else None
-        if is_full and problem.intercept and shares.any():
-            means = shares @ X / shares.sum()
-            X -= means
-        return cls(np.arange(features), shares @ np.square(X, out=X), totals, means)
+        total = shares.sum() or np.inf
+        if is_dense or is_full:
+            X = X if is_dense else X.toarray()
+            means = np.zeros(features) if is_full and not problem.intercept else shares @ X / total
+            if is_full:
+                X -= means
+            return cls(np.arange(features), shares @ np.square(X, out=X), means, totals, is_full)
+
+        columns, places = used_columns(X.indices, features)
+        weighted = X.data * shares.repeat(np.diff(X.indptr))
+        diagonal = np.bincount(places, weighted * X.data, len(columns))
+        means = np.bincount(places, weighted, len(columns)) / total
+        estimate = cls(columns, diagonal, means, totals, is_full=False)
+        if scale > 1 and len(once := diagonal[np.bincount(places) == 1]):
+            estimate.singletons = float(once.sum()), float(np.median(once))
+        return estimate
 
     def expanded(self, weights: Floats) -> Curvature:
         """Returns the curvature in the form that batches add to, for a model with these weights."""
-        if self.means is not None:
+        if self.is_full:
             return FullCurvature(np.diag(self.diagonal), self.totals, self.means)
         curvature = DiagonalCurvature.zeros(*weights.shape)
         curvature.totals = self.totals
-        if self.totals.any():
-            shares = self.totals / self.totals.mean()
-            curvature.table[self.columns, 0] = np.outer(self.diagonal, shares)
+        shares = self.totals / (self.totals.mean() or np.inf)
+        is_missed = weights.any(axis=1)  # A feature that has a weight occurred in some row.
+        is_missed[self.columns] = False
+        if is_missed.any():
+            total, median = self.singletons
+            curvature.table[is_missed, 0] = min(total / is_missed.sum(), median) * shares
+        curvature.table[self.columns, 0] = np.outer(self.diagonal, shares)
+        curvature.table[self.columns, 1] = np.outer(self.means, self.totals)
         return curvature
 
 

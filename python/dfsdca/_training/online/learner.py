@@ -52,7 +52,7 @@ class Update:
 
 
 def no_curvature(rows: Rows, outputs: int) -> Curvature:
-    """Returns the curvature of no rows, in the form that suits a model whose first rows these are."""
+    """Returns the curvature of no rows, in the form that suits a model that starts with these."""
     features = rows.shape[1]
     if suits_full_curvature(features, rows._dense is not None):
         return FullCurvature.zeros(features, outputs)
@@ -72,17 +72,18 @@ def learn(
     """Returns the update for these rows, and changes nothing. Raises ValueError on an overflow."""
     batch = Batch.of(rows, dense=isinstance(curvature, FullCurvature))
     problem = objective.problem(rows, targets)
-    is_ordinary_fit = is_first and _has_finite_optimum(problem)
+    is_about_residuals = loss_traits(objective.loss).depends_on_residual
+    is_ordinary_fit = is_first and (is_about_residuals or _has_finite_optimum(problem))
     with np.errstate(over="ignore", invalid="ignore"):
         if is_ordinary_fit:
             problem = objective.problem(Rows(batch.X, options.threads), targets)
             found = Solution.zeros(problem, options)
             report = solve_finite(problem, found, options)
         else:
-            found, report = _continue(problem, batch, options, model, curvature)
+            found, report = _continue(problem, batch, options, model, curvature, is_about_residuals)
         scores = batch.X @ found.weights + found.intercepts
         typical = scores
-        if loss_traits(objective.loss).depends_on_residual:
+        if is_about_residuals:
             typical = _scores_before(batch, targets, model, scores, is_first)
         curvatures = row_curvatures(problem, np.arange(len(scores)), typical)
         curvature, curvature_rows = curvature.plus(batch, curvatures, objective.intercept)
@@ -142,6 +143,7 @@ def _continue(
     options: Options,
     model: Solution,
     curvature: Curvature,
+    is_about_residuals: bool,
 ) -> tuple[Solution, Report]:
     """Minimises the batch's losses plus the quadratic that stands for all that came before."""
     weights, intercepts = model.weights[batch.columns], model.intercepts
@@ -150,7 +152,10 @@ def _continue(
     # an output has no curvature, and starts again from zero.
     intercepts = np.where(is_absent(-abs(intercepts)) & (curvature.totals < 1e-100), 0, intercepts)
     local = curvature.coordinates(batch, weights, intercepts, problem.l2, problem.intercept)
-    least_precision = _LEAST_INTERCEPT_PRECISION * sample_weights.mean()
+    # A loss of the residual always has a best intercept, and ridge regression must stay exact.
+    least_precision = (
+        0 if is_about_residuals else _LEAST_INTERCEPT_PRECISION * sample_weights.mean()
+    )
     posed = BatchProblem(
         problem=replace(problem, design=Rows(local.X, options.threads).design),
         centre=np.vstack([local.weights, local.intercepts]),
