@@ -1,7 +1,7 @@
 """What ``partial_fit`` shares between the classifier and the regressor."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from copy import copy
 from types import MethodType
 from typing import Any, TypeVar, cast
 
@@ -62,7 +62,7 @@ class BatchEstimator(LinearEstimator):
 
     def _batch_refusal(self) -> str | None:
         """Returns the end of a sentence that says which setting rules out batches, if one does."""
-        if np.any(self.l1_ratio) or self.positive:
+        if not np.array_equal(self.l1_ratio, 0) or self.positive:
             setting = "positive=True" if self.positive else "an L1 penalty"
             return (
                 f"with {setting}, because the curvature cannot stand for earlier rows at a weight "
@@ -152,5 +152,6 @@ class BatchEstimator(LinearEstimator):
         weights = np.require(np.atleast_2d(coef).T, float, ["C", "A", "W", "E"])
         if isinstance(curvature, CurvatureEstimate):
             curvature = curvature.expanded(weights)
-        curvature = replace(curvature, table=np.require(curvature.table, None, ["W", "E"]))
+        curvature = copy(curvature)
+        curvature.table = np.require(curvature.table, None, ["W", "E"])
         return Solution(weights, np.broadcast_to(self.intercept_, outputs)), curvature

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfsdca._solver.extension import core
 from dfsdca._solver.linear import Objective, Solution, Targets, solve_finite
 from dfsdca._solver.losses import Loss, loss_traits
 from dfsdca._solver.options import Options
@@ -105,9 +104,10 @@ def l1_path(
 def _around_the_best(trials: list[Trial], count: int) -> list[float]:
     """Returns new values of C, which halve the widest gaps near the best value so far."""
     best = max(trials, key=lambda trial: (trial.mean_score, -trial.loss)).decades
-    tried, added = [trial.decades for trial in trials], []
+    tried = [trial.decades for trial in trials]
+    added: list[float] = []
     for _ in range(count):
-        ends = np.sort(tried + added)
+        ends = np.array(sorted(tried + added))
         middles = (ends[:-1] + ends[1:]) / 2
         urgency = np.diff(ends) / (abs(middles - best) + _DISTANCE_OFFSET) ** _DISTANCE_POWER
         added.append(float(middles[urgency.argmax()]))
@@ -122,19 +122,18 @@ def _steepest_column(objective: Objective, rows: Rows, targets: Targets) -> tupl
     """
     (count, features), outputs = rows.shape, targets.outputs
     values, weights = targets.dense(np.arange(count)), row_weights(targets, count)
-    theta = np.zeros((features + 1, outputs))
+    null_model = Solution(np.zeros((features, outputs)), np.zeros(outputs))
     if objective.intercept:
-        theta[-1] = _null_intercepts(objective, targets, values, weights)
-    scores = np.zeros_like(values) + theta[-1]
+        null_model.intercepts = _null_intercepts(objective, targets, values, weights)
+    scores = np.zeros_like(values) + null_model.intercepts
     alpha = -objective.loss._values(scores, values, order=1)
     if objective.intercept:  # What is left of their mean would be multiplied by the columns' means.
         alpha -= np.average(alpha, axis=0, weights=weights)
-    # With the squared loss, the core sums any pseudo-duals as they are, and every curvature is one.
+    descents = rows.design.transposed_product(plain(alpha * weights[:, None]))
+    slopes = descents if objective.positive else abs(descents)
+    # Under the squared loss every row has a curvature of one, which is scaled below.
     problem = replace(objective, loss=Loss("squared")).problem(rows, targets)
-    sums = np.empty((features + core.Shard.totals, outputs))
-    core.Shard(problem, np.ones(outputs), Options()).measure(theta, plain(alpha), None, sums)
-    slopes = sums[:features] if objective.positive else abs(sums[:features])
-    estimate = CurvatureEstimate.of_fit(problem, rows, Solution(theta[:-1], theta[-1]), epochs=0)
+    estimate = CurvatureEstimate.of_fit(problem, rows, null_model, epochs=0)
     # For a parabola whose least value is zero, l'' = l'^2 / (2 l). That serves for any loss.
     total_loss = float(weights @ abs(objective.loss._values(scores, values)).sum(axis=1))
     mean_curvature = float(weights @ (alpha**2).sum(axis=1)) / (2 * total_loss or math.inf)

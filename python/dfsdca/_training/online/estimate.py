@@ -10,7 +10,7 @@ import numpy as np
 
 from dfsdca._solver.linear import Problem, Solution
 from dfsdca._solver.rows import Rows
-from dfsdca._support.types import Array, Floats
+from dfsdca._support.types import Array, Floats, Matrix, plain
 from dfsdca._training.online.batch import row_curvatures, used_columns
 from dfsdca._training.online.curvature import (
     Curvature,
@@ -48,6 +48,7 @@ class CurvatureEstimate:
         features, is_dense = rows.shape[1], rows._dense is not None
         is_full = suits_full_curvature(features, is_dense)
         chosen, scale = _sample(problem, rows, epochs)
+        X: Matrix
         if rows._dense is not None:
             X = rows._dense[chosen].astype(float, copy=False)
         else:
@@ -64,7 +65,7 @@ class CurvatureEstimate:
 
         columns, places = used_columns(X.indices, features)
         weighted = X.data * shares.repeat(np.diff(X.indptr))
-        diagonal = np.bincount(places, weighted * X.data, len(columns))
+        diagonal = plain(np.bincount(places, weighted * X.data, len(columns)))
         means = np.bincount(places, weighted, len(columns)) / total
         estimate = cls(columns, diagonal, means, totals, is_full=False)
         if scale > 1 and len(once := diagonal[np.bincount(places) == 1]):
@@ -78,7 +79,7 @@ class CurvatureEstimate:
         curvature = DiagonalCurvature.zeros(*weights.shape)
         curvature.totals = self.totals
         shares = self.totals / (self.totals.mean() or np.inf)
-        is_missed = weights.any(axis=1)  # A feature that has a weight occurred in some row.
+        is_missed = np.asarray(weights.any(axis=1))  # A feature with a weight was in some row.
         is_missed[self.columns] = False
         if is_missed.any():
             total, median = self.singletons

@@ -113,7 +113,7 @@ def _scores_before(
     count, columns = batch.X.shape
     if count > 2 * (columns + 1):  # So many rows cannot be fitted exactly.
         return scores
-    return np.zeros_like(scores) + targets.dense(np.arange(count)).mean(axis=0)
+    return np.full_like(scores, targets.dense(np.arange(count)).mean(axis=0))
 
 
 def _has_finite_optimum(problem: Problem) -> bool:
