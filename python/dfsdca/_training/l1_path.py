@@ -129,7 +129,7 @@ def _steepest_column(objective: Objective, rows: Rows, targets: Targets) -> tupl
     alpha = -objective.loss._values(scores, values, order=1)
     if objective.intercept:  # What is left of their mean would be multiplied by the columns' means.
         alpha -= np.average(alpha, axis=0, weights=weights)
-    descents = rows.design.transposed_product(plain(alpha * weights[:, None]))
+    descents = np.array([rows.design.transposed_product(plain(a * weights)) for a in alpha.T])
     slopes = descents if objective.positive else abs(descents)
     # Under the squared loss every row has a curvature of one, which is scaled below.
     problem = replace(objective, loss=Loss("squared")).problem(rows, targets)

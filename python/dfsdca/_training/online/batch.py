@@ -83,5 +83,7 @@ def row_curvatures(problem: Problem, rows: Array, scores: Floats) -> Floats:
         inputs[1], inputs[2] = scores.ravel(), problem.targets.dense(rows).ravel()
         inputs[0] = -problem.loss.evaluate(_DERIVATIVE, inputs)
         curvatures = problem.loss.evaluate(_CURVATURE, inputs).reshape(scores.shape)
+    if problem.targets.weights is None and problem.targets.class_weights is None:
+        return np.asarray(curvatures)
     weights = problem.targets.dense_weights(rows)
     return np.where(weights > 0, curvatures, 0) * weights

@@ -19,12 +19,13 @@ from dfsdca._training.online.curvature import (
     suits_full_curvature,
 )
 
-# A sampled row costs about as much as five steps on it. So sampling one row for this many steps of
+# A sampled row costs about as much as six steps on it. So sampling one row for this many steps of
 # the fit adds about one per cent to its time.
-_STEPS_PER_SAMPLED_ROW = 500
+_STEPS_PER_SAMPLED_ROW = 600
 # However quick the fit, the sample has this many rows, or as many as hold this many entries.
-_LEAST_ROWS, _LEAST_ENTRIES = 256, 8192
+_LEAST_ROWS, _LEAST_ENTRIES = 128, 2048
 _FEWEST_LONG_ROWS = 8  # It has this many even if they hold more.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass
@@ -37,9 +38,9 @@ class CurvatureEstimate:
     means: Floats  # Their means.
     totals: Floats  # As in DiagonalCurvature.
     is_full: bool  # Whether the model will keep the whole Hessian.
-    # The entries of the diagonal of the features that occur just once in the sample have this sum
-    # and this median. By Good and Turing's rule, the features that it missed have that sum too.
-    singletons: tuple[float, float] = (0.0, 0.0)
+    # Whether each of ``columns`` occurs just once in a sparse sample. By Good and Turing's rule, the
+    # features that the sample missed have as much curvature in all as these have.
+    is_singleton: Array | None = None
 
     @classmethod
     def of_fit(
@@ -67,10 +68,8 @@ class CurvatureEstimate:
         weighted = X.data * shares.repeat(np.diff(X.indptr))
         diagonal = plain(np.bincount(places, weighted * X.data, len(columns)))
         means = np.bincount(places, weighted, len(columns)) / total
-        estimate = cls(columns, diagonal, means, totals, is_full=False)
-        if scale > 1 and len(once := diagonal[np.bincount(places) == 1]):
-            estimate.singletons = float(once.sum()), float(np.median(once))
-        return estimate
+        is_singleton = np.bincount(places) == 1
+        return cls(columns, diagonal, means, totals, is_full=False, is_singleton=is_singleton)
 
     def expanded(self, weights: Floats) -> Curvature:
         """Returns the curvature in the form that batches add to, for a model with these weights."""
@@ -81,9 +80,11 @@ class CurvatureEstimate:
         shares = self.totals / (self.totals.mean() or np.inf)
         is_missed = np.asarray(weights.any(axis=1))  # A feature with a weight was in some row.
         is_missed[self.columns] = False
-        if is_missed.any():
-            total, median = self.singletons
-            curvature.table[is_missed, 0] = min(total / is_missed.sum(), median) * shares
+        if is_missed.any() and self.is_singleton is not None and self.is_singleton.any():
+            singletons = self.diagonal[self.is_singleton]
+            # The median guards against a singleton on a much larger scale than the rest.
+            typical = min(singletons.sum() / is_missed.sum(), np.median(singletons))
+            curvature.table[is_missed, 0] = typical * shares
         curvature.table[self.columns, 0] = np.outer(self.diagonal, shares)
         curvature.table[self.columns, 1] = np.outer(self.means, self.totals)
         return curvature
@@ -100,6 +101,9 @@ def _sample(problem: Problem, rows: Rows, epochs: float) -> tuple[Array, float]:
     population = count if weighted is None else len(weighted)
     if size >= population:
         chosen = np.arange(population)
-    else:  # The seed is fixed, so that the user's own generator is not advanced.
-        chosen = np.sort(np.random.default_rng(0).choice(population, size, replace=False))
+    else:
+        # One row comes from each of ``size`` equal stretches. Its place there follows the golden
+        # ratio, so that the sample cannot fall in step with rows that repeat a pattern.
+        stretches = np.arange(size)
+        chosen = ((stretches + stretches * _GOLDEN_RATIO % 1) * (population / size)).astype(int)
     return chosen if weighted is None else weighted[chosen], population / len(chosen)
