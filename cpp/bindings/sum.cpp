@@ -134,13 +134,15 @@ py::dict minimize_sum(const py::object& grad, const py::object& value, const py:
               vectorized);
   require(!vectorized || (sum.needs_gil() && !py::isinstance<py::int_>(value)),
           "a compiled function cannot be vectorized");
-  const SumProperties properties{.lambda = regulariser.attr("lam").cast<double>(),
-                                 .convexity = static_cast<Convexity>(convexity),
-                                 .smoothness = view<const double>(smoothness, "smoothness"),
-                                 .l1 = regulariser.attr("l1").cast<double>(),
-                                 .lower = view<const double>(regulariser.attr("lower"), "bounds"),
-                                 .upper = view<const double>(regulariser.attr("upper"), "bounds"),
-                                 .starts_at_w = !regulariser.attr("x0").is_none()};
+  const SumProperties properties{
+      .lambda = regulariser.attr("lam").cast<double>(),
+      .convexity = static_cast<Convexity>(convexity),
+      .smoothness = view<const double>(smoothness, "smoothness"),
+      .l1 = regulariser.attr("l1").cast<double>(),
+      .lower = view<const double>(regulariser.attr("lower"), "bounds"),
+      .upper = view<const double>(regulariser.attr("upper"), "bounds"),
+      .starts_at_w = !regulariser.attr("x0").is_none(),
+      .unpenalized = view<const Index>(regulariser.attr("unpenalized"), "unpenalized")};
   const Options options = options_from(settings);
   Report report;
   {

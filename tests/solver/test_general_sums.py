@@ -177,6 +177,10 @@ def test_a_start_at_the_optimum_takes_no_step(problem):
         ({"bounds": (np.nan, 0)}, "not above"),
         ({"bounds": [(0, 1), (0, 1)]}, "not a list of pairs"),
         ({"l1": -1}, "l1"),
+        ({"unpenalized": 8}, "not among the 8"),
+        ({"unpenalized": [0.5]}, "must be an index"),
+        ({"unpenalized": [True, False]}, "8 booleans"),
+        ({"unpenalized": True}, "8 booleans"),
     ],
 )
 def test_bad_settings(settings, cause):

@@ -8,18 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from dfsdca._solver.extension import baseline
-from dfsdca._solver.linear import Problem, Solution, Start, solve
-from dfsdca._solver.losses import convex_relative
+from dfsdca._solver.linear_loss import LinearForm, LinearSolve
+from dfsdca._solver.losses import loss_traits
 from dfsdca._solver.options import Options, parse_options
 from dfsdca._solver.problems import FiniteSum, LinearLoss
 from dfsdca._solver.regulariser import Regulariser
 from dfsdca._solver.report import Report
-from dfsdca._solver.rows import Rows
 from dfsdca._support.memory import require_memory
-from dfsdca._support.types import Floats, Seed
-
-_PreparedSolve = tuple[Floats, Floats, Callable[[], Report]]
-"""The arrays x and alpha, and a function that runs the solve and fills them in place."""
+from dfsdca._support.types import Floats, Seed, is_sparse
 
 
 def minimize(
@@ -33,12 +29,17 @@ def minimize(
     x0: ArrayLike | None = None,
     bounds: Any = None,
     l1: float = 0.0,
+    unpenalized: ArrayLike | None = None,
     tol: float = 1e-6,
     max_iter: int = 1000,
     random_state: Seed = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
 ) -> OptimizeResult:
     """Minimise ``P(w) = mean_i phi_i(w) + lam / 2 * |w|**2 + l1 * |w|_1`` by dual-free SDCA.
+
+    If ``step``, ``sampling`` and ``acceleration`` are all "auto", a quasi-Newton method takes over
+    from slow sweeps of a ``FiniteSum``. With ``step="auto"``, and unless ``sampling`` is an array,
+    the result is never worse than the start. Without ``value`` that needs a convex average.
 
     Parameters
     ----------
@@ -67,11 +68,15 @@ def minimize(
         Each side is a number, an array of shape (d,), or None for no bound.
     l1 : float
         The weight of the L1 norm.
+    unpenalized : int, array of int or array of d bool, optional
+        The variables, such as an intercept, that both norms leave out. No gap is then proven,
+        except for a ``LinearLoss`` whose one such variable has a constant column and no bounds.
     tol : float
         The solve ends when the relative ``gap`` is at most this. If there is no relative gap, the
         limit is on the gradient's norm divided by its norm at the start. At 0, every epoch is run.
     max_iter : int
-        The largest number of epochs, each of ``n`` steps.
+        The largest number of epochs, each of ``n`` steps. A pass of the quasi-Newton method over
+        the terms counts as one.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling.
     callback : callable, optional
@@ -88,24 +93,27 @@ def minimize(
             The solution.
         alpha : array of shape (n, d), or (n,) for a ``LinearLoss``
             The last pseudo-duals, which can be the ``alpha0`` of another call. A ``LinearLoss``
-            with bounds other than ``(0, None)`` is solved as a general sum, and has shape (n, d).
+            that is solved as a general sum has shape (n, d). That happens with most bounds but
+            ``(0, None)``, and with unpenalized variables other than an intercept.
         fun : float
             ``P(x)``, or NaN if the problem has no ``value``.
         gap : float
             A proven bound on ``(P(x) - P*) / |P(x)|``, or on ``P(x) - P*`` if the problem has no
-            ``value``. It is NaN unless the average is convex and ``lam > 0``.
+            ``value``. It is NaN unless the average is convex and ``lam > 0``, and see
+            ``unpenalized``.
         nit : int
             The number of epochs that were run.
         success : bool
             Whether ``tol`` was reached or, for ``tol=0``, every epoch was run.
         message : str
-            Why the solve ended.
-        method : {"sdca", "newton"}
-            "newton" if Newton's method finished a ``LinearLoss``.
+            Why the solve ended, and what is not proven.
+        method : {"sdca", "newton", "quasi-newton"}
+            "newton" if Newton's method finished a ``LinearLoss``, and "quasi-newton" if that method
+            finished a general sum.
         history : dict of arrays
             "epoch", "seconds", "objective", "gap" and "moment" (the update's second moment
-            ``E|v|**2``), with an entry for each epoch. A vectorized sum without a callback is
-            certified only now and then, and has NaN in between.
+            ``E|v|**2``), with an entry for each epoch. Without a callback, sweeps on mini-batches
+            are certified only now and then, and have NaN in between.
 
     Raises
     ------
@@ -115,6 +123,11 @@ def minimize(
         runs out of epochs raises nothing, and sets ``success`` to False.
     MemoryError
         If the pseudo-duals, which take ``8 * n * d`` bytes for a ``FiniteSum``, cannot fit.
+
+    Warns
+    -----
+    scipy.sparse.SparseEfficiencyWarning
+        Before a large sparse ``LinearLoss`` is solved as a general sum, with what that will cost.
     """
     if not isinstance(problem, (FiniteSum, LinearLoss)):
         raise ValueError(f"problem must be a FiniteSum or a LinearLoss, not {problem!r}")
@@ -122,10 +135,9 @@ def minimize(
         raise ValueError(f"callback must be callable, not {callback!r}")
     if x0 is not None and alpha0 is not None:
         raise ValueError("give x0 or alpha0, and not both")
-    regulariser = Regulariser.checked(problem.d, lam, l1, bounds, x0)
-    has_general_bounds = regulariser.lower is not None and not regulariser.positive
-    if isinstance(problem, LinearLoss) and has_general_bounds:
-        problem = problem._as_sum()
+    regulariser = Regulariser.checked(
+        problem.d, lam=lam, l1=l1, bounds=bounds, x0=x0, unpenalized=unpenalized
+    )
     options = parse_options(
         step=step,
         sampling=sampling if isinstance(sampling, str) else "auto",
@@ -134,38 +146,40 @@ def minimize(
         max_iter=max_iter,
         random_state=random_state,
     )
-    options.certify_every_epoch = isinstance(problem, LinearLoss) or callback is not None
     if not isinstance(sampling, str):
         options.sampling, options.order = "given", _checked_order(sampling, problem.n)
-    if isinstance(problem, FiniteSum):
-        x, alpha, run = _prepare_sum(problem, regulariser, alpha0, options)
-    else:
-        x, alpha, run = _prepare_linear(problem, regulariser, alpha0, options)
+    solve = _prepare(problem, regulariser, alpha0, options)
+    options.certify_every_epoch = isinstance(solve, LinearSolve) or callback is not None
 
-    def result(record: dict[str, Any], x: Floats, alpha: Floats) -> OptimizeResult:
+    def result(record: dict[str, Any], alpha: Floats) -> OptimizeResult:
         return OptimizeResult(
-            x=x, alpha=alpha, fun=record["objective"], gap=record["gap"], nit=record["epoch"]
+            x=solve.x(),
+            alpha=alpha,
+            fun=record["objective"],
+            gap=record["gap"],
+            nit=record["epoch"],
         )
 
     if callback is not None:
 
         def on_epoch(record: dict[str, float]) -> bool:
-            read_only_alpha = np.broadcast_to(alpha, alpha.shape)
+            read_only_alpha = np.broadcast_to(solve.alpha, solve.alpha.shape)
             try:
-                callback(result(record, x.copy(), read_only_alpha))
+                callback(result(record, read_only_alpha))
             except StopIteration:
                 return False
             return True
 
         options.on_epoch = on_epoch
-    report = run()
-    final = result(report.last, x, alpha)
+    report = solve.run(options)
+    final = result(report.last, solve.alpha)
     final.success = report.converged or (tol == 0 and report.status == "out_of_epochs")
     final.message = _message(report, options)
     if final.nit == 0 and report.converged and _may_have_saddles(problem):
         final.success = x0 is not None or alpha0 is not None
         final.message = "The start is a stationary point, and may be a saddle: give another as x0."
-    final.method = report.method
+    is_quasi_newton = report.used_newton and isinstance(solve, _SumSolve)
+    final.method = "quasi-newton" if is_quasi_newton else report.method
     final.history = report.history("moment")
     return final
 
@@ -173,46 +187,64 @@ def minimize(
 def _may_have_saddles(problem: FiniteSum | LinearLoss) -> bool:
     if isinstance(problem, FiniteSum):
         return problem.convexity == "none"
-    return convex_relative(problem._loss) is not None
+    return not loss_traits(problem._loss).convex
 
 
-def _prepare_sum(
-    problem: FiniteSum, regulariser: Regulariser, alpha0: Any, options: Options
-) -> _PreparedSolve:
-    n, d = problem.n, problem.d
-    # The margins allow for the solver's few numbers for each term and vectors for each variable.
-    require_memory(
-        8 * (n + 8) * (d + 4), f"a pseudo-dual for each of {n:,} terms x {d:,} variables"
-    )
-    x = np.zeros(d) if regulariser.x0 is None else regulariser.x0.copy()
-    alpha = np.zeros((n, d))
-    _copy_alpha0(alpha, alpha0, [(n, d), (d,)])
-    arguments = (*problem._arguments(), regulariser, x, alpha, options)
-    return x, alpha, lambda: Report(**baseline.minimize_sum(*arguments))
+class _SumSolve:
+    """One solve of a general sum. The caller may fill ``alpha`` before it runs."""
+
+    def __init__(self, terms: FiniteSum, regulariser: Regulariser) -> None:
+        n, d = terms.n, terms.d
+        # The margins allow for a few more numbers for each term and for each variable.
+        require_memory(
+            8 * (n + 8) * (d + 4), f"a pseudo-dual for each of {n:,} terms x {d:,} variables"
+        )
+        self._terms = terms
+        self._regulariser = regulariser
+        self._x = np.zeros(d) if regulariser.x0 is None else regulariser.x0.copy()
+        self.alpha = np.zeros((n, d))
+
+    def x(self) -> Floats:
+        return self._x.copy()
+
+    def run(self, options: Options) -> Report:
+        arguments = (*self._terms._arguments(), self._regulariser, self._x, self.alpha, options)
+        report = Report(**baseline.minimize_sum(*arguments))
+        if report.used_newton and report.last["epoch"] < options.max_iter:
+            report.cause = (
+                "No step made further progress: either that is the limit of rounding, or the terms "
+                "are not smooth, or their gradients do not match their values."
+            )
+        return report
 
 
-def _prepare_linear(
-    terms: LinearLoss, regulariser: Regulariser, alpha0: Any, options: Options
-) -> _PreparedSolve:
-    loss = terms._loss._compiled()
-    # X is checked again, because the user may have changed it. The core minimises the sum of the
-    # losses and not their mean, so the penalties are multiplied by n.
-    problem = Problem(
-        design=Rows(terms._X).design,
-        loss=loss,
-        targets=terms._targets,
-        l2=regulariser.lam * terms.n,
-        l1=regulariser.l1 * terms.n,
-        positive=regulariser.positive,
-    )
-    model = Solution.zeros(problem, Options(), keep_alpha=True)
-    assert model.alpha is not None
-    alpha = model.alpha[:, 0]
-    _copy_alpha0(alpha, alpha0, [(terms.n,)])
-    start = Start.COLD if alpha0 is None else Start.ALPHA
-    if regulariser.x0 is not None:
-        model.weights[:, 0], start = regulariser.x0, Start.WEIGHTS
-    return model.weights[:, 0], alpha, lambda: solve(problem, model, options, start)
+def _prepare(
+    problem: FiniteSum | LinearLoss, regulariser: Regulariser, alpha0: Any, options: Options
+) -> _SumSolve | LinearSolve:
+    """Chooses the solver for the problem, and gives it the first pseudo-duals."""
+    if isinstance(problem, LinearLoss):
+        form = LinearForm.of(problem, regulariser)
+        if form is not None and not _keeps_vector_duals(problem, form, alpha0, options):
+            linear = LinearSolve(problem, form, regulariser, starts_from_alpha=alpha0 is not None)
+            _copy_alpha0(linear.alpha, alpha0, [(problem.n,)])
+            return linear
+        problem = problem._as_sum()
+    general = _SumSolve(problem, regulariser)
+    _copy_alpha0(general.alpha, alpha0, [(problem.n, problem.d), (problem.d,)])
+    return general
+
+
+def _keeps_vector_duals(terms: LinearLoss, form: LinearForm, alpha0: Any, options: Options) -> bool:
+    """Whether bounds from above are left to the general solver, though the linear one takes them.
+
+    Programs rely on that solver's steps, and on its ``alpha`` of shape (n, d). So only a default
+    solve on sparse rows, where that shape is ruinous, or one that it cannot do, goes to the other.
+    """
+    if not form.negates or form.constant is not None or loss_traits(terms._loss).has_kink:
+        return False
+    chooses_steps = options.step not in ("auto", "curvature") or options.sampling == "given"
+    has_vector_start = alpha0 is not None and np.shape(alpha0) != (terms.n,)
+    return chooses_steps or has_vector_start or not is_sparse(terms._X)
 
 
 def _copy_alpha0(alpha: Floats, alpha0: Any, shapes: list[tuple[int, ...]]) -> None:
@@ -240,7 +272,14 @@ def _checked_order(sampling: Any, n: int) -> NDArray[np.uint32]:
 
 def _message(report: Report, options: Options) -> str:
     if report.status == "out_of_epochs" and options.tol > 0:
-        return report.shortfall(options.tol)
+        return f"{report.shortfall(options.tol)} {report.cause}".rstrip()
+    if report.converged and np.isnan(report.last["gap"]):
+        return "Reached the tolerance. It limits the gradient's norm, and no gap is proven."
+    if report.converged and np.isnan(report.last["objective"]):
+        return (
+            "Reached the tolerance. It limits the gradient's norm, and without `value` all that is "
+            f"proven is that P(x) is within {report.last['gap']:.3g} of its minimum."
+        )
     return {
         "converged": "Reached the tolerance.",
         "out_of_epochs": "Ran to the end, as tol=0 asks.",

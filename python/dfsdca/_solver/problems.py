@@ -1,19 +1,25 @@
 """The two kinds of problem that ``minimize`` takes."""
 
 import ctypes
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import SparseEfficiencyWarning
 
 from dfsdca._solver.linear import Targets
-from dfsdca._solver.losses import AnyLoss, convex_relative, loss_names, resolve_loss
+from dfsdca._solver.losses import AnyLoss, loss_traits, resolve_loss
 from dfsdca._solver.rows import Rows
 from dfsdca._support import checks
-from dfsdca._support.types import Array, Floats, Matrix
+from dfsdca._support.types import Array, Floats, Matrix, is_sparse
 
 CONVEXITIES = ("each", "average", "none")
+# Making sparse rows dense draws a warning if it multiplies their entries by this, and if they then
+# number at least this, below which a whole solve takes well under a second.
+_NOTABLE_GROWTH = 5
+_NOTABLE_ENTRIES = 500_000
 
 
 class FiniteSum:
@@ -37,6 +43,7 @@ class FiniteSum:
     vectorized : bool
         If true, ``grad(indices, w)`` takes an array of integers and returns a row for each, and
         ``value(indices, w)`` an entry for each. The default solver then steps on mini-batches.
+        One solve passes arrays of at most two lengths, so an array may repeat an index.
 
     Raises
     ------
@@ -125,7 +132,10 @@ class LinearLoss:
     y : array of shape (n,)
         Numbers for a regression loss. For a classification loss, -1 and +1, or 0 and 1.
     loss : str or loss object
-        Any loss of ``SDCAClassifier`` or ``SDCARegressor``.
+        Any loss of ``SDCAClassifier`` or ``SDCARegressor``. A ``CustomLoss`` gets y as it is.
+    sample_weight : array of shape (n,), optional
+        Makes the mean of the losses a weighted one, so that a weight of 2 counts a row twice. Term
+        ``i`` is then its loss times ``sample_weight[i] / mean(sample_weight)``.
 
     Attributes
     ----------
@@ -135,11 +145,18 @@ class LinearLoss:
     Raises
     ------
     ValueError
-        If the loss is unknown, if X is empty, malformed or not finite, or if y does not have a
-        finite target of the right kind for each row.
+        If the loss is unknown, if X is empty, malformed or not finite, if y does not have a
+        finite target of the right kind for each row, or if a weight is negative or not finite.
     """
 
-    def __init__(self, X: Matrix, y: ArrayLike, loss: AnyLoss = "logistic") -> None:
+    def __init__(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        loss: AnyLoss = "logistic",
+        *,
+        sample_weight: ArrayLike | None = None,
+    ) -> None:
         self._X = X
         self._loss = resolve_loss(loss)
         self.n, self.d = Rows(X).shape
@@ -148,26 +165,68 @@ class LinearLoss:
             raise ValueError(f"y has shape {values.shape}, but X has {self.n} rows")
         if not np.isfinite(values).all():
             raise ValueError("y contains NaN or infinity")
-        if self._loss.name in loss_names(classifies=True):
+        if loss_traits(self._loss).classifies:
             if not (np.isin(values, (-1, 1)).all() or np.isin(values, (0, 1)).all()):
                 raise ValueError(f"the {self._loss.name} loss needs labels -1 and +1, or 0 and 1")
             values = np.where(values > 0, 1.0, -1.0)
         self._targets = Targets.of_values(values)
+        weights = checks.sample_weights(sample_weight, self.n)
+        if weights is not None:
+            shares = weights / weights.max()  # The mean of huge weights could overflow.
+            self._targets.weights = shares / shares.mean()
+
+    def _weights(self) -> Floats:
+        """Returns each row's weight. Their mean is one."""
+        return np.ones(self.n) if self._targets.weights is None else self._targets.weights
+
+    def _matrix(self) -> Matrix:
+        """Returns X, checked again, as a NumPy array or a SciPy CSR matrix of floats."""
+        rows = Rows(self._X)
+        if is_sparse(self._X):
+            return rows.csr().to_scipy()
+        X = np.asarray(self._X)
+        return X if X.dtype == np.float32 else X.astype(float, copy=False)
 
     def _as_sum(self) -> FiniteSum:
-        """Returns the same terms as a ``FiniteSum``, whose solver takes any bounds."""
+        """Returns the same terms as a ``FiniteSum``, whose solver takes any regulariser.
+
+        Warns if that makes a large sparse X dense. Raises ValueError for a loss with a kink.
+        """
         X = Rows(self._X).csr().to_scipy(float)
         y = self._targets.dense(np.arange(self.n))
-        loss = self._loss
-        if loss.name == "hinge":
-            raise ValueError("bounds other than (0, None) need a smooth loss")
+        loss, traits, weights = self._loss, loss_traits(self._loss), self._weights()
+        supported = (
+            "with no bounds or a bound at zero on one side of every penalized variable, and with "
+            "no unpenalized variable but that of one constant column"
+        )
+        if traits.has_kink:
+            raise ValueError(
+                f"these bounds or unpenalized variables need a smooth loss: the {loss.name} loss "
+                f"can be solved only {supported}"
+            )
+        if not traits.lowest_target <= y.min() <= y.max() <= traits.highest_target:
+            raise ValueError(
+                f"the {loss.name} loss needs y from {traits.lowest_target:g} to "
+                f"{traits.highest_target:g}"
+            )
+        entries = self.n * self.d
+        if is_sparse(self._X) and entries >= max(_NOTABLE_GROWTH * X.nnz, _NOTABLE_ENTRIES):
+            warnings.warn(
+                f"This LinearLoss is solved as a general sum, which keeps {8e-6 * entries:,.0f} MB "
+                f"of pseudo-duals and reads {entries:,} numbers an epoch where X stores {X.nnz:,}. "
+                f'It stays sparse {supported}. A bound from above also needs step="auto".',
+                SparseEfficiencyWarning,
+                stacklevel=4,
+            )
 
         def grad(indices: Array, w: Floats) -> Floats:
             rows = X[indices].toarray()
-            return np.asarray(loss._values(rows @ w[:, None], y[indices], order=1) * rows)
+            slopes = loss._values(rows @ w[:, None], y[indices], order=1)
+            return np.asarray(weights[indices, None] * slopes * rows)
 
         def value(indices: Array, w: Floats) -> Floats:
-            return loss._values(X[indices] @ w[:, None], y[indices])[:, 0]
+            losses = loss._values(X[indices] @ w[:, None], y[indices])[:, 0]
+            return np.asarray(weights[indices] * losses)
 
-        convexity = "none" if convex_relative(loss) else "each"
+        convexity = "each" if traits.convex else "none"
         return FiniteSum(grad, self.n, self.d, value=value, convexity=convexity, vectorized=True)

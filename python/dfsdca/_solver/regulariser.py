@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dfsdca._support import checks
 from dfsdca._support.types import Floats
@@ -14,6 +15,7 @@ class Regulariser:
     """The checked arguments of ``minimize``, whose attributes the extension reads by name.
 
     ``lower`` and ``upper`` are either both None or both arrays with an entry for each variable.
+    ``unpenalized`` lists variables in rising order, and may be empty.
     """
 
     lam: float
@@ -21,9 +23,12 @@ class Regulariser:
     lower: Floats | None
     upper: Floats | None
     x0: Floats | None
+    unpenalized: NDArray[np.int64]
 
     @classmethod
-    def checked(cls, d: int, lam: Any, l1: Any, bounds: Any, x0: Any) -> "Regulariser":
+    def checked(
+        cls, d: int, *, lam: Any, l1: Any, bounds: Any, x0: Any, unpenalized: Any
+    ) -> "Regulariser":
         """Converts the user's arguments for ``d`` variables, or raises ValueError."""
         start = None if x0 is None else np.array(x0, float)
         if start is not None and (start.shape != (d,) or not np.isfinite(start).all()):
@@ -31,14 +36,32 @@ class Regulariser:
         lam = checks.number("lam", lam)
         l1 = checks.number("l1", l1)
         lower, upper = _parse_bounds(bounds, d)
-        return cls(lam=lam, l1=l1, lower=lower, upper=upper, x0=start)
+        return cls(
+            lam=lam,
+            l1=l1,
+            lower=lower,
+            upper=upper,
+            x0=start,
+            unpenalized=_parse_unpenalized(unpenalized, d),
+        )
 
-    @property
-    def positive(self) -> bool:
-        """Whether the bounds say only that no weight is negative."""
+    def bounds(self, d: int) -> tuple[Floats, Floats]:
+        """Returns the lower and the upper bounds, which are infinite where there are none."""
         if self.lower is None or self.upper is None:
-            return False
-        return not self.lower.any() and bool(np.isinf(self.upper).all())
+            return np.full(d, -np.inf), np.full(d, np.inf)
+        return self.lower, self.upper
+
+
+def _parse_unpenalized(given: Any, d: int) -> NDArray[np.int64]:
+    """Returns the distinct variables that an index, an array of them or a mask names."""
+    chosen = np.atleast_1d([] if given is None else given)
+    if chosen.dtype.kind == "b" and np.shape(given) == (d,):
+        return np.flatnonzero(chosen).astype(np.int64)
+    if chosen.ndim != 1 or (chosen.size > 0 and chosen.dtype.kind not in "iu"):
+        raise ValueError(f"unpenalized must be an index, a list of indices, or {d} booleans")
+    if chosen.size > 0 and not -d <= chosen.min() <= chosen.max() < d:
+        raise ValueError(f"unpenalized names a variable that is not among the {d}")
+    return np.unique(chosen.astype(np.int64) % d)
 
 
 def _parse_bounds(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:

@@ -64,6 +64,8 @@ struct SumProperties {
   std::span<const double> upper{};
   /// If true, the solve starts from the point in minimize()'s argument `w`, and not from `alpha`.
   bool starts_at_w = false;
+  /// The variables that neither lambda nor l1 penalises. If there are any, no gap can be proven.
+  std::span<const Index> unpenalized{};
 };
 
 }  // namespace dfsdca

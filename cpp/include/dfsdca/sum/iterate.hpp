@@ -6,7 +6,8 @@
 //   u = (sum_i alpha_i / n + kappa centre) / (lambda + kappa), entry by entry;
 //   w = u, or with an L1 term or bounds, their proximal point at u.
 //
-// If lambda is zero or the caller gives a starting point, they hold only after restart_at().
+// For a variable that is not penalised, lambda is zero here. If there is one, if lambda is zero, or
+// if the caller gives a starting point, the invariants hold only after restart_at().
 #pragma once
 
 #include <span>
@@ -39,7 +40,7 @@ struct SumIterate {
         u(alpha.rowwise().mean() / (properties.lambda > 0 ? properties.lambda : 1)) {
     require(u.allFinite(), "alpha0 is not finite");
     set_w_from_u();
-    if (properties.starts_at_w) w = result.cwiseMax(regulariser.lower).cwiseMin(regulariser.upper);
+    if (properties.starts_at_w) w = regulariser.clamp(result);
     require(w.allFinite(), "x0 is not finite");
     centre = previous = w;
   }
@@ -56,7 +57,7 @@ struct SumIterate {
   /// Chooses kappa so that lambda + kappa = total. The invariants survive if w is at the centre,
   /// and otherwise the caller must follow this with restart_at().
   void set_total_strength(const Vector& total) {
-    kappa = total.array() - regulariser.lambda;
+    kappa = total - regulariser.ridge;
     metric = total.cwiseInverse();
     if (!smooth) u = metric.cwiseProduct(alpha.rowwise().mean() + kappa.cwiseProduct(centre));
   }
@@ -88,10 +89,19 @@ struct SumIterate {
       terms.gradients(batch, w, gradients);
       alpha.middleCols(batch[0], gradients.cols()) = -gradients;
     });
-    const Vector descent = alpha.rowwise().mean() - regulariser.lambda * w;
+    const Vector descent = alpha.rowwise().mean() - regulariser.ridge.cwiseProduct(w);
     const Vector subgradient = regulariser.nearest_subgradient(w, descent);
     alpha.colwise() += subgradient - descent;
     u = w + metric.cwiseProduct(subgradient);
+  }
+
+  /// Adds one vector to every pseudo-dual, so that a solve that starts from them starts at w, and
+  /// returns that vector. No sweep may follow without restart_at().
+  Vector align_alpha() {
+    const Vector excess = alpha.rowwise().mean() - regulariser.lambda * w;
+    Vector shift = regulariser.nearest_subgradient(w, excess) - excess;
+    alpha.colwise() += shift;
+    return shift;
   }
 };
 

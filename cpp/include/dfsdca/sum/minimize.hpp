@@ -3,8 +3,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <span>
+#include <utility>
 
+#include "dfsdca/sum/quasi_newton/method.hpp"
 #include "dfsdca/sum/state.hpp"
 
 namespace dfsdca {
@@ -28,12 +31,28 @@ inline void check_sum(Index n, const SumProperties& properties, const Options& o
           "the terms");
 }
 
+/// Completes the report of a solve that ended at `point`. A strict certifier asks for more than the
+/// tolerance promises, so a solve that could not satisfy it may still have converged.
+template <FiniteSum Sum>
+Report settle_report(Report report, const SumPoint& point, const SumCertifier<Sum>& certifier,
+                     double tol) {
+  if (certifier.has_relative_gap() || report.status == Status::diverged) return report;
+  const double error = certifier.relative_gradient(point.gradient_norm);
+  report.history.back().certificate.error = error;
+  if (report.status == Status::out_of_epochs && tol > 0 && error <= tol)
+    report.status = Status::converged;
+  return report;
+}
+
 /// Minimises P(w) = 1/n sum_i phi_i(w) + lambda/2 |w|^2, with any L1 term and bounds of
 /// `properties`.
 ///
 /// `w` has an entry for each variable and receives the solution. `alpha` is a row-major matrix of
 /// terms x dimension. It holds the first pseudo-duals (zeros will do) and receives the last. The
 /// report says why the solve ended, and its certificate is that of the `w` returned.
+///
+/// If the step, the sampling and the acceleration are all automatic, a quasi-Newton method takes
+/// over where sweeps are slow, and the report's `used_newton` says so.
 ///
 /// Throws std::invalid_argument for bad input, which includes a term that is not finite where
 /// shorter steps do not help. Exceptions from the sum and from the callbacks pass through.
@@ -51,7 +70,26 @@ Report minimize(Sum& sum, const SumProperties& properties, std::span<double> w,
   // Only the default solver on mini-batches skips certificates. In every other case the certificate
   // of each epoch is what detects divergence.
   options.certify_every_epoch |= !terms.is_batched() || options.step != Step::automatic;
-  return SumSolver<Sum>(terms, iterate, properties, options).solve();
+  Handover handover(n, sum.dimension(), terms.is_batched() || properties.smoothness.empty(),
+                    options);
+  SumCertifier<Sum> certifier(terms, iterate.regulariser, properties.convexity,
+                              /*strict=*/handover.is_allowed());
+
+  if (handover.at_once()) {
+    Progress progress(n, options);
+    QuasiNewton<Sum> method(terms, iterate, certifier, options, Vector::Ones(sum.dimension()), 0);
+    Report report = progress.ends_at_start(method, method.certify()) ? progress.report()
+                                                                     : method.solve(progress);
+    return settle_report(std::move(report), method.point(), certifier, options.tol);
+  }
+  SumSolver<Sum> sweeps(terms, iterate, certifier, handover, properties, options);
+  Progress progress(n, sweeps.options());
+  if (std::optional<Report> report = sweeps.solve(progress))
+    return settle_report(std::move(*report), sweeps.point(), certifier, options.tol);
+  const double descent = sweeps.return_to_best();
+  QuasiNewton<Sum> method(terms, iterate, certifier, options, sweeps.scales(), descent);
+  Report report = method.solve(progress);
+  return settle_report(std::move(report), method.point(), certifier, options.tol);
 }
 
 }  // namespace dfsdca

@@ -35,14 +35,15 @@ class SumSteps {
         convex_terms_(options.step == Step::convex ||
                       (properties.convexity == Convexity::each && options.step != Step::nonconvex)),
         stiffness_(terms) {
-    if (options.step == Step::automatic && options.sampling != Sampling::given)
-      batch_ = std::clamp<Index>(
-          static_cast<Index>(std::min(tuning::batch_per_root * std::sqrt(n_), n_ / 8)), 1,
-          largest_batch);
+    if (options.step != Step::automatic || options.sampling == Sampling::given) return;
+    const auto wanted =
+        static_cast<Index>(std::min(tuning::sum::batch_per_root * std::sqrt(n_), n_ / 8));
+    batch_ = even_length(terms, std::clamp<Index>(wanted, 1, largest_batch));
   }
 
   Index batch() const { return batch_; }
   bool convex_terms() const { return convex_terms_; }
+  const Vector& scales() const { return smoothness_.scales; }
   /// Each term's L_i / (lambda n), on which importance sampling bases its probabilities.
   std::span<const float> stiffness() const { return stiffness_; }
 
@@ -66,7 +67,7 @@ class SumSteps {
   }
 
   bool is_shortened() const { return smoothness_factor_ > 1; }
-  bool can_shorten() const { return smoothness_factor_ < tuning::largest_smoothness_factor; }
+  bool can_shorten() const { return smoothness_factor_ < tuning::sum::largest_smoothness_factor; }
 
   /// Undoes most of the shortening, with effect from the next set_smoothness().
   void relax() { smoothness_factor_ = std::max(1.0, std::sqrt(smoothness_factor_) / 2); }
@@ -111,7 +112,7 @@ class SumSteps {
     const double typical = options.sampling == Sampling::importance || batch_ > 1 ? mean : largest;
     // The least regularisation at which the theorems promise real progress in one epoch.
     const double wanted = (convex_terms_ ? typical / n_ : 2 * typical / std::sqrt(n_)) +
-                          tuning::batch_holding * batch_smoothness / n_;
+                          tuning::sum::batch_holding * batch_smoothness / n_;
     const bool proximal_pays =
         options.acceleration == Acceleration::automatic &&
         (!convex_terms_ || batch_ > 1 || wanted * scales.maxCoeff() > 4 * lambda);

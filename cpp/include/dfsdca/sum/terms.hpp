@@ -1,5 +1,8 @@
 // The solver's only way to call a caller's finite sum. It gives every kind of sum the same batched
 // interface, and checks that every result is finite.
+//
+// A batched sum is asked for batches of at most two lengths, because a library such as JAX compiles
+// its code anew for each length. Any other batch is padded with repeats of its last term.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +13,7 @@
 #include <vector>
 
 #include "dfsdca/sum/concept.hpp"
+#include "dfsdca/sum/tuning.hpp"
 #include "dfsdca/support/threads.hpp"
 
 namespace dfsdca {
@@ -21,11 +25,26 @@ struct NotFinite : std::invalid_argument {
                               " is not finite") {}
 };
 
+/// Returns the length, of at most `limit`, that cuts `count` items into the fewest pieces and
+/// leaves the last piece as nearly full as it can be.
+inline Index even_length(Index count, Index limit) {
+  const Index pieces = (count + limit - 1) / limit;
+  return (count + pieces - 1) / pieces;
+}
+
 /// Wraps a sum, which must outlive this object.
 template <FiniteSum Sum>
 class Terms {
  public:
-  Terms(Sum& sum, Interrupt& interrupt) : sum_(sum), interrupt_(interrupt) {}
+  Terms(Sum& sum, Interrupt& interrupt) : sum_(sum), interrupt_(interrupt) {
+    // The gradients of a batch should stay in the cache.
+    constexpr Index cached_entries = Index{1} << 16;
+    if (is_batched())
+      long_length_ = std::min(size(), std::max<Index>(8, cached_entries / dimension()));
+    short_length_ = long_length_;
+  }
+
+  Interrupt& interrupt() const { return interrupt_; }
 
   Index size() const { return sum_.terms(); }
   Index dimension() const { return sum_.dimension(); }
@@ -48,10 +67,14 @@ class Terms {
     }
   }
 
-  /// The most terms to ask for at once, so that their gradients stay in the cache.
-  Index batch_limit() const {
-    constexpr Index cached_entries = Index{1} << 16;
-    return is_batched() ? std::max<Index>(8, cached_entries / dimension()) : 1;
+  /// The most terms to ask for at once.
+  Index batch_limit() const { return long_length_; }
+
+  /// Chooses the two lengths for sweeps that step on this many terms at a time. Single terms leave
+  /// the other length for whole passes, and mini-batches leave it for the groups of a probe.
+  void fit_lengths_to(Index batch) {
+    short_length_ = std::min<Index>(batch, tuning::sum::probe_group);
+    if (batch > 1) long_length_ = batch;
   }
 
   /// Calls body(batch) on consecutive batches of at most batch_limit() terms, which cover the sum.
@@ -70,10 +93,12 @@ class Terms {
   void gradients(Order batch, const Vector& w, Eigen::MatrixXd& out) {
     // A check reads the clock, which would slow cheap single terms if it were made at every call.
     if (batch.size() > 1 || ++calls_ % 8 == 0) interrupt_.check();
-    out.resize(w.size(), std::ssize(batch));
+    const Order asked = padded(batch);
+    out.resize(w.size(), std::ssize(asked));
     if constexpr (BatchedFiniteSum<Sum>) {
-      if (is_batched()) sum_.gradients(batch, w, out);
+      if (is_batched()) sum_.gradients(asked, w, out);
     }
+    if (asked.size() > batch.size()) out.conservativeResize(Eigen::NoChange, std::ssize(batch));
     if (!is_batched()) {
       for (Index k = 0; k < out.cols(); ++k) sum_.gradient(batch[k], w, out.col(k));
     }
@@ -89,7 +114,10 @@ class Terms {
     if (!has_value()) return not_a_number;
     values_.resize(std::ssize(batch));
     if constexpr (requires { sum_.values(batch, w, values_); }) {
-      sum_.values(batch, w, values_);
+      const Order asked = padded(batch);
+      values_.resize(std::ssize(asked));
+      sum_.values(asked, w, values_);
+      values_.conservativeResize(std::ssize(batch));
     } else if constexpr (FiniteSumWithValue<Sum>) {
       for (Index k = 0; k < values_.size(); ++k) values_[k] = sum_.value(batch[k], w);
     }
@@ -100,6 +128,18 @@ class Terms {
   }
 
  private:
+  /// Returns the batch at one of the two lengths, in a view that lasts until the next call.
+  Order padded(Order batch) {
+    const Index length = std::ssize(batch) <= short_length_ ? short_length_ : long_length_;
+    if (!is_batched() || std::ssize(batch) >= length) return batch;
+    padded_.assign(batch.begin(), batch.end());
+    padded_.resize(length, batch.back());
+    return padded_;
+  }
+
+  Index short_length_ = 1;
+  Index long_length_ = 1;
+  std::vector<SampleIndex> padded_;
   Vector values_;
   Sum& sum_;
   Interrupt& interrupt_;
