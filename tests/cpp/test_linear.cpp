@@ -58,36 +58,22 @@ struct Tube {
   double insensitivity() const { return parameter; }
   static double smoothness() { return infinity; }
 
-  template <class T>
-  T value(T z, T y) const {
-    return max(abs(z - y) - parameter, 0);
-  }
+  double value(double z, double y) const { return max(abs(z - y) - parameter, 0); }
 
-  template <class T>
-  T derivative(T z, T y) const {
+  double derivative(double z, double y) const {
     return if_less(parameter, abs(z - y), if_less(z, y, -1, 1), 0);
   }
 
-  template <class T>
-  T curvature(T /*a*/, T /*z*/, T /*y*/) const {
-    return 1;
+  static double curvature(double /*a*/, double /*z*/, double /*y*/) { return 1; }
+
+  double solve(double a, double z, double q, double y) const {
+    const double norm = max(q, 1e-30);
+    return feasible(shrink(a * norm + y - z, parameter, parameter) / norm, y);
   }
 
-  template <class T>
-  T solve(T a, T z, T q, T y) const {
-    const T norm = max(q, 1e-30);
-    return feasible(shrink<T>(a * norm + y - z, parameter, parameter) / norm, y);
-  }
+  static double feasible(double a, double /*y*/) { return clamp(a, -1, 1); }
 
-  template <class T>
-  T feasible(T a, T /*y*/) const {
-    return clamp(a, -1, 1);
-  }
-
-  template <class T>
-  T conjugate(T a, T y) const {
-    return parameter * abs(a) - y * a;
-  }
+  double conjugate(double a, double y) const { return parameter * abs(a) - y * a; }
 };
 
 /// Two nearly equal columns make the sweeps slow, so Newton's method must handle the loss's kinks.

@@ -18,13 +18,14 @@ import pytest
 import scipy.sparse as sp
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import Objective, for_classes
+from reference import Objective, epsilon_insensitive, for_classes, pinball, tweedie
+from scipy.special import expit
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from synthetic import documents, responses, table, text_like
 
-from dfsdca import SDCAClassifier, SDCARegressor
+from dfsdca import EpsilonInsensitive, Quantile, SDCAClassifier, SDCARegressor, Tweedie
 from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
 from dfsdca.dask._blocks import checked_block, rows_for_shard
 from dfsdca.dask._cluster import Cluster
@@ -109,6 +110,25 @@ def test_regression(loss):
     model = DaskSDCARegressor(loss, tol=1e-8, random_state=0).fit(blocks(X + 3), blocks(y))
     assert_optimal(model, Objective(X + 3, y, loss))
     assert model.score(blocks(X + 3), y) == pytest.approx(model.to_local().score(X + 3, y))
+
+
+@pytest.mark.parametrize(
+    ("loss", "twin", "targets", "C"),
+    [
+        (Quantile(0.9), pinball(0.9), lambda z: 1e5 * z, 1e5),
+        (EpsilonInsensitive(0.2), epsilon_insensitive(0.2), lambda z: z, 1),
+        (Tweedie(1.3), tweedie(1.3), lambda z: 1e4 * z.clip(0), 1e-3),
+        ("cross_entropy", "cross_entropy", expit, 1),
+    ],
+)
+def test_regression_with_kinks_and_links(loss, twin, targets, C):
+    X, _ = text_like(300, 100)
+    y = targets(responses(X))
+    model = DaskSDCARegressor(loss, C=C, tol=1e-3, random_state=0).fit(blocks(X, [0.4]), y)
+    assert_optimal(model, Objective(X, y, twin, C=C))
+    local = SDCARegressor(loss, C=C, tol=1e-8).fit(X, y)
+    assert model.objective_ * (1 - model.gap_) <= local.objective_
+    assert_allclose(model.predict(X), local.predict(X), atol=0.2 * y.std())
 
 
 @pytest.mark.parametrize("case", ["ovr", "multilabel", "targets", "absent class", "non-convex"])

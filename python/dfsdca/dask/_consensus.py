@@ -18,7 +18,7 @@ import scipy.sparse as sp
 
 from dfsdca._solver.extension import core
 from dfsdca._solver.linear import Problem, warm_up_options
-from dfsdca._solver.losses import convex_relative
+from dfsdca._solver.losses import convex_relative, loss_traits
 from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Floats
@@ -72,6 +72,8 @@ def solve(
     if start is not None:
         # An output whose target is constant now, or was in the earlier fit, starts from null.
         was_constant = abs(start[-1]) == core.certain_score
+        if loss_traits(spec.objective.loss).link == "log":
+            was_constant |= start[-1] < -core.certain_score
         start = np.where((spec.active_outputs > 0) & ~was_constant, start, null)
         if not spec.objective.intercept:
             start[-1] = 0
@@ -96,6 +98,7 @@ class _ConsensusLoop:
         self._rho_factor = np.ones(outputs)  # Multiplies the Hessian in the formula for rho.
         self._hessian = np.zeros(outputs)
         self._rho = np.zeros(outputs)
+        self._score_scale: Floats | None = None  # It is measured with the first Hessian.
         # ADMM's primal and dual residuals for each output, as squared norms in the metric rho.
         self._residual = np.zeros(outputs)  # How far the shards' models are from z.
         self._motion = np.zeros(outputs)  # How far z moved in the last round.
@@ -178,6 +181,18 @@ class _ConsensusLoop:
         self._warm = True
         self._set_model(z)
 
+    def _typical_scores(self, curvatures: Floats) -> Floats:
+        """Returns the size of each output's scores, given the sum of its rows' curvatures.
+
+        An L1 penalty curves as much as its strength over the size of the weights. Under a
+        regression loss with a kink they grow with y, and its curvature falls in proportion.
+        """
+        traits = loss_traits(self._spec.objective.loss)
+        if not (traits.has_kink and traits.depends_on_residual):
+            return np.ones(len(curvatures))
+        total_weight = self._spec.encoding.total_weight
+        return np.asarray(total_weight / np.where(curvatures > 0, curvatures, total_weight))
+
     def _update_rho(self) -> None:
         """Chooses rho from the Hessian's diagonal at z, and by balancing ADMM's residuals.
 
@@ -199,7 +214,9 @@ class _ConsensusLoop:
         change = imbalance.clip(1 / _LARGEST_RHO_CHANGE, _LARGEST_RHO_CHANGE)
         is_worth_changing = abs(np.log(change)) > _LEAST_LOG_RHO_CHANGE
         self._rho_factor = self._rho_factor * np.where(is_worth_changing, change, 1)
-        floor = problem.l2 + problem.l1 / 10
+        if self._score_scale is None:
+            self._score_scale = self._typical_scores(found[-1])
+        floor = problem.l2 + problem.l1 / (10 * self._score_scale)
         conditioning = 1 + self._rho_factor * self._hessian / floor
         self._rho = floor * conditioning**_RHO_EXPONENT / len(cluster.shards)
         self._uploaded_rho = cluster.upload(self._rho)
