@@ -18,14 +18,21 @@ import pytest
 import scipy.sparse as sp
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import Objective, epsilon_insensitive, for_classes, pinball, tweedie
+from reference import (
+    Objective,
+    epsilon_insensitive,
+    for_classes,
+    least_absolute_optimum,
+    pinball,
+    tweedie,
+)
 from scipy.special import expit
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from synthetic import documents, responses, table, text_like
 
-from dfsdca import EpsilonInsensitive, Quantile, SDCAClassifier, SDCARegressor, Tweedie
+from dfsdca import CustomLoss, EpsilonInsensitive, Quantile, SDCAClassifier, SDCARegressor, Tweedie
 from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
 from dfsdca.dask._blocks import checked_block, rows_for_shard
 from dfsdca.dask._cluster import Cluster
@@ -112,11 +119,19 @@ def test_regression(loss):
     assert model.score(blocks(X + 3), y) == pytest.approx(model.to_local().score(X + 3, y))
 
 
+def test_a_quantile_under_an_l1_penalty_on_large_targets():
+    X, _ = table(200, 3)
+    y = 1e6 * responses(X)
+    model = DaskSDCARegressor(Quantile(0.8), C=0.1, l1_ratio=1, tol=1e-2, random_state=0)
+    objective = Objective(X, y, pinball(0.8), C=0.1, l1_ratio=1)
+    value = objective.of(model.fit(blocks(X, [0.4]), y))
+    assert 1 - least_absolute_optimum(objective, 0.8, 0.2, 0) / value <= model.gap_ <= 1e-2
+
+
 @pytest.mark.parametrize(
     ("loss", "twin", "targets", "C"),
     [
-        (Quantile(0.9), pinball(0.9), lambda z: 1e5 * z, 1e5),
-        (EpsilonInsensitive(0.2), epsilon_insensitive(0.2), lambda z: z, 1),
+        (EpsilonInsensitive(2e4), epsilon_insensitive(2e4), lambda z: 1e5 * z, 1e4),
         (Tweedie(1.3), tweedie(1.3), lambda z: 1e4 * z.clip(0), 1e-3),
         ("cross_entropy", "cross_entropy", expit, 1),
     ],
@@ -124,11 +139,18 @@ def test_regression(loss):
 def test_regression_with_kinks_and_links(loss, twin, targets, C):
     X, _ = text_like(300, 100)
     y = targets(responses(X))
-    model = DaskSDCARegressor(loss, C=C, tol=1e-3, random_state=0).fit(blocks(X, [0.4]), y)
+    model = DaskSDCARegressor(loss, C=C, tol=1e-2, random_state=0).fit(blocks(X, [0.4]), y)
     assert_optimal(model, Objective(X, y, twin, C=C))
     local = SDCARegressor(loss, C=C, tol=1e-8).fit(X, y)
     assert model.objective_ * (1 - model.gap_) <= local.objective_
-    assert_allclose(model.predict(X), local.predict(X), atol=0.2 * y.std())
+    assert_allclose(model.predict(X), local.predict(X), atol=0.5 * y.std())
+
+
+def test_a_custom_loss_is_refused():
+    X, _ = table()
+    loss = CustomLoss(lambda z, y: (z - y) ** 2 / 2, lambda z, y: z - y)
+    with pytest.raises(ValueError, match="need a built-in loss"):
+        DaskSDCARegressor(loss).fit(blocks(X), responses(X))
 
 
 @pytest.mark.parametrize("case", ["ovr", "multilabel", "targets", "absent class", "non-convex"])

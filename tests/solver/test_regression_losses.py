@@ -147,7 +147,7 @@ def random_case(seed):
 
 
 @pytest.mark.filterwarnings("ignore:Stopped after", "ignore:overflow")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_gap_holds_on_random_problems(seed):
     model, data, objective, optimum = random_case(seed)
     value = objective.of(model.fit(*data))

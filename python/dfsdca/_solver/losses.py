@@ -303,21 +303,7 @@ def loss_traits(loss: AnyLoss) -> LossTraits:
 
 @lru_cache(maxsize=64)  # Every batch of predictions asks for its loss's link.
 def _traits_in_core(loss: Loss) -> LossTraits:
-    compiled = loss._compiled()
-    if not hasattr(compiled, "traits"):  # The extension was built before it listed the traits.
-        return LossTraits(
-            classifies=_CATALOGUE[loss.name]["classifies"],
-            convex=_CATALOGUE[loss.name]["convex"],
-            has_kink=loss.name == "hinge",
-            link="log" if loss.name == "poisson" else "identity",
-            lowest_target=compiled.lowest_target,
-            highest_target=math.inf,
-            is_least_squares=loss.name == "squared",
-            depends_on_residual=loss.name in ("squared", "huber", "cauchy"),
-            parameter_scales_with_y=loss.name in ("huber", "cauchy"),
-            gradient_exponent=0.0 if _CATALOGUE[loss.name]["classifies"] else 1.0,
-        )
-    return LossTraits(**compiled.traits())
+    return LossTraits(**loss._compiled().traits())
 
 
 def parameter_defaults() -> dict[str, tuple[str, float]]:

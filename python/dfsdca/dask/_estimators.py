@@ -16,6 +16,7 @@ from dfsdca._estimators.classifier import SDCAClassifier, has_probabilities
 from dfsdca._estimators.labels import is_multilabel
 from dfsdca._estimators.regressor import SDCARegressor
 from dfsdca._solver.linear import Solution, finish
+from dfsdca._solver.losses import require_built_in
 from dfsdca._solver.report import progress
 from dfsdca._solver.rows import column_names
 from dfsdca._support import checks
@@ -43,6 +44,11 @@ class _DaskEstimator(LinearEstimator):
         raise NotImplementedError
 
     def _fit(self, X: Matrix, y: Any, sample_weight: Any) -> None:
+        require_built_in(
+            self.loss,
+            "the Dask estimators need a built-in loss, and not a CustomLoss; "
+            "SDCAClassifier and SDCARegressor take one",
+        )
         objective, options = self._objective(self.C, self.l1_ratio), self._options()
         warm = checks.flag("warm_start", self.warm_start)
         if self.compact:
