@@ -8,12 +8,13 @@ import queue
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from dfsdca import _text
 from dfsdca._features.store import EntryStore
-from dfsdca._solver.rows import PackedRows
+from dfsdca._solver.rows import PackedRows, Rows
 from dfsdca._support.types import Array
 from dfsdca._support.workers import OrderedWorkers
 
@@ -32,56 +33,81 @@ class RowBlock:
     sizes: Array
 
 
-class HashedRows:
-    def __init__(self, store: EntryStore, starts: Array, sizes: Array, threads: int) -> None:
-        """The store holds each row's hashes, from its start. The starts ascend."""
-        self._store, self._starts, self._sizes, self._threads = store, starts, sizes, threads
-        self.buckets: Array = np.empty(0, np.uint32)  # Each column's bucket.
-        self.least_count = 0  # The count that a bucket needed to become a column.
-        cuts = np.searchsorted(starts, np.arange(0, store.size, _BLOCK_ENTRIES))
-        self._blocks = list(pairwise(sorted({0, *cuts.tolist(), len(starts)})))
+class RowPasses(Protocol):
+    """The passes that make features of hashed rows, in this process or on a cluster."""
 
-    def choose_columns(self, bits: int, counted: Array, least_rows: int, most_columns: int) -> None:
-        """Makes a column of each bucket that at least ``least_rows`` of the ``counted`` rows use.
+    def count_buckets(self, bits: int, counted: Array) -> Array:
+        """Returns how many of the ``counted`` rows use each bucket, as uint8 that stop at 255."""
 
-        Of more than ``most_columns`` such buckets, the rarest are dropped. The commonest come
-        first, which keeps the weights that are read most together in the processor's cache.
-        """
-        marks = counted.view(np.uint8)
-        counts, *others = self._count(
-            lambda: np.zeros(2**bits, np.uint8),
-            lambda block, table: _text.count_buckets(block, marks[block.rows], table),
-        )
-        for other in others:
-            counts += np.minimum(other, 255 - counts)
-        self.least_count = min(least_rows, max(int(counts.max()), 1))
-        buckets = np.flatnonzero(counts >= self.least_count).astype(np.uint32)
-        self.buckets = buckets[np.argsort(255 - counts[buckets], kind="stable")[:most_columns]]
-        del counts, others, buckets
-        # Each bucket's packed entry has its column and the scale code 1, or is zero.
-        entries = np.zeros(2**bits, np.uint32)
-        entries[self.buckets] = np.arange(1, len(self.buckets) << 8, 1 << 8, dtype=np.uint32)
-        self._each_block(lambda block: _text.assign_columns(block, entries), changes=True)
+    def assign_columns(self, bits: int, buckets: Array) -> None:
+        """Makes column j of ``buckets[j]``, and drops the terms of all other buckets."""
 
     def count_columns(self, sides: Array) -> Array:
         """Returns how many rows of side 0 and of side 1 have each column, with shape (columns, 2).
 
         ``sides`` has an int8 for each row. A row whose side is negative is not counted.
         """
+
+    def scaled(self, codes: Array) -> Rows:
+        """Gives each column its scale code, and returns the rows. Earlier results are spoilt."""
+
+
+def add_bucket_counts(first: Array, *others: Array) -> Array:
+    """Returns the sum of some results of ``count_buckets``, which also stops at 255."""
+    for other in others:
+        first = first + np.minimum(other, 255 - first)
+    return first
+
+
+class HashedRows:
+    """The ``RowPasses`` over the rows of one store. They change the store and ``sizes``."""
+
+    def __init__(
+        self, store: EntryStore, starts: Array, sizes: Array, threads: int, columns: int = 0
+    ) -> None:
+        """The store holds each row's entries, from its start. The starts ascend.
+
+        The entries are hashes, unless ``columns`` says how many columns they were assigned to.
+        """
+        self._store, self._starts, self._sizes, self._threads = store, starts, sizes, threads
+        self._columns = columns
+        cuts = np.searchsorted(starts, np.arange(0, store.size, _BLOCK_ENTRIES))
+        self._blocks = list(pairwise(sorted({0, *cuts.tolist(), len(starts)})))
+
+    def count_buckets(self, bits: int, counted: Array) -> Array:
+        marks = counted.view(np.uint8)
+        tables = self._count(
+            lambda: np.zeros(2**bits, np.uint8),
+            lambda block, table: _text.count_buckets(block, marks[block.rows], table),
+        )
+        return add_bucket_counts(*tables)
+
+    def assign_columns(self, bits: int, buckets: Array) -> None:
+        self._columns = len(buckets)
+        # Each bucket's packed entry has its column and the scale code 1, or is zero.
+        entries = np.zeros(2**bits, np.uint32)
+        entries[buckets] = np.arange(1, len(buckets) << 8, 1 << 8, dtype=np.uint32)
+        self._each_block(lambda block: _text.assign_columns(block, entries), changes=True)
+
+    def count_columns(self, sides: Array) -> Array:
         counts, *others = self._count(
-            lambda: np.zeros((len(self.buckets), 2), np.uint32),
+            lambda: np.zeros((self._columns, 2), np.uint32),
             lambda block, table: _text.count_columns(block, sides[block.rows], table),
         )
         for other in others:
             counts += other
         return counts
 
-    def scaled(self, codes: Array) -> PackedRows:
-        """Gives each column its scale code, and returns the rows. Earlier results are spoilt."""
+    def apply_scales(self, codes: Array) -> Array:
+        """Gives each column its scale code, and returns the factors that give rows length one."""
         factors = np.empty(len(self._starts), np.float32)
         self._each_block(
             lambda block: _text.apply_scales(block, codes, factors[block.rows]), changes=True
         )
+        return factors
+
+    def scaled(self, codes: Array) -> PackedRows:
+        factors = self.apply_scales(codes)
         return PackedRows(self._store.array(), self._starts, self._sizes, factors, len(codes))
 
     def _count(

@@ -37,6 +37,13 @@ class EntryStore:
         self._file: IO[bytes] | None = None
         self._file_lock = threading.Lock()
 
+    @classmethod
+    def holding(cls, entries: Array) -> "EntryStore":
+        """Returns a store whose memory is this array, which is not copied."""
+        store = cls(None, share=0)
+        store._memory, store.size = entries, len(entries)
+        return store
+
     @property
     def is_in_file(self) -> bool:
         return self._file is not None

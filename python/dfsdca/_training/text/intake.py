@@ -1,10 +1,8 @@
 """``TextIntake``, which takes the training texts a batch at a time and decides how to hold them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import TracebackType
-
-import numpy as np
 
 from dfsdca._features.alphabets import rich_alphabet
 from dfsdca._features.hashed import MOST_BITS, make_hashing
@@ -15,6 +13,20 @@ from dfsdca._training.text.fasttext_corpus import FastTextCorpus
 from dfsdca._training.text.hashed_corpus import HashedCorpus
 from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.streaming import StreamingCorpus
+
+
+def first_texts(texts: Iterable[str]) -> list[str]:
+    """Returns the texts that choose a large corpus's terms, and reads no further.
+
+    They are the first ones that reach a fixed length, so that the batches' sizes do not matter.
+    """
+    first, characters = [], 0
+    for text in texts:
+        first.append(text)
+        characters += len(text)
+        if characters >= rules.MOST_KEPT_CHARACTERS:
+            break
+    return first
 
 
 class TextIntake:
@@ -35,6 +47,11 @@ class TextIntake:
         self.script = "spaced"
         self.seconds = 0.0  # The time that the caller has spent in this object.
 
+    def adopt(self, corpus: StreamingCorpus, count: int, characters: int) -> None:
+        """Takes a corpus that was hashed elsewhere, in place of any calls of ``add``."""
+        self.streaming, self.is_large = corpus, True
+        self.count, self.characters = count, characters
+
     def add(self, texts: Sequence[str], distinct_labels: int = 0) -> None:
         """Takes more texts. ``distinct_labels`` is the number of classes that have been seen."""
         started = time.perf_counter()
@@ -42,7 +59,7 @@ class TextIntake:
         self.count += len(texts)
         self.characters += characters
         with memory_for("making the features"):
-            if self.streaming is not None:
+            if isinstance(self.streaming, HashedCorpus | FastTextCorpus):
                 self.streaming.add(texts, characters)
             else:
                 self.texts.extend(texts)
@@ -76,13 +93,11 @@ class TextIntake:
         settings = self._settings
         if not rules.is_large(self.count, self.characters, outputs, settings.tune):
             return
-        # Only the first texts choose the terms, so that the batches' sizes cannot change them.
-        lengths = np.fromiter(map(len, self.texts), np.int64).cumsum()
-        first_texts = self.texts[: 1 + int(lengths.searchsorted(rules.MOST_KEPT_CHARACTERS))]
-        ngrams = rules.hashed_ngrams(settings.given, first_texts, outputs)
-        self.streaming, self.is_large = HashedCorpus(*ngrams, settings), True
+        ngrams = rules.hashed_ngrams(settings.given, first_texts(self.texts), outputs)
+        corpus = HashedCorpus(*ngrams, settings)
+        self.streaming, self.is_large = corpus, True
         texts, self.texts = self.texts, []
-        self.streaming.add(texts, self.characters)
+        corpus.add(texts, self.characters)
 
     def __enter__(self) -> "TextIntake":
         return self

@@ -27,7 +27,9 @@ def strongest_columns(weights: Floats | SparseWeights, most_columns: int | None 
 class TextSample:
     """A sample of bounded size from all the texts. It does not depend on how they are batched."""
 
-    def __init__(self) -> None:
+    def __init__(self, parts: int = 1) -> None:
+        """With ``parts``, this sample is of one among that many parts of a corpus, and smaller."""
+        self._most_characters = max(_SAMPLE_CHARACTERS // parts, 2 * _SAMPLE_TEXT_CHARACTERS)
         # Each row has a pseudo-random 32-bit key, and is kept while that is below the limit.
         self._limit = 2**32
         self._kept: list[tuple[int, str]] = []
@@ -42,7 +44,7 @@ class TextSample:
             if key < self._limit:
                 self._kept.append((key, texts[row][:_SAMPLE_TEXT_CHARACTERS]))
                 self._characters += len(self._kept[-1][1]) + 1
-            if self._characters > _SAMPLE_CHARACTERS:
+            if self._characters > self._most_characters:
                 self._limit = self._limit * 3 // 4
                 self._kept = [entry for entry in self._kept if entry[0] < self._limit]
                 self._characters = sum(len(text) + 1 for _, text in self._kept)

@@ -1,6 +1,6 @@
 """What training asks of a corpus that takes its texts in batches and uses bounded memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -14,10 +14,10 @@ from dfsdca._training.text.rules import Recipe, Survey
 
 
 class StreamingCorpus(Protocol):
-    """``HashedCorpus`` or ``FastTextCorpus``. Training calls the methods in the order below."""
+    """``HashedCorpus``, ``FastTextCorpus`` or Dask's ``ClusterCorpus``, once it has the texts.
 
-    def add(self, texts: Sequence[str], characters: int) -> None:
-        """Takes a batch of texts, whose total length is ``characters``."""
+    Training calls the methods in the order below.
+    """
 
     def finish(self, rows: Array | slice) -> Array:
         """Keeps only these of the texts so far, and returns their fingerprints."""

@@ -130,7 +130,7 @@ class TextTraining:
 
         fold_in_fit: Fold | None = None
         if held_out is None and (folds := self.splitter.folds_for_a_score()):
-            evaluator = Evaluator(self._row_count, folds, rough(self.options))
+            evaluator = self._evaluator(folds)
             fold_in_fit = evaluator.fold_for_final_fit(candidate)
             if fold_in_fit is None:
                 held_out = evaluator.held_out(candidate)
@@ -143,15 +143,7 @@ class TextTraining:
         objective, labels = candidate.objective, candidate.labels
         del candidate, self._corpus  # The counts of the terms would crowd the fit.
 
-        result = fit(
-            objective,
-            rows,
-            labels,
-            self.options,
-            verbose=settings.verbose,
-            gap_limit=self._gap_limit,
-            hold_out=fold_in_fit,
-        )
+        result = self._final_fit(objective, rows, labels, fold_in_fit)
         held_out = held_out or result.held_out
         model = result.model(self._record(recipe), features)
         if self._streaming is not None:
@@ -166,11 +158,29 @@ class TextTraining:
             feature_seconds=self._feature_seconds,
         )
 
+    def _evaluator(self, folds: list[Fold]) -> Evaluator:
+        """Returns what fits and scores these folds. Training on a cluster replaces it."""
+        return Evaluator(self._row_count, folds, rough(self.options))
+
+    def _final_fit(
+        self, objective: Objective, rows: Rows, labels: Labels, hold_out: Fold | None
+    ) -> Fit:
+        """Fits all the rows, and scores ``hold_out`` on the way. A cluster replaces it too."""
+        return fit(
+            objective,
+            rows,
+            labels,
+            self.options,
+            verbose=self._settings.verbose,
+            gap_limit=self._gap_limit,
+            hold_out=hold_out,
+        )
+
     def _tune(self) -> tuple[Recipe, HeldOut | None]:
         folds = self.splitter.folds_holding(tuning.HELD_OUT_ROWS, tuning.MOST_FOLDS)
         if not folds:
             return self.recipe, None
-        evaluator = Evaluator(self._row_count, folds, rough(self.options))
+        evaluator = self._evaluator(folds)
         search = tuning.RecipeSearch(self.recipe, self._fixed, self._survey)
         return search.run(
             lambda recipe: evaluator.held_out(self.candidate(recipe)), self._settings.verbose
