@@ -1,57 +1,31 @@
 """``TextClassifier``."""
 
-import sys
-import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
-from functools import wraps
-from numbers import Integral
-from typing import Any, TypeVar, cast
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
 
 from dfsdca._data import Column, Locations, text_files
 from dfsdca._features.text import TextFeatures
-from dfsdca._model.model import Model, model_of, predictor_of
-from dfsdca._model.predictor import Predictor
-from dfsdca._solver.losses import AnyLoss, resolve_loss
-from dfsdca._solver.options import parse_options, thread_count
+from dfsdca._model.model import predictor_of
+from dfsdca._solver.losses import AnyLoss
+from dfsdca._solver.options import thread_count
 from dfsdca._support import checks
 from dfsdca._support.types import Floats, Seed
 from dfsdca._training.text.intake import TextIntake
-from dfsdca._training.text.rules import NONE, Lengths, Recipe
-from dfsdca._training.text.settings import FEATURES, Settings
-from dfsdca._training.text.train import TextTraining, Trained
+from dfsdca._training.text.train import TextTraining
 from dfsdca.text._batches import take_files, take_texts
+from dfsdca.text._classifier_base import (
+    TextClassifierBase,
+    has_probabilities,
+    takes_texts_and_labels,
+)
 from dfsdca.text._labels import as_set, encode, read_labels
 
-Method = TypeVar("Method", bound=Callable[..., Any])
 
-
-def _takes_texts_and_labels(method: Method) -> Method:
-    """Lets a method take X and y under the names ``texts`` and ``labels`` as well."""
-
-    @wraps(method)
-    def renaming(self: Any, *arguments: Any, **named: Any) -> Any:
-        for alias, name in (("texts", "X"), ("labels", "y")):
-            if alias in named and name not in named:
-                named[name] = named.pop(alias)
-        return method(self, *arguments, **named)
-
-    return cast(Method, renaming)
-
-
-def _has_probabilities(classifier: Any) -> bool:
-    if "_model" in vars(classifier):
-        return predictor_of(classifier._model).has_probabilities
-    loss_name = getattr(classifier.loss, "name", classifier.loss)
-    return loss_name in (None, "logistic") or bool(classifier.tune)
-
-
-class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+class TextClassifier(TextClassifierBase):
     """A classifier from strings to labels, one or several for each text, in any script.
 
     It is the model that ``dfsdca train`` makes. A parameter that is None is chosen by rule from
@@ -61,9 +35,9 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     loss : str or loss object, optional
-        As in ``SDCAClassifier``. The default is the logistic loss or, for many classes, the
-        squared hinge, with probabilities calibrated on held-out rows. A loss that is given keeps
-        its plain probabilities, unless ``tune`` is set.
+        As in ``SDCAClassifier``, but not a ``CustomLoss``. The default is the logistic loss or, for
+        many classes, the squared hinge, with probabilities calibrated on held-out rows. A loss
+        that is given keeps its plain probabilities, unless ``tune`` is set.
     C : float, optional
         The inverse of the penalty's strength.
     word_ngrams, char_ngrams : int or (int, int), optional
@@ -152,13 +126,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             state = {"held_out_": None} | state
         super().__setstate__(state)
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
-        tags.classifier_tags.multi_label = True
-        return tags
-
-    @_takes_texts_and_labels
+    @takes_texts_and_labels
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "TextClassifier":
         """Learn from all the texts, and score the model on some that were held out at first.
 
@@ -189,7 +157,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             If the model does no better than always giving the commonest class, or never finds
             some class.
         """
-        settings = self._settings()
+        settings = self._settings(self.features)
         with TextIntake(settings) as intake:
             given = take_texts(X, y, intake)
             weights = checks.sample_weights(sample_weight, intake.count)
@@ -237,7 +205,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         OSError
             If a file cannot be opened, or the folder for temporary files is full.
         """
-        settings = self._settings()
+        settings = self._settings(self.features)
         data = text_files(
             paths,
             text_column=text_column,
@@ -260,7 +228,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self._keep(trained, stacklevel=3)
         return self
 
-    @_takes_texts_and_labels
+    @takes_texts_and_labels
     def predict(self, X: Any) -> Any:
         """Predict each text's class, or its labels.
 
@@ -285,8 +253,8 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             return model.predict(X, n_jobs=self.n_jobs)
         return self._label_lists(X)
 
-    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
-    @_takes_texts_and_labels
+    @available_if(has_probabilities)  # type: ignore[untyped-decorator]
+    @takes_texts_and_labels
     def predict_proba(self, X: Any) -> Floats:
         """Compute each text's probability of each class.
 
@@ -306,7 +274,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         return self._fitted().predict_proba(X, n_jobs=self.n_jobs)
 
-    @_takes_texts_and_labels
+    @takes_texts_and_labels
     def decision_function(self, X: Any) -> Floats:
         """Compute each text's scores.
 
@@ -327,7 +295,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         return self._fitted().decision_function(X, n_jobs=self.n_jobs)
 
-    @_takes_texts_and_labels
+    @takes_texts_and_labels
     def predict_top(self, X: Any, k: int) -> list[list[tuple[Any, float]]]:
         """Find each text's k best labels.
 
@@ -371,7 +339,7 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         return self._fitted().explain(text)
 
-    @_takes_texts_and_labels
+    @takes_texts_and_labels
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Compute the share of the texts whose class, or whole set of labels, is predicted.
 
@@ -405,69 +373,3 @@ class TextClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             predictor.checked_inputs(texts), thread_count(self.n_jobs)
         )
         return [classes[row].tolist() for scores in batches for row in predictor.marks(scores)]
-
-    def _fitted(self) -> Model:
-        try:
-            return self._model
-        except AttributeError:
-            raise NotFittedError("this TextClassifier is not fitted yet: call fit first") from None
-
-    def _as_predictor(self, steps: list[Any]) -> Predictor:
-        """Serves ``save_model``. ``steps`` are those before this one in a pipeline."""
-        if steps:
-            raise ValueError("in a model file, nothing may come before a TextClassifier")
-        return predictor_of(self._fitted())
-
-    def _keep(self, trained: Trained, stacklevel: int) -> None:
-        """Stores the result of a fit, and then warns of what is wrong with it."""
-        model, assessment = model_of(trained.model), trained.assessment
-        self._model = model
-        self.classes_ = model.classes_
-        self.held_out_ = None if assessment is None else assessment.as_dict()
-        self.params_ = {"loss": model.loss.name} | model.params
-        self.objective_, self.gap_, self.n_iter_ = model.objective_, model.gap_, model.n_iter_
-        if self.verbose:
-            lines = [*trained.choices, ("C", f"{model.params['C']:g}")]
-            for name, value in lines + (assessment.summary() if assessment else []):
-                print(f"{name}: {value}", file=sys.stderr)
-        if not trained.fit.report.converged:
-            advice = trained.fit.report.advice(trained.fit.options)
-            warnings.warn(advice, ConvergenceWarning, stacklevel=stacklevel)
-        for message in assessment.warnings('class_weight="balanced"') if assessment else ():
-            warnings.warn(message, UserWarning, stacklevel=stacklevel)
-
-    def _settings(self) -> Settings:
-        checks.flag("predict_matrix", self.predict_matrix)
-        if self.features is not None:
-            checks.choice("features", self.features, FEATURES, " or None")
-        options = parse_options(random_state=self.random_state or 0, n_jobs=self.n_jobs)
-        return Settings(
-            given=Recipe(
-                word_ngrams=_lengths("word_ngrams", self.word_ngrams),
-                char_ngrams=_lengths("char_ngrams", self.char_ngrams),
-                loss=None if self.loss is None else resolve_loss(self.loss, classifies=True),
-                C=None if self.C is None else checks.number("C", self.C, 1e-100, 1e100),
-            ),
-            options=replace(options, same_on_any_threads=True),
-            features=self.features,
-            tol=self.tol,
-            compact=checks.flag("compact", self.compact),
-            tune=checks.flag("tune", self.tune),
-            verbose=bool(self.verbose),
-            class_weight=self.class_weight if isinstance(self.class_weight, str | None) else "dict",
-        )
-
-
-def _lengths(name: str, given: Any) -> Lengths | None:
-    """Reads the parameter ``word_ngrams`` or ``char_ngrams``."""
-    if given is None:
-        return None
-    pair = (min(1, int(given)), given) if isinstance(given, Integral) else given
-    is_pair = isinstance(pair, (tuple, list)) and len(pair) == 2
-    if is_pair and all(isinstance(length, Integral) for length in pair):
-        low, high = map(int, pair)
-        if 1 <= low <= high <= 16 or (low, high) == NONE:
-            return low, high
-    raise ValueError(
-        f"{name} must be a length from 0 to 16 or a range such as (2, 5), not {given!r}"
-    )

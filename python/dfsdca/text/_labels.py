@@ -30,8 +30,22 @@ def as_set(labels: Any) -> set[Any]:
     return {*labels} if isinstance(labels, _COLLECTIONS) else {labels}
 
 
+def as_key(labels: Any) -> Any:
+    """Returns one text's label or labels in a form that can be hashed, and that means the same."""
+    if isinstance(labels, np.ndarray):
+        return tuple(labels.tolist())
+    if isinstance(labels, list):
+        return tuple(labels)
+    return frozenset(labels) if isinstance(labels, set) else labels
+
+
 def read_labels(labels: Any) -> LabelRows:
     """Accepts a list or a column, a table of labels, or a matrix or a data frame of 0 and 1."""
+    return label_rows(*rows_and_names(labels))
+
+
+def rows_and_names(labels: Any) -> tuple[list[Any], list[Any] | None]:
+    """Returns the rows of ``read_labels``' argument as they are, and any names of its columns."""
     if labels is None or isinstance(labels, str):
         raise ValueError("y must have a label, or a list of labels, for each text")
     names = getattr(labels, "column_names", getattr(labels, "columns", None))
@@ -43,6 +57,11 @@ def read_labels(labels: Any) -> LabelRows:
     else:
         method = next((x for x in ("to_pylist", "to_list", "tolist") if hasattr(labels, x)), None)
         rows = list(getattr(labels, method)() if method else labels)
+    return rows, None if names is None else list(names)
+
+
+def label_rows(rows: list[Any], names: list[Any] | None) -> LabelRows:
+    """Replaces each row by the names of its marked columns, if all the rows are marks."""
     if not _are_marks(rows):
         return LabelRows(rows)
     columns = list(range(len(rows[0])) if names is None else names)
@@ -62,12 +81,18 @@ def _are_marks(rows: list[Any]) -> bool:
     return all(isinstance(value, (Real, np.bool_)) and value in (0, 1) for value in values)
 
 
-def encode(given: LabelRows, weights: Floats | None, class_weight: Any) -> Labels:
-    """Returns the solver's targets. The classes are sorted, unless they are a matrix's columns."""
+def encode(
+    given: LabelRows, weights: Floats | None, class_weight: Any, chosen: Array | slice = slice(None)
+) -> Labels:
+    """Returns the solver's targets. The classes are sorted, unless they are a matrix's columns.
+
+    If ``chosen`` is given, text i has the labels ``given.rows[chosen[i]]``.
+    """
     rows = given.rows
     if not any(isinstance(row, _COLLECTIONS) for row in rows):
         classes, codes = _sorted_classes(rows)
-        return Classification("logistic", "auto", class_weight).one_a_row(classes, codes, weights)
+        classification = Classification("logistic", "auto", class_weight)
+        return classification.one_a_row(classes, codes[chosen], weights)
 
     for number, row in enumerate(rows):
         if row is None or (isinstance(row, float) and np.isnan(row)):
@@ -80,7 +105,7 @@ def encode(given: LabelRows, weights: Floats | None, class_weight: Any) -> Label
         positions = {name: position for position, name in enumerate(given.columns)}
         classes, codes = _as_array(given.columns), np.array([positions[x] for x in all_labels], int)
     offsets = np.cumsum([0, *map(len, label_sets)])
-    marks = Csr(np.ones(len(codes)), codes, offsets, (len(rows), len(classes)))
+    marks = Csr(np.ones(len(codes)), codes, offsets, (len(rows), len(classes)))[chosen]
     return weigh_label_sets(lambda task: task.several_a_row(classes, marks, weights), class_weight)
 
 
