@@ -10,8 +10,8 @@ import dfsdca
 PACKAGE = Path(dfsdca.__file__).parent
 LAYERS = [
     "_cli",
-    "text",
     "dask",
+    "text",
     "_estimators",
     "_data",
     "_training",

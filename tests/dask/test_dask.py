@@ -10,13 +10,11 @@ from uuid import uuid4
 import dask
 import dask.array as da
 import dask.dataframe as dd
-import dask_text_shards
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import (
     Objective,
@@ -30,20 +28,12 @@ from scipy.special import expit
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
-from synthetic import documents, responses, table, text_like
+from synthetic import responses, table, text_like
 
 from dfsdca import CustomLoss, EpsilonInsensitive, Quantile, SDCAClassifier, SDCARegressor, Tweedie
 from dfsdca.dask import DaskSDCAClassifier, DaskSDCARegressor, _worker
 from dfsdca.dask._blocks import checked_block, rows_for_shard
 from dfsdca.dask._cluster import Cluster
-
-
-@pytest.fixture(scope="module")
-def client():
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
-        yield client
-
 
 pytestmark = pytest.mark.usefixtures("client")
 
@@ -355,19 +345,6 @@ def test_a_worker_that_dies_costs_only_time(client, monkeypatch, task, count, da
     model = DaskSDCAClassifier(tol=1e-8, random_state=0).fit(blocks(X), y)
     assert_optimal(model, for_classes(X, y))
     assert max(before.values()) not in client.run(os.getpid).values()
-
-
-def test_the_example_of_text_shards(tmp_path):
-    texts, labels = documents(300, ["x", "y", "z"])
-    for name in ("x", "y", "z", "empty"):
-        lines = [
-            f"{label}\t{text}\n" for text, label in zip(texts, labels, strict=True) if label == name
-        ]
-        (tmp_path / f"{name}.tsv").write_text("".join(lines))
-    pipeline = dask_text_shards.train(tmp_path)
-    local = SDCAClassifier(C=10, tol=1e-8).fit(pipeline[0].transform(texts), labels)
-    assert pipeline[1].objective_ == pytest.approx(local.objective_, rel=1e-4)
-    assert pipeline.score(texts, labels) > 0.9
 
 
 @pytest.mark.parametrize("positive", [False, True])

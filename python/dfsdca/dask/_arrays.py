@@ -18,10 +18,11 @@ from dfsdca._support.types import Array, Matrix
 
 def is_lazy(data: Any) -> bool:
     """Returns whether the data is a Dask array, data frame or series."""
-    return isinstance(data, da.Array) or _is_frame(data)
+    return isinstance(data, da.Array) or is_frame(data)
 
 
-def _is_frame(data: Any) -> bool:
+def is_frame(data: Any) -> bool:
+    """Returns whether the data is a Dask data frame or series."""
     return bool(dask.is_dask_collection(data) and hasattr(data, "to_dask_array"))
 
 
@@ -42,7 +43,7 @@ def row_blocks(X: Any) -> Any:
         )
     if X.ndim != 2:
         raise ValueError(f"X must have 2 dimensions, not {X.ndim}")
-    X = _from_frame(X) if _is_frame(X) else X
+    X = _from_frame(X) if is_frame(X) else X
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
 
 
@@ -100,7 +101,7 @@ def _to_numpy(block: Any) -> Array:
 
 def _with_numpy_blocks(data: Any) -> Any:
     """Returns a Dask collection as a Dask array whose blocks are dense NumPy arrays."""
-    if _is_frame(data):
+    if is_frame(data):
         return _from_frame(data)
     dtype = data.dtype if isinstance(data.dtype, np.dtype) else object
     return data.map_blocks(_to_numpy, meta=np.empty((0,) * data.ndim, dtype))

@@ -58,7 +58,14 @@ class Certifier:
         if (estimate := self.estimate(residual)) > 0:
             self._correction *= error / estimate
         objective = float((objectives / self._spec.encoding.total_weight).sum())
-        return {"objective": objective, "gap": float(gaps.max()), "error": error, "estimate": error}
+        return {
+            "objective": objective,
+            "gap": float(gaps.max()),
+            "error": error,
+            "estimate": error,
+            "group_objectives": objectives,
+            "group_gaps": gaps,
+        }
 
     def _bounds(self, z: Floats, warm: bool) -> Any:
         """Returns the objective, gap and gradient norm of each group, on the user's own rows."""

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, nullcontext, suppress
@@ -14,7 +15,7 @@ import numpy as np
 from dask.sizeof import sizeof
 from distributed import Client, Future, get_client, get_worker, worker_client
 
-from dfsdca._support.types import Floats
+from dfsdca._support.types import Array, Floats
 from dfsdca.dask import _worker
 from dfsdca.dask._arrays import blocks_of
 from dfsdca.dask._blocks import Basis, LabelledRows, join_rows, rows_for_shard
@@ -63,7 +64,7 @@ class Cluster:
         with warnings.catch_warnings():
             # Dask warns of large arguments, but sending the model is the purpose of these tasks.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(task, *arguments, key=self._key(task), **placement)
+            return self.client.submit(task, *arguments, key=self.key_for(task), **placement)
 
     def map_blocks(
         self, task: Callable[..., Any], blocks: list[Future], *arguments: Any
@@ -80,7 +81,7 @@ class Cluster:
         given = [array for array in arrays if array is not None]
         # The blocks get keys of this fit, so that cancelling them leaves the user's results alone.
         blocks = [
-            dask.delayed(_identity)(block, dask_key_name=self._key(_identity))
+            dask.delayed(_identity)(block, dask_key_name=self.key_for(_identity))
             for array in given
             for block in blocks_of(array)
         ]
@@ -101,27 +102,49 @@ class Cluster:
         """
         return self.submit(_identity, value)
 
-    def shuffle(self, blocks: list[Future], lengths: list[int], seed: int) -> None:
-        """Deals the blocks' rows at random into shards. ``lengths`` counts each block's rows.
+    def memory_limit(self) -> float:
+        """Returns the least of the workers' memory limits in bytes, or infinity if none has one."""
+        limits = self.client.run(_memory_limit, on_error="ignore").values()
+        return float(min(filter(None, limits), default=math.inf))
+
+    def shards_needed(self, size: int) -> int:
+        """Returns the number of shards for rows that take this many bytes.
 
         Each worker gets one shard, or several if one would take over a fifth of its memory.
         """
-        sizes, tokens = zip(*self.map_blocks(_size_and_token, blocks), strict=True)
-        size, workers = sum(sizes), self._workers()
-        limits = self.client.run(_memory_limit, on_error="ignore").values()
-        room = min(filter(None, limits), default=math.inf) / 5
-        shards = len(workers) * max(1, math.ceil(size / len(workers) / room))
-        shards = min(shards, sum(lengths))
+        workers = len(self._workers())
+        return workers * max(1, math.ceil(size / workers / (self.memory_limit() / 5)))
+
+    def assign_workers(self, shards: int) -> None:
+        """Chooses a worker for each of this many shards."""
+        workers = self._workers()
         self._worker_of_shard = [workers[k % len(workers)] for k in range(shards)]
+
+    @property
+    def most_shards_on_a_worker(self) -> int:
+        return max(Counter(self._worker_of_shard).values())
+
+    def use_shards(self, shards: list[Future]) -> None:
+        """Makes these the shards that are solved, and drops the pseudo-duals of earlier ones."""
+        if self.shards:
+            self.drop_states()
+        self.shards = self.shards_in_basis = shards
+        self._shard_keys = [str(shard.key) for shard in shards]
+
+    def shuffle(self, blocks: list[Future], lengths: list[int], seed: int) -> None:
+        """Deals the blocks' rows at random into shards. ``lengths`` counts each block's rows."""
+        sizes, tokens = zip(*self.map_blocks(_size_and_token, blocks), strict=True)
+        shards = min(self.shards_needed(sum(sizes)), sum(lengths))
+        self.assign_workers(shards)
         firsts = np.cumsum([0, *lengths]).tolist()
+        joined = []
         for k in range(shards):
             pieces = [
                 self.submit(rows_for_shard, block, token, k, shards, first, seed)
                 for block, token, first in zip(blocks, tokens, firsts, strict=False)
             ]
-            self.shards.append(self._submit_near_shard(k, join_rows, *pieces))
-        self.shards_in_basis = self.shards
-        self._shard_keys = [str(shard.key) for shard in self.shards]
+            joined.append(self.submit_near_shard(k, join_rows, *pieces))
+        self.use_shards(joined)
 
     def change_basis(self, *, centre: bool, rotate: bool) -> None:
         """Chooses ``basis`` from the first shard, and converts every shard to it."""
@@ -129,7 +152,7 @@ class Cluster:
         if not self.basis.is_identity:
             basis = self.upload(self.basis)
             self.shards_in_basis = [
-                self._submit_near_shard(k, Basis.apply, basis, shard)
+                self.submit_near_shard(k, Basis.apply, basis, shard)
                 for k, shard in enumerate(self.shards)
             ]
             self.rounds += 1
@@ -151,12 +174,7 @@ class Cluster:
                 )
                 for k, key in enumerate(self._shard_keys)
             ]
-            totals = replies
-            while len(totals) > _FAN_IN:
-                totals = [
-                    self.submit(_add, *totals[k : k + _FAN_IN])
-                    for k in range(0, len(totals), _FAN_IN)
-                ]
+            totals = self._partial_sums(replies, _add)
             # Another thread fetches the sums, because it would wait for ever if a worker has gone.
             fetched = self._fetcher.submit(self.client.gather, totals)
             while True:
@@ -166,7 +184,24 @@ class Cluster:
                     break
             self.client.cancel(replies)
 
-    def _key(self, task: Callable[..., Any]) -> str:
+    def sum_of(self, terms: list[Future], add: Callable[..., Array] | None = None) -> Array:
+        """Returns the sum of the results of tasks that any worker may run again.
+
+        ``add`` takes any number of them, and replaces the ordinary sum.
+        """
+        add = add or _add
+        return add(*self.client.gather(self._partial_sums(terms, add)))
+
+    def _partial_sums(self, terms: list[Future], add: Callable[..., Array]) -> list[Future]:
+        """Adds up the terms on the workers, until few enough are left for the client."""
+        while len(terms) > _FAN_IN:
+            terms = [
+                self.submit(add, *terms[k : k + _FAN_IN]) for k in range(0, len(terms), _FAN_IN)
+            ]
+        return terms
+
+    def key_for(self, task: Callable[..., Any]) -> str:
+        """Returns a new key that belongs to this fit."""
         return f"{task.__name__}-{uuid4().hex}-{self.name}"
 
     def _reassign_lost_shards(self) -> bool:
@@ -183,7 +218,7 @@ class Cluster:
             self.client.wait_for_workers(1)
         return workers
 
-    def _submit_near_shard(self, k: int, task: Callable[..., Any], *arguments: Any) -> Future:
+    def submit_near_shard(self, k: int, task: Callable[..., Any], *arguments: Any) -> Future:
         """Submits a task that prefers the worker of shard ``k``, but may run on another."""
         return self.submit(
             task, *arguments, workers=[self._worker_of_shard[k]], allow_other_workers=True

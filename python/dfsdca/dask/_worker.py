@@ -23,6 +23,7 @@ from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Floats, plain
 from dfsdca.dask._blocks import LabelledRows
 from dfsdca.dask._targets import TargetEncoding
+from dfsdca.dask._term_rows import TermRows
 
 ANDERSON_MEMORY = 9  # The number of recent rounds that Anderson acceleration mixes.
 RELAXATION = 1.6  # ADMM's over-relaxation. Plain ADMM has 1, and it must stay below 2.
@@ -39,7 +40,8 @@ class FitSpec:
 
     def problem(self, rows: LabelledRows) -> Problem:
         """Returns the fit's problem on these rows alone."""
-        matrix = Rows(rows.X, self.options.threads)
+        X = rows.X
+        matrix = X.packed() if isinstance(X, TermRows) else Rows(X, self.options.threads)
         if rows.shifts is not None:
             matrix.design = matrix.design.centred(plain(rows.shifts))
         return self.objective.problem(matrix, self.encoding.targets(rows))
@@ -128,6 +130,12 @@ def _measure(shard: Any, z: Floats, alpha: Floats, flows: Floats | None) -> Floa
     sums = np.empty((len(z) - 1 + core.Shard.totals, z.shape[1]))
     shard.measure(plain(z), alpha, None if flows is None else plain(flows), sums)
     return sums
+
+
+def row_totals(key: str, rows: LabelledRows, spec: FitSpec, z: Floats) -> Floats:
+    """Returns the part of a certificate's sums that the objective at z needs, which is small."""
+    no_duals = np.zeros((len(rows.y), z.shape[1]))
+    return _measure(spec.core_shard(spec.problem(rows)), z, no_duals, None)[len(z) - 1 :].copy()
 
 
 def curvature(key: str, rows: LabelledRows, spec: FitSpec, z: Floats, warm: bool) -> Floats:
