@@ -87,9 +87,7 @@ void bind_losses(py::module_& module) {
       .def("null_score", &AnyLoss::null_score)
       .def("traits", &traits_for_python)
       .def_property_readonly("smoothness",
-                             [](const AnyLoss& loss) { return loss.traits().smoothness; })
-      .def_property_readonly("lowest_target",
-                             [](const AnyLoss& loss) { return loss.traits().lowest_target; });
+                             [](const AnyLoss& loss) { return loss.traits().smoothness; });
 }
 
 }  // namespace dfsdca::bindings

@@ -62,7 +62,7 @@ def check_regressions(path):
     rows = "".join(f"{text},{target}\n" for text, target in zip(texts, targets, strict=True))
     data.write_text(f"text,label\n{rows}")
     for loss in ("quantile", "epsilon_insensitive", "tweedie", "cross_entropy"):
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             assert main(["train", str(data), str(path), "--loss", loss]) == 0
         output = subprocess.check_output([EXAMPLE, path], input="\n".join(texts).encode())
         np.testing.assert_allclose(

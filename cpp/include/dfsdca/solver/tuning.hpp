@@ -134,10 +134,9 @@ inline constexpr double intercept_stiffness_share = 0.05;
 // Momentum and its safeguards.
 
 /// Momentum would amplify the sweeps' error, so it is at most
-/// distance / (distance + weight * noise), as in momentum.hpp. These are the weights for linear
-/// models and for general sums.
+/// distance / (distance + weight * noise), as in momentum.hpp. This is the weight for linear
+/// models.
 inline constexpr double linear_noise_weight = 2;
-inline constexpr double sum_noise_weight = 0.3;
 /// Stiff rows lag behind a moving centre, so the momentum is also at most this divided by the mean
 /// stiffness.
 inline constexpr double lag_limit = 0.8;
@@ -158,39 +157,6 @@ inline constexpr double runaway_factor = 2;
 inline constexpr double tightening = 10;
 /// Those choices then come at most this many epochs apart, so that it can fall again in time.
 inline constexpr double runaway_refresh_wait = 15;
-
-// General finite sums.
-
-/// A mini-batch has this many times sqrt(n) terms, so that the calls for gradients are few and the
-/// steps are still many.
-inline constexpr double batch_per_root = 2;
-/// The proximal term is sized to keep a batch's stiffness below 1 divided by this.
-inline constexpr double batch_holding = 2;
-/// The squared gradient after a sweep is about this times the mean |v|^2, divided by the size of a
-/// batch.
-inline constexpr double gradient_per_moment = 0.05;
-/// The solve has diverged if the second moment of its updates is this many times that of the best
-/// point.
-inline constexpr double runaway_moment = 1e3;
-/// Steps are shortened by at most this factor. A term that is still not finite is then at fault
-/// itself.
-inline constexpr double largest_smoothness_factor = 1e12;
-/// The metric and the smoothness are measured on this many terms, or on four for each variable if
-/// that is more.
-inline constexpr int probe_sample = 512;
-/// Those terms are measured in groups of this many, which share a random direction.
-inline constexpr int probe_group = 32;
-/// The scales of the variables are refined this many times.
-inline constexpr int equilibration_rounds = 5;
-/// The largest curvature of the average is estimated by this many power iterations.
-inline constexpr int power_iterations = 6;
-/// Curvature is measured by differences of gradients over this distance, relative to the size of w.
-/// That is short enough to be local, and far above rounding error.
-inline constexpr double probe_radius = 1e-5;
-/// The metric is used only if its entries differ by this factor.
-inline constexpr double worthwhile_scales = 30;
-/// The metric is first measured again at this epoch, since the curvature changes as w moves.
-inline constexpr double first_reprobe = 24;
 
 // Centring.
 
