@@ -38,8 +38,8 @@ class CurvatureEstimate:
     means: Floats  # Their means.
     totals: Floats  # As in DiagonalCurvature.
     is_full: bool  # Whether the model will keep the whole Hessian.
-    # Whether each of ``columns`` occurs just once in a sparse sample. By Good and Turing's rule, the
-    # features that the sample missed have as much curvature in all as these have.
+    # Whether each of ``columns`` occurs just once in a sparse sample. By Good and Turing's rule,
+    # the features that the sample missed have as much curvature in all as these have.
     is_singleton: Array | None = None
 
     @classmethod

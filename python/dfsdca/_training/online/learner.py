@@ -13,7 +13,8 @@ from dfsdca._solver.report import Report
 from dfsdca._solver.rows import Rows
 from dfsdca._support.types import Array, Floats
 from dfsdca._training.online.batch import Batch, row_curvatures, row_weights
-from dfsdca._training.online.batch_problem import BatchProblem, solve_batch
+from dfsdca._training.online.batch_problem import BatchProblem
+from dfsdca._training.online.batch_solver import solve_batch
 from dfsdca._training.online.curvature import (
     Curvature,
     DiagonalCurvature,
