@@ -44,7 +44,7 @@ def compare(rows: int, columns: int, correlation: float, scale: float) -> dict[s
         for name, model in models.items():
             found[name]["seconds"] += seconds[name] / TABLES
             found[name]["r2"] += model.score(X[rows:], y[rows:]) / TABLES
-            found[name]["weights"] += np.count_nonzero(model.coef_) / TABLES
+            found[name]["weights"] += int(np.count_nonzero(model.coef_)) / TABLES
     return found
 
 

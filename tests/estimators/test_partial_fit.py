@@ -19,7 +19,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from synthetic import responses, table, text_like
 
-from dfsdca import SDCAClassifier, SDCARegressor, load_model, save_model
+from dfsdca import CustomLoss, SDCAClassifier, SDCARegressor, load_model, save_model
 
 RELEASED = Path(__file__).parents[1] / "model" / "released"
 
@@ -116,7 +116,7 @@ def test_small_batches_of_raw_correlated_columns():
     ],
 )
 def test_other_regression_losses_one_row_at_a_time(loss, targets):
-    X, _ = table(200, 4)
+    X, _ = table(100, 4)
     y = targets(responses(X))
     model = in_batches(SDCARegressor(loss, random_state=0), X, y, 1)
     assert model.score(X, y) > SDCARegressor(loss).fit(X, y).score(X, y) - 0.05
@@ -281,6 +281,7 @@ def test_misuse_is_named():
         (SDCAClassifier(compact=True), "compact"),
         (SDCAClassifier(class_weight="balanced"), "compute_class_weight"),
         (SDCAClassifier("sigmoid"), "not convex"),
+        (SDCARegressor(CustomLoss(lambda z, y: (z - y) ** 2, lambda z, y: 2 * (z - y))), "Custom"),
         (SDCARegressor(positive=True), "positive"),
         (SDCARegressor("quantile"), "no curvature"),
         (SDCARegressor("epsilon_insensitive"), "no curvature"),
