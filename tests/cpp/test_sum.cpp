@@ -23,41 +23,55 @@ struct Saddles {
 
 static_assert(FiniteSum<Saddles> && !FiniteSumWithValue<Saddles> && !FiniteSum<int>);
 
-/// phi_i(w) = sum_j (j + 1) (w_j - i)^2 / 2, for i from 0 to 2.
-struct Springs {
-  Index size;
-
-  static Index terms() { return 3; }
-  Index dimension() const { return size; }
-  void gradient(Index i, const VectorIn& w, VectorOut out) const {
-    for (Index j = 0; j < size; ++j)
-      out[j] = static_cast<double>(j + 1) * (w[j] - static_cast<double>(i));
-  }
-};
-
-/// Runs the quasi-Newton method, whose model of the Hessian is dense only for a small `size`.
-void check_bounds_and_a_free_variable(Index size) {
-  Springs springs{size};
-  std::vector<double> w(size);
-  std::vector<double> alpha(3 * size);
-  std::vector<double> upper(size, infinity);
-  upper[2] = 0.25;
+void check_bounds_and_a_free_variable() {
+  Saddles sum;
+  std::vector<double> w(3);
+  std::vector<double> alpha(30);
+  const std::vector<double> upper{infinity, infinity, 0.25};
   const std::vector<Index> unpenalized{0};
   Options options;
   options.tol = 1e-9;
-  const SumProperties properties{
-      .lambda = 1e-3, .smoothness = {}, .l1 = 0.5, .upper = upper, .unpenalized = unpenalized};
-  const Report report = minimize(springs, properties, w, alpha, options);
-  CHECK(report.status == Status::converged && report.used_newton);
-  CHECK(std::abs(w[0] - 1) < 1e-4 && std::abs(w[1] - 1.5 / 2.001) < 1e-4 && w[2] == 0.25);
-  CHECK(std::isnan(report.certificate().gap));
+  const SumProperties properties{.lambda = 1,
+                                 .convexity = Convexity::average,
+                                 .smoothness = {},
+                                 .l1 = 0.5,
+                                 .upper = upper,
+                                 .unpenalized = unpenalized};
+  const Report report = minimize(sum, properties, w, alpha, options);
+  CHECK(report.status == Status::converged && std::isnan(report.certificate().gap));
+  CHECK(std::abs(w[0] - 4.5) < 1e-7 && std::abs(w[1] - 2) < 1e-7 && w[2] == 0.25);
+}
+
+/// Shows a model two steps on a quadratic in three variables. It must then reproduce the last, and
+/// solve a system in two of the variables.
+void check_model(HessianModel& model, const Vector& ridge) {
+  const Eigen::MatrixXd no_terms(3, 0);
+  const Vector curvatures{{1.0, 10.0, 100.0}};
+  for (const Vector& step : {Vector{{1.0, 2.0, 0.5}}, Vector{{-1.0, 0.5, 0.25}}}) {
+    const Vector change = curvatures.cwiseProduct(step);
+    model.update({.step = step, .change = change, .before = no_terms, .after = no_terms});
+    CHECK((model.times(step) - change - ridge.cwiseProduct(step)).norm() < 1e-10);
+  }
+  const Vector x = model.solve(Vector{{1.0, 0.0, 1.0}}, Vector{{3.0, 4.0, 5.0}});
+  const Vector image = model.times(x);
+  CHECK(x[1] == 0 && std::abs(image[0] - 3) < 1e-9 && std::abs(image[2] - 5) < 1e-9);
+}
+
+void check_models_of_the_hessian() {
+  const Eigen::MatrixXd gradients = Eigen::MatrixXd::Identity(3, 3);
+  const Vector ridge{{0.0, 0.5, 0.5}};
+  Interrupt interrupt;
+  DenseHessian dense(gradients, 1, ridge, interrupt);
+  check_model(dense, ridge);
+  LimitedHessian limited(gradients, 1, ridge, Vector{{1.0, 2.0, 3.0}});
+  check_model(limited, ridge);
 }
 
 }  // namespace
 
 int main() {
-  check_bounds_and_a_free_variable(3);
-  check_bounds_and_a_free_variable(tuning::sum::dense_dimension + 1);
+  check_bounds_and_a_free_variable();
+  check_models_of_the_hessian();
   Saddles sum;
   std::vector<double> w(3);
   Options options;

@@ -110,7 +110,8 @@ def test_indefinite_terms_in_mini_batches(seed):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_steps_back_off_from_the_edge_of_a_domain(seed, vectorized):
+@pytest.mark.parametrize("acceleration", ["auto", True])  # True keeps to the sweeps.
+def test_steps_back_off_from_the_edge_of_a_domain(seed, vectorized, acceleration):
     returns = np.random.default_rng(seed).normal(0.05, 0.1, (200, 6))
 
     def value(i, w):
@@ -120,9 +121,8 @@ def test_steps_back_off_from_the_edge_of_a_domain(seed, vectorized):
     def grad(i, w):
         return -returns[i] / (1 + returns[i] @ w)[..., None]
 
-    found = minimize(
-        FiniteSum(grad, 200, 6, value=value, vectorized=vectorized), 1e-4, random_state=0
-    )
+    problem = FiniteSum(grad, 200, 6, value=value, vectorized=vectorized)
+    found = minimize(problem, 1e-4, acceleration=acceleration, random_state=0)
     every = np.arange(200)
     best = optimize.minimize(
         lambda w: value(every, w).mean() + 5e-5 * w @ w, np.zeros(6), method="trust-exact",
@@ -135,9 +135,11 @@ def test_steps_back_off_from_the_edge_of_a_domain(seed, vectorized):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("label", range(3))
-def test_a_metric_is_learned_for_an_unscaled_table(label, vectorized):
+@pytest.mark.parametrize("acceleration", ["auto", True])  # True keeps to the sweeps.
+def test_a_metric_is_learned_for_an_unscaled_table(label, vectorized, acceleration):
     X, y = load_wine(return_X_y=True)
-    found = minimize(logistic(X, y == label, vectorized), 0.01, random_state=0)
+    problem = logistic(X, y == label, vectorized)
+    found = minimize(problem, 0.01, acceleration=acceleration, random_state=0)
     assert found.success
     assert found.fun == pytest.approx(scipys_optimum(logistic(X, y == label, True), 0.01), rel=2e-6)
 

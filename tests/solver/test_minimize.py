@@ -50,11 +50,14 @@ def test_without_a_value_it_stops_on_the_gradient(lam, convexity, proven):
 
 
 @pytest.mark.parametrize("spread", [0, 0.5])
-def test_a_smoothness_far_too_small_is_backed_off_from(spread):
+@pytest.mark.parametrize("acceleration", ["auto", True])  # True keeps to the sweeps.
+def test_a_smoothness_far_too_small_is_backed_off_from(spread, acceleration):
     terms = Quadratics(spread=spread)
     terms.A *= 100
     problem = FiniteSum(terms.grad, 30, 5, value=terms.value, smoothness=0.01, convexity="average")
-    found = minimize(problem, 0.1, tol=1e-10, max_iter=5000, random_state=0)
+    found = minimize(
+        problem, 0.1, acceleration=acceleration, tol=1e-10, max_iter=5000, random_state=0
+    )
     assert found.success
     assert_allclose(found.x, terms.solution(0.1), atol=1e-5)
 
@@ -72,7 +75,7 @@ def test_auto_needs_a_tenth_of_theorem_twos_gradients():
     terms = Quadratics(100, spread=0.3)
     lam = terms.smoothness.max() / 1000
     problem = FiniteSum(terms.grad, 100, 5, smoothness=terms.smoothness, convexity="average")
-    assert minimize(problem, lam, random_state=0).success
+    assert minimize(problem, lam, sampling="shuffle", random_state=0).success
     # Certificates count against auto, and only steps against the theorem.
     epochs = 10 * terms.calls // 100
     assert not minimize(problem, lam, step="nonconvex", max_iter=epochs, random_state=0).success

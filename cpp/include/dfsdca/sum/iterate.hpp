@@ -37,7 +37,10 @@ struct SumIterate {
         regulariser(properties, result.size()),
         kappa(Vector::Zero(result.size())),
         metric(Vector::Constant(result.size(), properties.lambda > 0 ? 1 / properties.lambda : 0)),
-        u(alpha.rowwise().mean() / (properties.lambda > 0 ? properties.lambda : 1)) {
+        u(Vector::Zero(result.size())) {
+    // A mean along the rows of alpha is slow, and most solves start from zeros.
+    if (!alpha.isZero(0))
+      u = alpha.rowwise().mean() / (properties.lambda > 0 ? properties.lambda : 1);
     require(u.allFinite(), "alpha0 is not finite");
     set_w_from_u();
     if (properties.starts_at_w) w = regulariser.clamp(result);
@@ -98,7 +101,9 @@ struct SumIterate {
   /// Adds one vector to every pseudo-dual, so that a solve that starts from them starts at w, and
   /// returns that vector. No sweep may follow without restart_at().
   Vector align_alpha() {
-    const Vector excess = alpha.rowwise().mean() - regulariser.lambda * w;
+    Vector sum = Vector::Zero(w.size());
+    for (Index i = 0; i < alpha.cols(); ++i) sum += alpha.col(i);
+    const Vector excess = sum / static_cast<double>(alpha.cols()) - regulariser.lambda * w;
     Vector shift = regulariser.nearest_subgradient(w, excess) - excess;
     alpha.colwise() += shift;
     return shift;

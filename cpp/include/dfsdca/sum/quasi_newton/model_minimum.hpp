@@ -8,6 +8,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "dfsdca/sum/quasi_newton/hessian_model.hpp"
 #include "dfsdca/sum/regulariser.hpp"
@@ -94,8 +95,9 @@ inline Vector model_minimum(const HessianModel& hessian, const Regulariser& regu
     const double reach = pieces.reach(z, direction);
     solved_for_movable = reach >= 1;
     double length = std::min(reach, 1.0);
-    double t = 1;
-    for (int k = 0; k < most_halvings && t > length; ++k, t /= 2) {
+    for (int k = 0; k < most_halvings; ++k) {
+      const double t = std::ldexp(1.0, -k);
+      if (t <= length) break;
       const Vector step = pieces.move(z, t, direction) - z;
       if (step.dot(hessian.times(step)) / 2 < step.dot(descent)) length = t;
     }
