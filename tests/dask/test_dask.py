@@ -136,6 +136,13 @@ def test_regression_with_kinks_and_links(loss, twin, targets, C):
     assert_allclose(model.predict(X), local.predict(X), atol=0.5 * y.std())
 
 
+@pytest.mark.parametrize("kind", [DaskSDCAClassifier, DaskSDCARegressor])
+def test_batches_are_refused(kind):
+    assert not hasattr(kind(), "partial_fit")
+    with pytest.raises(ValueError, match="not available on a cluster"):
+        kind().partial_fit([[0.0], [1.0]], [0, 1])
+
+
 def test_a_custom_loss_is_refused():
     X, _ = table()
     loss = CustomLoss(lambda z, y: (z - y) ** 2 / 2, lambda z, y: z - y)
