@@ -22,9 +22,12 @@ from dfsdca import CustomLoss, load_model, save_model
 from dfsdca._model.model import predictor_of
 from dfsdca._training import folds
 from dfsdca._training.text import rules
-from dfsdca.dask import DaskTextClassifier, _output_blocks, _worker
+from dfsdca._training.text.intake import TextIntake
+from dfsdca.dask import DaskTextClassifier, _output_blocks, _text_tasks, _worker
 from dfsdca.dask._cluster import Cluster
+from dfsdca.dask._series import LabelledSeries
 from dfsdca.text import TextClassifier
+from dfsdca.text._batches import take_texts
 
 pytestmark = pytest.mark.usefixtures("client", "one_small_fold")
 
@@ -178,6 +181,14 @@ def test_no_text_and_no_word_reaches_the_client(fitted):
     assert has_words(control)
 
 
+def test_an_error_brings_no_word_to_the_client():
+    frame = lazy(NEW_TEXTS)
+    with bytes_received() as messages, pytest.raises(ValueError, match="texts is missing"):
+        DaskTextClassifier().fit(frame["text"].where(frame["weight"] > 0), frame["label"])
+    assert any(b"texts is missing" in message for message in messages)
+    assert not has_words(messages)
+
+
 def test_predictions_are_lazy_and_keep_the_index(fitted):
     classifier, frame = fitted[0], whole(NEW_TEXTS)
     local, texts = classifier.to_local(), lazy(NEW_TEXTS)["text"]
@@ -209,7 +220,37 @@ def test_the_commands_open_the_local_model(fitted, cli, tmp_path):
     printed = [line.split("\t")[0] for line in cli("predict model texts.txt").out.splitlines()]
     assert printed == classifier.predict(frame["text"]).tolist()
     assert f"{MARKER}3" in cli(f"explain model --text {MARKER}3").out
-    assert MARKER not in cli("explain model").out
+    listing = cli("explain model")
+    assert MARKER not in listing.out
+    assert "name_terms=True" in listing.err
+
+
+def test_texts_in_memory_are_scored_against_lazy_labels(fitted):
+    classifier, frame = fitted[0], whole(NEW_TEXTS)
+    right = classifier.predict(frame["text"]) == frame["label"]
+    with dask.config.set(scheduler="sync"):
+        assert classifier.score(frame["text"], lazy(NEW_TEXTS)["label"]) == right.mean()
+
+
+@pytest.mark.parametrize("labels_in_memory", [False, True])
+@pytest.mark.parametrize("first_texts", [1024, 2048])
+def test_only_the_first_texts_labels_choose_the_ngrams(monkeypatch, first_texts, labels_in_memory):
+    """There are 128 classes in the first 1,024 texts, and 256 in the first 2,048."""
+    frame = pd.DataFrame({"text": "ab", "label": np.arange(2400) // 8})
+    monkeypatch.setattr(rules, "MOST_KEPT_OF_SHORT_TEXTS", 0)
+    monkeypatch.setattr(rules, "MOST_KEPT_CHARACTERS", 2 * first_texts - 1)
+    settings = TextClassifier()._settings()
+    with TextIntake(settings) as intake:
+        take_texts(frame["text"], frame["label"], intake)
+    series = dd.from_pandas(frame, npartitions=3)
+    labels = frame["label"] if labels_in_memory else series["label"]
+    labelled = LabelledSeries(series["text"], labels, None)
+    tasks = [labelled.task(k, _text_tasks.read_head, key=f"head-{k}") for k in range(3)]
+    on_client = _text_tasks.first_row_of_each_label(labels if labels_in_memory else [])
+    heads = dask.compute(*tasks, scheduler="sync")
+    ngrams = _text_tasks.choose_ngrams(settings.given, on_client, *heads)
+    assert ngrams == (intake.streaming.word_ngrams, intake.streaming.char_ngrams)
+    assert (ngrams[1] == (1, 4)) == (first_texts == 1024)
 
 
 def test_many_classes_are_solved_in_blocks(monkeypatch):

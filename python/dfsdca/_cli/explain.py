@@ -23,6 +23,11 @@ def run(args: Namespace) -> None:
         _explain_text(model, args)
         return
     terms = term_names(model)
+    if isinstance(terms, Mapping) and not terms and not model.is_from_fasttext:
+        note(
+            "this model holds no names for its terms; use --text, "
+            "or give DaskTextClassifier name_terms=True"
+        )
     named = np.array(list(terms), int) if isinstance(terms, Mapping) else None
     for title, strongest in strongest_features(model, args.top, named):
         print(printable(title))

@@ -30,8 +30,9 @@ _MOST_BYTES_FOR_A_BLOCK = 2**30
 
 
 def output_blocks(rows: ShardedRows, targets: Targets) -> list[slice]:
-    """Returns the outputs of each solve, or raises MemoryError if not even the least would fit.
+    """Returns the outputs of each solve.
 
+    It raises MemoryError if a worker cannot hold one output, or all the classes of softmax.
     Dask would pause or restart a worker that ran out of memory, and the fit would never end.
     """
     cluster, columns, outputs = rows.cluster, rows.shape[1], targets.outputs
@@ -77,6 +78,7 @@ def set_up_block(
         encoding = _targets.encode_values(summaries, True, None)
     if targets.class_weights is not None:
         encoding.factors = targets.class_weights[block].T
+        # The targets are -1 and 1, so their mean gives each side's share of the sample weights.
         shares = np.array([1 - encoding.means, 1 + encoding.means]) / 2
         encoding.total_weight = encoding.total_weight * (encoding.factors * shares).sum(axis=0)
     return FitSpec(objective, encoding, options, rows.shape[0])

@@ -29,6 +29,8 @@ _PRECISIONS = (np.float16, np.float16, np.float16, np.float32, np.float32)
 _HALF_PRECISION_GAP = 1e-6
 # Saliencies are counted in bins, by the exponent and the first three bits of a float32's fraction.
 _BIN_SHIFT = 20
+# A gap is raised by this much, which covers the rounding of the few operations that compute it.
+_ROUNDING_ALLOWANCE = 1e-15
 
 
 @dataclass
@@ -90,12 +92,14 @@ def compact(cluster: Cluster, spec: FitSpec, z: Floats, report: Report, limit: f
         objectives[waiting] = objectives_at(pruned)[waiting]
         rises = objectives - fitted
         waiting = [g for g in waiting if not rises[g] <= room[g]]
+        # A group whose objective rose too far gets a budget that is smaller in proportion.
         budgets[waiting] *= np.nan_to_num(_PRUNING_SHARE * room[waiting] / rises[waiting])
     for g in waiting:
         pruned[:, groups[g]], objectives[g] = z[:, groups[g]], fitted[g]
 
     lower_bounds = fitted * (1 - fitted_gaps)
     gaps = (objectives - lower_bounds).clip(min=0) / np.where(objectives > 0, objectives, 1)
+    gaps = np.where(objectives == fitted, fitted_gaps, (gaps + _ROUNDING_ALLOWANCE).clip(max=1))
     weights = SparseWeights.of_dense(pruned[:-1])
     if not waiting:
         weights.values = weights.values.astype(np.float32)

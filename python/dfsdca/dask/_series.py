@@ -112,7 +112,7 @@ class LabelledSeries:
         return dask.delayed(_on_partition)(number, *parts, work, *arguments, dask_key_name=key)
 
     def labels(self, annotations: Sequence[Annotations], rows: int) -> tuple[LabelRows, Array]:
-        """Returns some rows of labels and, for each of the texts, the position of its own."""
+        """Returns a table of labels and ``positions``: text i has those of row ``positions[i]``."""
         if rows == 0:
             raise ValueError("there are no texts: every partition is empty")
         if self.labels_in_memory is not None:

@@ -20,17 +20,18 @@ from dfsdca._training.text.settings import Settings
 from dfsdca.dask import _term_rows, _text_tasks
 from dfsdca.dask._cluster import Cluster
 from dfsdca.dask._series import LabelledSeries
-from dfsdca.text._labels import as_set
 
-# The search for the first texts reads one partition, and each time this many times more.
+# The search for the first texts starts with one partition. Each further step multiplies the number
+# of partitions that it has read by this factor, so tiny partitions need few trips to the scheduler.
 _GROWTH_OF_SEARCH = 8
 _BYTES_FOR_A_TERM = 4
 _LARGEST_FINGERPRINT = 2**64 - 1
 
 
 class ShardedRows(Rows):
-    """Rows that are on a cluster, and the ``RowPasses`` over them. They have no ``design``.
+    """Stands on the client for rows that are on the workers, and runs the ``RowPasses`` there.
 
+    Unlike other ``Rows`` it has no ``design``, so the local solver cannot take it.
     ``shards[k]`` is the future of a ``TermRows``, and ``numbers[k]`` has the position of each of
     its rows among all the texts.
     """
@@ -148,8 +149,9 @@ def _start(
 def _choose_ngrams(cluster: Cluster, series: LabelledSeries, given: Recipe) -> _text_tasks.Ngrams:
     """Chooses the n-grams from the first texts, as one machine does.
 
-    Those texts are read again for hashing. Otherwise the workers would have to hold all the texts
-    until the choice was made, or take the partitions from two runs of their source.
+    The partitions that are read here are computed again for hashing, together with all the others.
+    Reusing them would mix two runs of the source, and a random source could then repeat or lose
+    rows. Computing all the partitions now would make the workers hold every text at once.
     """
     heads: list[Future] = []
     characters = 0
@@ -162,6 +164,6 @@ def _choose_ngrams(cluster: Cluster, series: LabelledSeries, given: Recipe) -> _
                 heads.append(head)
                 characters += length
     in_memory = [] if series.labels_in_memory is None else series.labels_in_memory.rows
-    known_labels = len(set().union(*map(as_set, in_memory)))
-    words, runs = cluster.submit(_text_tasks.choose_ngrams, given, known_labels, *heads).result()
+    first_rows = cluster.upload(_text_tasks.first_row_of_each_label(in_memory))
+    words, runs = cluster.submit(_text_tasks.choose_ngrams, given, first_rows, *heads).result()
     return words, runs

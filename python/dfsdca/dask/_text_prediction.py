@@ -39,7 +39,7 @@ def predict_lazily(classifier: TextClassifier, method: str, texts: Any) -> Any:
 def _predict(
     texts: Any, classifier: TextClassifier, method: str, partition_info: Any = None
 ) -> Any:
-    """Dask fills in ``partition_info``, because of its name."""
+    """Applies the method to one partition. Dask passes ``partition_info`` to any task with it."""
     # pandas is imported only here, because the Dask estimators for arrays do without it.
     import pandas as pd  # type: ignore[import-untyped]
 
@@ -75,6 +75,10 @@ def accuracy(classifier: TextClassifier, series: LabelledSeries) -> float:
 def _predictions_and_annotations(
     partition: Partition, classifier: TextClassifier
 ) -> tuple[CodedLabels, Annotations]:
-    """Each prediction is a set, which cannot be mistaken for a row of marks."""
+    """Returns a partition's predictions, and its true labels and weights.
+
+    Each prediction becomes a set, because lists such as [0, 1] would be read as a row of an
+    indicator matrix when the partitions are joined.
+    """
     predicted = [as_set(row) for batch in partition.batches() for row in classifier.predict(batch)]
     return CodedLabels.of(predicted), partition.annotations

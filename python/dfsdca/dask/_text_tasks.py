@@ -5,6 +5,7 @@ chosen n-grams, a count of characters and, if the user asks for names, the resul
 """
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -27,31 +28,51 @@ Ngrams = tuple[Lengths, Lengths]
 
 @dataclass
 class Head:
-    """As many of a partition's first texts as could help to choose the terms, with its labels."""
+    """The start of a partition: as many texts as ``first_texts`` would take if it came first."""
 
     texts: list[str]
-    labels: set[object]
+    first_rows: dict[object, int]  # For each label of these texts, the first row that has it.
 
     def __sizeof__(self) -> int:
         return int(sizeof(self.texts))
 
 
+def first_row_of_each_label(rows: Iterable[object]) -> dict[object, int]:
+    """Returns where each label first occurs. A row is a label or a collection of labels."""
+    first_rows: dict[object, int] = {}
+    for number, row in enumerate(rows):
+        for label in as_set(row):
+            first_rows.setdefault(label, number)
+    return first_rows
+
+
 def read_head(partition: Partition) -> Head:
-    coded = partition.annotations.labels
-    rows = [] if coded is None else label_rows(coded.distinct, coded.names).rows
     texts = first_texts(chain.from_iterable(partition.batches()))
-    return Head(texts, set().union(*map(as_set, rows)))
+    coded = partition.annotations.labels
+    if coded is None:
+        return Head(texts, {})
+    distinct = label_rows(coded.distinct, coded.names).rows
+    rows = (distinct[code] for code in coded.codes[: len(texts)].tolist())
+    return Head(texts, first_row_of_each_label(rows))
 
 
 def count_characters(head: Head) -> int:
     return sum(map(len, head.texts))
 
 
-def choose_ngrams(given: Recipe, known_labels: int, *heads: Head) -> Ngrams:
-    """Applies the rule for a large corpus. ``known_labels`` counts any labels on the client."""
+def choose_ngrams(given: Recipe, first_rows_on_client: dict[object, int], *heads: Head) -> Ngrams:
+    """Applies the rule for a large corpus to the first texts and the number of their labels.
+
+    Labels that first occur later are not counted, because one machine has not read them when it
+    chooses. ``first_rows_on_client`` is empty unless the labels were given in memory.
+    """
     texts = first_texts(chain.from_iterable(head.texts for head in heads))
-    labels = set().union(*(head.labels for head in heads))
-    return hashed_ngrams(given, texts, max(len(labels), known_labels))
+    labels = {label for label, row in first_rows_on_client.items() if row < len(texts)}
+    rows_left = len(texts)
+    for head in heads:
+        labels |= {label for label, row in head.first_rows.items() if row < rows_left}
+        rows_left -= len(head.texts)
+    return hashed_ngrams(given, texts, len(labels))
 
 
 @dataclass

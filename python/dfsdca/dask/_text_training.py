@@ -31,7 +31,7 @@ from dfsdca.dask._worker import FitSpec
 
 
 class ClusterTraining(TextTraining):
-    """The training of an intake that has adopted a ``ClusterCorpus``."""
+    """A ``TextTraining`` that fits on the cluster. Its intake must hold a ``ClusterCorpus``."""
 
     def _evaluator(self, folds: list[Fold]) -> Evaluator:
         return _ClusterEvaluator(self._row_count, folds, rough(self.options))

@@ -49,6 +49,8 @@ def rows_and_names(labels: Any) -> tuple[list[Any], list[Any] | None]:
     if labels is None or isinstance(labels, str):
         raise ValueError("y must have a label, or a list of labels, for each text")
     names = getattr(labels, "column_names", getattr(labels, "columns", None))
+    if getattr(labels, "ndim", None) == 1:  # A Dask series has the attribute ``columns`` too.
+        names = None
     if is_sparse(labels):
         labels = labels.toarray()
     if names is not None or getattr(labels, "ndim", 1) == 2:
