@@ -168,6 +168,89 @@ def test_a_kink_gets_a_true_gap_and_a_warning_that_names_it():
     assert fit.objective_ - optimum <= fit.gap_ * fit.objective_
 
 
+LINEX = CustomLoss(lambda z, y: np.exp(y - z) + z - y, lambda z, y: 1 - np.exp(y - z))
+QUARTIC = CustomLoss(lambda z, y: (z - y) ** 4, lambda z, y: 4 * (z - y) ** 3)
+LOG_COSH = CustomLoss(lambda z, y: np.log(np.cosh(z - y)), lambda z, y: np.tanh(z - y))
+
+
+def table_with_ones(seed):
+    random = np.random.default_rng(seed)
+    X = np.c_[random.normal(size=(50, 2)), np.ones(50)]
+    return X, X[:, 0] + random.normal(size=50)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rounding_of_a_huge_first_objective_does_not_reach_the_gap(seed):
+    X, y = table_with_ones(seed)
+    fit = SDCARegressor(LINEX, C=1e4, l1_ratio=1, fit_intercept=False, random_state=0)
+    fit.fit(X, y + 45)
+    w = scipy_minimize(lambda w: LINEX.value(X @ w, y).mean(), np.zeros(3)).x
+    attained = LINEX.value(X @ w, y).mean() + abs(np.add(w, [0, 0, 45])).sum() / (1e4 * 50)
+    assert fit.objective_ - attained <= fit.gap_ * fit.objective_ <= 1e-4 * fit.objective_
+
+
+@pytest.mark.parametrize(("loss", "offset"), [(QUARTIC, 1e4), (LINEX, 30)])
+def test_success_with_no_penalty_is_not_judged_by_a_huge_first_objective(loss, offset):
+    X, y = table_with_ones(0)
+    result = minimize(LinearLoss(X, y + offset, loss), 0.0)
+    optimum = scipy_minimize(lambda w: loss.value(X @ w, y).mean(), np.zeros(3)).fun
+    assert result.success
+    assert result.fun == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_fit_with_no_penalty_ends_when_the_infimum_is_zero():
+    X, _ = table_with_ones(0)
+    for y, loss in ((np.sign(X[:, 0]), LOGISTIC), (0.3 * X[:, 0], TWINS["squared"])):
+        result = minimize(LinearLoss(X, y, loss), 0.0)
+        assert result.success
+        assert result.fun < 1e-20
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-4, 0), (1, 1e4)], ids=["cancels", "overflows"])
+def test_a_naive_formula_is_not_blamed_for_its_rounding_but_a_wrong_one_is(scale, offset):
+    X, y = table_with_ones(0)
+    y = scale * y + offset
+    fit = SDCARegressor(LOG_COSH, C=1000, tol=1e-6, random_state=0).fit(X, y)
+    residuals = fit.predict(X) - y
+    assert abs(X.T @ np.tanh(residuals) + fit.coef_ / 1000).max() < 0.1 * scale
+    with pytest.raises(ValueError, match="disagrees with its value"):
+        SDCARegressor(CustomLoss(LOG_COSH.value, lambda z, y: 1.01 * np.tanh(z - y))).fit(X, y)
+
+
+def test_a_non_convex_fit_converges_when_the_l1_penalty_keeps_every_weight_at_zero():
+    X, y = table_with_ones(0)
+    cauchy = CustomLoss(
+        lambda z, y: np.log1p((z - y) ** 2),
+        lambda z, y: 2 * (z - y) / (1 + (z - y) ** 2),
+        convex=False,
+    )
+    fit = SDCARegressor(cauchy, C=1e-3, l1_ratio=1, tol=1e-8, random_state=0).fit(X, y)
+    assert not fit.coef_.any()
+    assert fit.n_iter_ < 20  # A fit that stalls takes at least 20 steps.
+    assert abs(cauchy.derivative(fit.intercept_, y).mean()) < 1e-7
+
+
+def test_a_loss_that_is_level_at_every_score_of_the_fit_is_still_found_not_convex():
+    X, y = table_with_ones(0)
+    welsch = CustomLoss(
+        lambda z, y: 1 - np.exp(-((z - y) ** 2)), lambda z, y: 2 * (z - y) * np.exp(-((z - y) ** 2))
+    )
+    with pytest.raises(ValueError, match="not convex"):
+        SDCARegressor(welsch, fit_intercept=False).fit(X, y + 1e4)
+
+
+def test_a_warm_start_gives_way_to_a_better_null_model():
+    X, y = table_with_ones(0)
+    fit = SDCARegressor(LOG_COSH, warm_start=True).fit(X, y).fit(X, np.full(50, 1000.0))
+    assert fit.n_iter_ <= 1
+    assert (fit.predict(X) == 1000).all()
+
+
+def test_a_loss_with_no_minimum_is_named():
+    with pytest.raises(ValueError, match="no minimum"):
+        SDCARegressor(CustomLoss(lambda z, y: -y * z, lambda z, y: -y)).fit(*table_with_ones(5))
+
+
 def in_place(z, y):
     z *= -y
     return np.logaddexp(0, z, out=z)
@@ -199,6 +282,7 @@ def test_ordinary_ways_to_write_a_loss_all_work(loss):
         ((logistic, lambda z, y: -logistic_slope(z, y)), "derivative .* disagrees with its value"),
         ((logistic, lambda z, y: 1.01 * logistic_slope(z, y)), "disagrees with its value"),
         ((logistic, lambda z, y: -y * expit(-z)), "disagrees with its value"),
+        ((TWINS["squared_hinge"].value, lambda z, y: 2 * (z - y)), "disagrees with its value"),
         ((lambda z, y: logistic(z, y).sum(), logistic_slope), r"value .* shape \(\) for"),
         ((logistic, lambda z, y: logistic_slope(z, y)[:, None]), "derivative .* returned shape"),
         ((logistic, lambda z, y: None), "derivative .* returned None"),

@@ -13,13 +13,10 @@ import math
 
 import numpy as np
 
-from dfsdca._solver.custom.consistency import not_convex
+from dfsdca._solver.custom.consistency import check_above_lines
 from dfsdca._solver.custom.objective import OutputProblem, Point
 from dfsdca._solver.custom.tangents import Lines, bracket, tangents
 from dfsdca._support.types import Array, Floats
-
-# A line may seem to be above its loss by this many roundings of a typical loss.
-_ROUNDINGS = 1e6
 
 
 def duality_gap(
@@ -36,9 +33,10 @@ def duality_gap(
     largest_pull = float(problem.pull(v).max())
     gap = math.inf
     if problem.l2 > 0 or largest_pull <= problem.l1:
-        gap = _gap_of_losses(problem, point, balanced) + _gap_of_penalty(problem, point.w, v)
+        gap = _gap_of_losses(problem, point, balanced, spread)
+        gap += _gap_of_penalty(problem, point.w, v)
     if problem.l1 > 0 and largest_pull > problem.l1:
-        # Mixing in level lines shrinks v until the L1 penalty resists all of it.
+        # Level lines have slopes near zero, so mixing them in shrinks v until |v| <= l1.
         level = _balanced(problem, level_lines.at(point.scores), spread)
         if level is None:
             return gap
@@ -47,7 +45,7 @@ def duality_gap(
         if level_pull < problem.l1:
             share = (largest_pull - problem.l1) / (largest_pull - level_pull)
             shrunk_v = (1 - share) * v + share * level_v
-            of_losses = _gap_of_losses(problem, point, balanced.mixed_with(level, share))
+            of_losses = _gap_of_losses(problem, point, balanced.mixed_with(level, share), spread)
             gap = min(gap, of_losses + problem.penalty(point.w) - float(point.w @ shrunk_v))
     return max(gap, 0.0) if math.isfinite(gap) else math.inf
 
@@ -63,7 +61,7 @@ def _balanced(problem: OutputProblem, lines: Lines, spread: float) -> Lines | No
         return lines
 
     def total_slope(shifts: Floats, _: Array) -> Floats:
-        # Only a total of the other sign is of use, and an unshifted one may have it already.
+        # The search looks for a zero, so this returns zero at any shift that changes the sign.
         found = float(c @ losses.slopes(lines.score + shifts[0]))
         return np.array([0.0 if found * total < 0 else total])
 
@@ -76,24 +74,17 @@ def _balanced(problem: OutputProblem, lines: Lines, spread: float) -> Lines | No
     return lines.mixed_with(others, total / (total - other_total))
 
 
-def _gap_of_losses(problem: OutputProblem, point: Point, lines: Lines) -> float:
+def _gap_of_losses(problem: OutputProblem, point: Point, lines: Lines, spread: float) -> float:
     """Returns the weighted sum of the losses' heights above their lines."""
-    above = point.values - lines.height
-    sizes = abs(point.values) + abs(lines.slope * point.scores)
-    is_below = above < -min(_ROUNDINGS * problem.losses.precision, 1e-3) * (sizes + sizes.mean())
-    if is_below.any():
-        row = is_below.argmax()
-        raise not_convex(
-            f"at the score {point.scores[row]:.6g} and the target "
-            f"{problem.losses.targets[row]:.6g} it lies below one of its tangents"
-        )
-    return float(problem.c @ np.maximum(above, 0))
+    check_above_lines(problem.losses, point, lines, spread)
+    # A negative height is a rounding error, and an error of that size may have either sign.
+    return float(problem.c @ abs(point.values - lines.height))
 
 
 def _gap_of_penalty(problem: OutputProblem, w: Floats, v: Floats) -> float:
     """Returns R(w) + R*(v) - w . v, as a sum of terms that are never negative."""
     l1, l2 = problem.l1, problem.l2
-    # The L1 penalty resists a part of v, and the L2 penalty takes the rest.
+    # Split v into a part within the L1 penalty's subgradients, and a rest for the L2 penalty.
     resisted = np.minimum(v, l1) if problem.positive else v.clip(-l1, l1)
     gap = float((l1 * abs(w) - resisted * w).sum())
     if l2 > 0:

@@ -7,16 +7,21 @@ mistakes: a wrong sign or factor, a missing term, and a forgotten ``convex=False
 import numpy as np
 
 from dfsdca._solver.custom.loss import RowLosses
+from dfsdca._solver.custom.objective import Point
+from dfsdca._solver.custom.rounding import rounding_errors
+from dfsdca._solver.custom.tangents import Lines
 from dfsdca._support.types import Array, Floats
 
 _MOST_ROWS = 200
 # The derivative is compared with the value over intervals of these lengths, in units of the
-# scores' spread. Only a row that fails on both counts, so a kink or rounding cannot condemn one.
+# scores' spread. A row is reported only if it fails on both, since one may happen to hold a kink.
 _INTERVALS = (1e-2, 1e-3)
 # A derivative that is wrong by this share moves the optimum's objective by about its square.
 _RELATIVE_ERROR = 1e-5
 # Convexity is tested at these multiples of the scores' spread, on both sides of each score.
 _LADDER = np.geomspace(1 / 64, 32, 23)
+# A line may seem to be above its loss by this many roundings of a typical loss.
+_ROUNDINGS = 1e6
 
 
 def sample_of_rows(scores: Floats) -> Array:
@@ -39,6 +44,8 @@ def check_loss(losses: RowLosses, scores: Floats, rows: Array, spread: float) ->
     check_derivative(losses, scores, rows, spread)
     if losses.loss.convex:
         _check_convexity(losses, scores, rows, spread)
+        # A loss that levels off, such as Tukey's, may show its bend only near the target.
+        _check_convexity(losses, losses.targets[rows], rows, spread)
 
 
 def check_derivative(losses: RowLosses, scores: Floats, rows: Array, spread: float) -> None:
@@ -61,6 +68,10 @@ def check_derivative(losses: RowLosses, scores: Floats, rows: Array, spread: flo
             + 100 * losses.precision * magnitude / (high - low)
             + max(_RELATIVE_ERROR, 1e4 * losses.precision) * (abs(middle) + typical_slope)
         )
+        if (disagrees & (abs(mean_slope - simpson) > allowance)).any():
+            radius = length * spread
+            allowance += rounding_errors(losses.values, scores, rows, radius) / radius
+            allowance += rounding_errors(losses.slopes, scores, rows, radius)
         disagrees &= abs(mean_slope - simpson) > allowance
     if disagrees.any():
         worst = np.where(disagrees, abs(mean_slope - simpson), 0).argmax()
@@ -78,15 +89,39 @@ def _check_convexity(losses: RowLosses, scores: Floats, rows: Array, spread: flo
     slopes[~np.isfinite(slopes)] = np.nan
     sizes = abs(slopes[:, :-1]) + abs(slopes[:, [len(_LADDER)]])
     sizes += np.nansum(abs(slopes[:, len(_LADDER)])) / len(rows)
-    falls = slopes[:, :-1] - slopes[:, 1:] > 1e4 * losses.precision * sizes
+    drops, allowance = slopes[:, :-1] - slopes[:, 1:], 1e4 * losses.precision * sizes
+    if (drops > allowance).any():
+        allowance += rounding_errors(losses.slopes, scores, rows, _INTERVALS[-1] * spread)[:, None]
+    falls = drops > allowance
     if falls.any():
         row, rung = np.argwhere(falls)[0]
-        raise not_convex(
+        raise _not_convex(
             f"for the target {losses.targets[rows[row]]:.6g} its derivative falls from "
             f"{slopes[row, rung]:.6g} at the score {ladder[row, rung]:.6g} to "
             f"{slopes[row, rung + 1]:.6g} at {ladder[row, rung + 1]:.6g}"
         )
 
 
-def not_convex(evidence: str) -> ValueError:
+def check_above_lines(losses: RowLosses, point: Point, lines: Lines, spread: float) -> None:
+    """Raises ValueError if a loss is below its line by more than rounding explains.
+
+    Each line is a weighted mean of tangents, so a convex loss cannot be below it.
+    """
+    sizes = abs(point.values) + abs(lines.slope * point.scores)
+    allowance = min(_ROUNDINGS * losses.precision, 1e-3) * (sizes + sizes.mean())
+    excess = lines.height - point.values - allowance
+    suspects = np.flatnonzero(excess > 0)
+    if len(suspects) == 0:
+        return
+    rows = suspects[np.argsort(excess[suspects])[-_MOST_ROWS:]]
+    errors = rounding_errors(losses.values, point.scores[rows], rows, _INTERVALS[0] * spread)
+    # A line also has the errors of the values at which its tangents touch.
+    if excess[rows[-1]] > 10 * errors.max():
+        raise _not_convex(
+            f"at the score {point.scores[rows[-1]]:.6g} and the target "
+            f"{losses.targets[rows[-1]]:.6g} it lies below one of its tangents"
+        )
+
+
+def _not_convex(evidence: str) -> ValueError:
     return ValueError(f"the CustomLoss is not convex: {evidence}. Give it convex=False.")

@@ -33,6 +33,10 @@ _DAMPING_FACTOR, _LEAST_DAMPING, _MOST_DAMPING = 4.0, 1e-4, 4.0
 # The method gives up after this many steps that neither halve the error nor lower the objective by
 # this share. That happens at a kink, and at the limit of precision.
 _PATIENCE, _NOTABLE_DECREASE = 20, 1e-3
+# An exact fit leaves about this share of the first objective: a thousand roundings, squared.
+_NEGLIGIBLE_SHARE = 1e-25
+# The core takes no larger target.
+_LARGEST_SCORE = 1e100
 
 
 @dataclass
@@ -81,7 +85,7 @@ class ProximalNewton:
         self._first_objective = null.objective
         self._first_gradient = 0.0
         if not problem.has_duality_gap:
-            self._first_gradient = problem.gradient_norm(null, self.slopes)
+            self._first_gradient = _reference_gradient(problem, null, self.slopes)
         self.duals = np.zeros(len(problem.rows))  # The weights are about sum(c * duals * x) / l2.
         self._is_cold = True
         if start is not None:
@@ -93,8 +97,7 @@ class ProximalNewton:
         self._damping = 1.0
         self._predicted_decrease = math.inf
         self._last_move = math.inf  # The mean change of a score in the last step.
-        self._tightening = 1.0
-        self._lower_bound = -math.inf
+        self._tightening = 1.0  # A factor on the models' tolerance. It falls when a step is poor.
         self._steps_without_progress = 0
         self._blocked_by = ""  # The result that was not finite, if it shortened the last step.
         self.gap = self.error = math.inf
@@ -105,9 +108,12 @@ class ProximalNewton:
     def has_converged(self) -> bool:
         if self._problem.has_duality_gap or self.error == 0:
             return self.error <= self._tol
-        # A small gradient can hide a long, shallow valley, which the last model would have seen.
-        size = max(abs(self.point.objective), self._tol * abs(self._first_objective))
-        return self.error <= self._tol and self._predicted_decrease <= self._tol * size
+        # A small gradient can hide a long, shallow valley, so the last model must also have
+        # predicted little decrease. If the infimum is zero, that never holds in relative terms, and
+        # the fit goes on until the decrease is negligible or rounding stalls it.
+        negligible = self._tol**2 if self.has_stalled else _NEGLIGIBLE_SHARE
+        limit = max(self._tol * abs(self.point.objective), negligible * abs(self._first_objective))
+        return self.error <= self._tol and self._predicted_decrease <= limit
 
     @property
     def has_stalled(self) -> bool:
@@ -136,7 +142,7 @@ class ProximalNewton:
             self._tightening /= 10
 
     def finish(self) -> None:
-        """Raises ValueError if the loss is faulty at the result, or kept the fit from it."""
+        """Raises ValueError if the loss is faulty at the result, or not finite on the way to it."""
         rows = sample_of_rows(self.point.scores)
         check_loss(self._problem.losses, self.point.scores[rows], rows, self._spread)
         if self._blocked_by and not self.has_converged:
@@ -165,7 +171,7 @@ class ProximalNewton:
         distances = 2 * (abs(values - least) + rounding) / abs(self.slopes)
         usable = distances[np.isfinite(distances) & (distances > 0)]
         self._spread = float(np.median(usable)) if len(usable) else 1.0
-        # No row may be frozen, nor have a model whose minimum is out of all proportion.
+        # A distance of zero would give a row infinite curvature, and a huge one a huge target.
         self._distances = np.nan_to_num(distances).clip(1e-9 * self._spread, 1e6 * self._spread)
 
     def _curvatures(self) -> Floats:
@@ -174,7 +180,7 @@ class ProximalNewton:
         Where a loss is straight or concave, its own curvature would send the score too far. The
         floor is that of iteratively reweighted least squares, times the damping.
         """
-        # Differences over less than a step would miss the curvature that the step is to meet.
+        # The differences span about one step, so that they see any bend that the next will cross.
         spacing = float(np.clip(self._last_move, 1e-6 * self._spread, 1e-2 * self._spread))
         own = self._problem.losses.curvatures(self.point.scores, spacing)
         curvatures = np.maximum(own, self._damping * abs(self.slopes) / self._distances)
@@ -185,6 +191,12 @@ class ProximalNewton:
         problem, point = self._problem, self.point
         inverses = np.where(curvatures > 1e-300, 1 / curvatures, 0)
         shifts = self.slopes * inverses
+        targets = point.scores - shifts
+        if abs(targets).max() > _LARGEST_SCORE:
+            raise ValueError(
+                f"the scores are growing beyond {_LARGEST_SCORE:g}, so with this CustomLoss the "
+                "objective seems to have no minimum; check the sign of the loss and the targets"
+            )
         model_objective = float(problem.c @ (shifts * self.slopes)) / 2 + problem.penalty(point.w)
         size = abs(point.objective)
         distance = min(model_objective, self._predicted_decrease)
@@ -192,8 +204,13 @@ class ProximalNewton:
             distance = min(distance, self.gap * size)
         wanted_gap = self._tightening * max(_FORCING * distance, 0.3 * self._tol * size)
         tol = min(wanted_gap / model_objective, _FORCING) if model_objective > 0 else _FORCING
+        if problem.l2 == 0 and problem.l1 == 0:
+            # With no penalty the core's tolerance is relative to its gradient at zero weights. That
+            # grows with the targets, whereas the step that it has to find grows with the shifts.
+            at_zero = float(problem.c @ (curvatures * targets**2)) / 2
+            tol *= math.sqrt(model_objective / at_zero) if at_zero > model_objective else 1
         return LeastSquares(
-            targets=problem.for_all_rows(point.scores - shifts),
+            targets=problem.for_all_rows(targets),
             weights=problem.for_all_rows(problem.c * curvatures),
             tol=max(tol, _TIGHTEST_TOL),
             is_cold=self._is_cold,
@@ -237,22 +254,35 @@ class ProximalNewton:
             self.gap = math.nan
             self.error = problem.gradient_norm(point, self.slopes) / (self._first_gradient or 1)
             return
-        self._raise_lower_bound(Lines(point.scores, point.values, self.slopes))
+        self.gap = self._relative_gap(Lines(point.scores, point.values, self.slopes))
         # The tangents at the scores are loose on badly scaled columns and near kinks. Lines with
         # the model's slopes are not, but cost a search, so they wait until the end is near.
         seems_close = self._predicted_decrease <= 10 * self._tol * abs(point.objective)
         if model_duals is not None and seems_close and self.gap > self._tol:
             slopes, losses = -model_duals, problem.losses
             found = bracket(losses.slopes, point.scores, slopes, 1e-3 * self._spread, 16)
-            self._raise_lower_bound(lines_with_slopes(losses, point.scores, slopes, found))
+            lines = lines_with_slopes(losses, point.scores, slopes, found)
+            self.gap = min(self.gap, self._relative_gap(lines))
+        self.error = self.gap
 
-    def _raise_lower_bound(self, lines: Lines) -> None:
-        objective, level_lines = self.point.objective, self._minima.level_lines
-        gap = duality_gap(self._problem, self.point, lines, level_lines, self._spread)
-        self._lower_bound = max(self._lower_bound, objective - gap)
-        gap = min(gap, objective - self._lower_bound)
-        gap += self._problem.losses.precision * float(self._problem.c @ abs(self.point.values))
-        self.gap = self.error = 0.0 if gap <= 0 else float(np.divide(gap, abs(objective)))
+    def _relative_gap(self, lines: Lines) -> float:
+        """Returns the gap that these lines prove at the present point, relative to its objective.
+
+        No lower bound is kept from an earlier point. It would have the rounding error of that
+        point's objective, which can exceed the whole of the present one.
+        """
+        problem, point = self._problem, self.point
+        gap = duality_gap(problem, point, lines, self._minima.level_lines, self._spread)
+        gap += problem.losses.precision * float(problem.c @ abs(point.values))
+        return 0.0 if gap == 0 else float(np.divide(gap, abs(point.objective)))
+
+
+def _reference_gradient(problem: OutputProblem, null: Point, slopes: Floats) -> float:
+    """Returns the gradient norm that the tolerance is relative to, when there is no gap."""
+    if problem.intercept and problem.pull(-problem.weighted_row_sum(slopes)).max() <= problem.l1:
+        # No weight leaves zero, so the null model's gradient is only the error of its intercept.
+        return float(problem.c @ abs(slopes))
+    return problem.gradient_norm(null, slopes)
 
 
 def _first_step(targets: Floats) -> float:
@@ -268,12 +298,16 @@ def _null_model(problem: OutputProblem) -> Point:
         return problem.point(w, b, np.full(len(problem.rows), b))
 
     best = constant(0.0)
-    losses.required(best.values)
     if not problem.intercept:
+        losses.required(best.values)
         return best
-    # A loss that levels off far from its target gives no slope at zero to follow.
+    # Far from its target a loss may level off or overflow, so the median may be the better start.
+    failure_at_zero = losses.last_failure
     at_median = constant(float(np.median(losses.targets)))
-    best = at_median if at_median.objective < best.objective else best
+    if math.isfinite(at_median.objective) and not best.objective <= at_median.objective:
+        best = at_median
+    if not np.isfinite(best.values).all():
+        raise ValueError(failure_at_zero)
     # The rows share one score, so those with the same target can be taken together.
     targets, of_row = np.unique(losses.targets, return_index=True)
     weights = np.bincount(np.searchsorted(targets, losses.targets), problem.c)

@@ -72,12 +72,14 @@ class _OutputSolver:
 
     def solve(self, start: Start) -> Report:
         options = self._options
+        # The user's start decides which minimum a non-convex fit finds, so there it is kept.
+        is_warm_up = self._whole.warm_up is not None
         newton = ProximalNewton(
             self._problem,
             options.tol,
             self._solve_model,
             self._starting_point(start),
-            prefers_better_start=self._whole.warm_up is not None,
+            prefers_better_start=self._problem.losses.loss.convex or is_warm_up,
         )
         records, status = [self._publish(newton)], "out_of_epochs"
         while self._steps < options.max_iter and not (newton.has_converged or newton.has_stalled):
