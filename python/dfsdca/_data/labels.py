@@ -44,7 +44,7 @@ def numeric_targets(
                 source.reject(str(error), examples.line_of(code))
     out_of_range = (numbers < lowest) | (numbers > highest) | (abs(numbers) > LARGEST_NUMBER)
     if out_of_range.any():
-        code = int(out_of_range.argmax())
+        code = int(examples.codes[out_of_range[examples.codes].argmax()])  # That of the first row.
         cause = f"the target {examples.names[code][:40]} is out of range for this loss"
         source.reject(cause, examples.line_of(code))
     return numbers[examples.codes]
