@@ -169,6 +169,30 @@ def test_it_continues_from_fit_without_forgetting(make):
     assert np.corrcoef(moved.ravel(), exact.ravel())[0, 1] > 0.6
 
 
+@pytest.mark.parametrize(
+    ("categories", "form"), [(100, np.asarray), (100, sp.csr_array), (300, np.asarray)]
+)
+def test_a_batch_after_fit_keeps_the_weights_of_one_hot_columns(categories, form):
+    rng = np.random.default_rng(0)
+    codes, effects = rng.integers(categories, size=6200), rng.normal(size=categories)
+    X, y = form(np.eye(categories)[codes]), effects[codes] + rng.normal(size=6200)
+    model = SDCARegressor(random_state=0).fit(X[:6000], y[:6000]).partial_fit(X[6000:], y[6000:])
+    assert np.std(model.coef_ - Ridge().fit(X, y).coef_) < 0.05
+
+
+@pytest.mark.parametrize("loss", ["poisson", "cross_entropy"])
+@pytest.mark.parametrize("start", ["fit", "partial_fit"])
+@pytest.mark.parametrize("first_target", [0, 2e-5])
+def test_small_rates_are_learned_whatever_the_first_rows_held(loss, start, first_target):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(410, 3)), rng.poisson(1, 410) * 1e-5
+    y[:10] = first_target
+    model = getattr(SDCARegressor(loss, random_state=0), start)(X[:10], y[:10])
+    assert np.isnan(model.partial_fit(X[10:110], y[10:110]).gap_)
+    in_batches(model, X[110:], y[110:], 100)
+    assert_allclose(model.predict(X), y.mean(), rtol=0.05)
+
+
 def test_fit_keeps_no_rows_and_starts_afresh():
     X, y = table(5000)
     model, values = classifier().partial_fit(X, 1 - y, [0, 1]).fit(X, y), weakref.ref(X)

@@ -20,13 +20,21 @@ from dfsdca._training.fit import Fit
 from dfsdca._training.labels import Labels
 from dfsdca._training.online.curvature import Curvature
 from dfsdca._training.online.estimate import CurvatureEstimate
-from dfsdca._training.online.learner import learn, no_curvature
+from dfsdca._training.online.learner import (
+    has_only_zeros,
+    is_too_small_to_follow_zeros,
+    learn,
+    no_curvature,
+)
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class _RefusedSettingError(ValueError, AttributeError):
-    """It is also an AttributeError so that ``hasattr(estimator, "partial_fit")`` is False."""
+    """Says which setting rules out ``partial_fit``.
+
+    It is also an AttributeError so that ``hasattr(estimator, "partial_fit")`` is False.
+    """
 
 
 class _UnlessRefused:
@@ -55,6 +63,7 @@ class BatchEstimator(LinearEstimator):
     # None in the pickles of releases that had no partial_fit.
     _curvature: Curvature | CurvatureEstimate | None = None
     _curvature_settings: tuple[Objective, str]
+    _has_seen_only_zeros = False  # Whether this is a regression whose every target so far was zero.
 
     def _batch_labels(self, y: Any, weights: Floats | None, is_first: bool, classes: Any) -> Labels:
         """Encodes a batch's y for the solver. Raises ValueError if it does not suit the model."""
@@ -85,8 +94,9 @@ class BatchEstimator(LinearEstimator):
         traits = loss_traits(loss)
         if not traits.convex:
             return f"with the {loss.name} loss, because it is not convex"
-        # The hinge's margin gives its kink a scale. At a regression's kink, the curvature is the
-        # density of the residuals, which a small batch cannot tell.
+        # A loss with a kink has no second derivative, so it needs a substitute. The hinge has one,
+        # as its margin of 1 fixes the scale of the scores. A regression's would be the density of
+        # the residuals at the kink, which a small batch cannot estimate.
         if traits.has_kink and not traits.classifies:
             return f'with the {loss.name} loss, because it has no curvature; try "huber"'
         return None
@@ -103,6 +113,7 @@ class BatchEstimator(LinearEstimator):
                     problem, rows, found.solution, found.report.last["epoch"]
                 )
             self._curvature_settings = found.objective, self._task
+            self._has_seen_only_zeros = has_only_zeros(found.labels.targets)
 
     def _partial_fit(self, X: Matrix, y: Any, sample_weight: Any, classes: Any = None) -> None:
         objective, options = self._objective(self.C, self.l1_ratio), self._options()
@@ -122,6 +133,10 @@ class BatchEstimator(LinearEstimator):
                     "loss, C, fit_intercept and multi_class must stay as they were for the earlier "
                     "rows. Call fit to start again with the new settings."
                 )
+            follows_zeros = not is_first and self._has_seen_only_zeros
+            starts_again = follows_zeros and is_too_small_to_follow_zeros(objective, labels.targets)
+            if starts_again:
+                self._curvature = None
             model, curvature = self._model_so_far(rows, labels.targets.outputs)
             with progress(options, bool(self.verbose)) as watched:
                 update = learn(
@@ -131,14 +146,16 @@ class BatchEstimator(LinearEstimator):
                     watched,
                     model=model,
                     curvature=curvature,
-                    is_first=is_first,
+                    is_first=is_first or starts_again,
                 )
             with update.applied(model.weights):
                 self._keep(Solution(model.weights, update.intercepts), update.report, options)
-                if not update.is_ordinary_fit:
+                if starts_again or not update.is_ordinary_fit:
                     self.gap_ = np.nan  # Nothing is proven about the objective of all the rows.
                 self._curvature = update.curvature
                 self._curvature_settings = objective, labels.task
+                if is_first or follows_zeros:
+                    self._has_seen_only_zeros = has_only_zeros(labels.targets)
                 self._alpha = None
 
     def _model_so_far(self, rows: Rows, outputs: int) -> tuple[Solution, Curvature]:

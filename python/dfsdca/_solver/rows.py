@@ -11,6 +11,8 @@ from dfsdca._support.types import Array, Csr, Floats, Matrix, is_sparse, plain
 class Rows:
     """A checked CSR or dense matrix. ``design`` is the core's view of it.
 
+    ``dense`` is the matrix as an array, or None if it is sparse.
+
     CSR and C-ordered data of float32 or float64 is not copied, and any other is converted. The
     constructor raises ValueError if X is empty, malformed or not finite.
     """
@@ -26,9 +28,9 @@ class Rows:
                 raise ValueError(
                     f"X has 0 {unit}(s) (shape={self.shape}) while a minimum of 1 is required."
                 )
-        self._dense = None if is_sparse(X) else _as_floats(X)
-        if self._dense is not None:
-            self.design = core.Design(self._dense, None, None, self.shape[1], threads)
+        self.dense = None if is_sparse(X) else _as_floats(X)
+        if self.dense is not None:
+            self.design = core.Design(self.dense, None, None, self.shape[1], threads)
             return
         arrays = _csr_arrays(to_csr(X), self.shape[0])
         self._sparse = Csr(*arrays, self.shape)
@@ -43,20 +45,20 @@ class Rows:
             self.design = core.Design(*_csr_arrays(X, self.shape[0]), self.shape[1], threads)
 
     def __getitem__(self, rows: slice) -> "Rows":
-        return Rows(self._sparse[rows] if self._dense is None else self._dense[rows])
+        return Rows(self._sparse[rows] if self.dense is None else self.dense[rows])
 
     def csr(self) -> Csr:
         """Returns the matrix in CSR form, which for a dense matrix is a copy."""
-        if self._dense is None:
+        if self.dense is None:
             return self._sparse
-        rows, columns = self._dense.nonzero()
+        rows, columns = self.dense.nonzero()
         offsets = np.searchsorted(rows, np.arange(self.shape[0] + 1))
-        return Csr(self._dense[rows, columns], columns, offsets, self.shape)
+        return Csr(self.dense[rows, columns], columns, offsets, self.shape)
 
     def dot(self, weights: Floats) -> Floats:
         """Returns ``X @ weights`` for weights of shape (features, outputs)."""
-        if self._dense is not None and self._dense.dtype == np.float64:
-            return np.asarray(self._dense @ weights)
+        if self.dense is not None and self.dense.dtype == np.float64:
+            return np.asarray(self.dense @ weights)
         return self.design.predict(plain(weights))
 
 
@@ -70,7 +72,7 @@ class PackedRows(Rows):
         self, entries: Array, starts: Array, sizes: Array, factors: Array, columns: int
     ) -> None:
         self.shape = len(starts), columns
-        self._dense = None
+        self.dense = None
         self.design = core.Design.packed(entries, starts, sizes, factors, columns)
 
 

@@ -166,13 +166,13 @@ class Evaluator:
     def _reduced_folds(self, rows: Rows, labels: Labels, intercept: bool) -> list[ReducedRows]:
         """Returns each fold's reduced training rows, which all its values of C share."""
         if self._reduced is None or self._reduced[0] is not rows or self._reduced[1] is not labels:
-            assert rows._dense is not None
+            assert rows.dense is not None
             y, reduced = labels.targets.dense(np.arange(self.row_count)), []
             for fold in self.folds:
                 factors = fold.multiplicities(self.row_count)[:, None]
                 weights = _reweighted(labels.targets, factors).weights
                 assert weights is not None
-                reduced.append(ReducedRows.of(rows._dense, y, weights[:, 0], intercept))
+                reduced.append(ReducedRows.of(rows.dense, y, weights[:, 0], intercept))
             self._reduced = rows, labels, reduced
         return self._reduced[2]
 

@@ -10,8 +10,8 @@ from dfsdca._support.types import Floats
 from dfsdca._training.evaluator import Candidate, Evaluator, FoldFit
 from dfsdca._training.l1_path import Trial, l1_path
 
-# A best C at the end of its grid earns a warning if the step to it removed this share of the
-# held-out loss of the smallest C.
+# A best C at the end of its grid gets a warning if its held-out loss is below its neighbour's by
+# more than this share of the held-out loss at the smallest C.
 _STEEP_EDGE = 0.01
 
 
@@ -21,7 +21,7 @@ class GridResult:
     scores: Floats  # The shape is (folds, values of C, L1 ratios).
     best: Trial
     neighbours: list[Trial]  # All the trials with the best one's L1 ratio, in the order of Cs.
-    warning: str | None  # It is about the first fit that did not converge.
+    warning: str | None  # The advice for the first fit that did not converge, if there was one.
 
     def edge_warning(self) -> str | None:
         """Returns advice if the best C is at an end of its grid, and was still improving there."""

@@ -27,7 +27,7 @@ def can_reduce(objective: Objective, rows: Rows, outputs: int) -> bool:
     count, columns = rows.shape[0], rows.shape[1] + outputs
     is_tall = columns <= _MOST_COLUMNS and count >= _LEAST_ROWS_PER_COLUMN * columns
     is_lasso = objective.l1_ratio > 0 and loss_traits(objective.loss).is_least_squares
-    return is_lasso and is_tall and rows._dense is not None
+    return is_lasso and is_tall and rows.dense is not None
 
 
 @dataclass

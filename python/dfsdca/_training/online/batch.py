@@ -29,8 +29,8 @@ class Batch:
     def of(cls, rows: Rows, dense: bool) -> "Batch":
         """Leaves out the empty columns of sparse rows, or makes them dense if ``dense`` is set."""
         count, features = rows.shape
-        if rows._dense is not None:
-            return cls(plain(rows._dense), np.arange(features))
+        if rows.dense is not None:
+            return cls(plain(rows.dense), np.arange(features))
         entries = rows.csr()[:]
         if dense:
             require_memory(16 * count * features, f"a batch of {count:,} x {features:,} numbers")

@@ -19,7 +19,8 @@ from dfsdca._training.online.batch import Batch
 _MOST_DENSE_FEATURES, _MOST_SPARSE_FEATURES = 1024, 128
 # The Hessian's diagonal is raised by this share, so that rounding cannot make it indefinite.
 _JITTER = 1e-12
-# Rows whose mean squared norm in the basis of the precision is above this are stiff.
+# Whitened rows with a mean squared norm above this are called stiff: their losses curve so much
+# more than the penalty does that plain steps converge slowly.
 _STIFF_NORM = 20
 # The steps need every variable to have a precision of its own. So when the mean row's part is taken
 # out of the diagonal, at least this share of the diagonal is left.
@@ -150,7 +151,7 @@ class FullCurvature:
             intercepts=intercepts + means @ weights,
             precision=penalty_share + (1 - penalty_share) * scales,
             intercept_precision=self.totals,
-            mean_row=None,  # Centring has taken its place.
+            mean_row=None,  # Centred rows have a mean row of zero.
             to_model=to_model,
         )
 

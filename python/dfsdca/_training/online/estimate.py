@@ -24,34 +24,36 @@ from dfsdca._training.online.curvature import (
 _STEPS_PER_SAMPLED_ROW = 600
 # However quick the fit, the sample has this many rows, or as many as hold this many entries.
 _LEAST_ROWS, _LEAST_ENTRIES = 128, 2048
-_FEWEST_LONG_ROWS = 8  # It has this many even if they hold more.
+_FEWEST_LONG_ROWS = 8  # The sample has this many rows, however many entries they hold.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass
 class CurvatureEstimate:
-    """The sums are over all the rows, as estimated from the sample. Row i has the weight h_i, which
-    is the mean of c_i l''_ik over the outputs."""
+    """The Hessian's diagonal over all the rows of a fit, as estimated from a sample of them.
+
+    In its sums, row i has the weight h_i, which is the mean of c_i l''_ik over the outputs.
+    """
 
     columns: Array  # The features that occur in the sample.
     diagonal: Floats  # Their sums of h_i x_ij^2, about ``means`` for the full form.
     means: Floats  # Their means.
     totals: Floats  # As in DiagonalCurvature.
     is_full: bool  # Whether the model will keep the whole Hessian.
-    # Whether each of ``columns`` occurs just once in a sparse sample. By Good and Turing's rule,
+    # Whether each of ``columns`` occurs just once in the sample. By Good and Turing's rule,
     # the features that the sample missed have as much curvature in all as these have.
-    is_singleton: Array | None = None
+    is_singleton: Array
 
     @classmethod
     def of_fit(
         cls, problem: Problem, rows: Rows, model: Solution, epochs: float
     ) -> "CurvatureEstimate":
-        features, is_dense = rows.shape[1], rows._dense is not None
+        features, is_dense = rows.shape[1], rows.dense is not None
         is_full = suits_full_curvature(features, is_dense)
         chosen, scale = _sample(problem, rows, epochs)
         X: Matrix
-        if rows._dense is not None:
-            X = rows._dense[chosen].astype(float, copy=False)
+        if rows.dense is not None:
+            X = rows.dense[chosen].astype(float, copy=False)
         else:
             X = rows.csr()[chosen].to_scipy(float)
         curvatures = row_curvatures(problem, chosen, X @ model.weights + model.intercepts) * scale
@@ -59,10 +61,14 @@ class CurvatureEstimate:
         total = shares.sum() or np.inf
         if is_dense or is_full:
             X = X if is_dense else X.toarray()
+            occurrences = (X != 0).sum(axis=0)
+            columns = np.flatnonzero(occurrences)
             means = np.zeros(features) if is_full and not problem.intercept else shares @ X / total
             if is_full:
                 X -= means
-            return cls(np.arange(features), shares @ np.square(X, out=X), means, totals, is_full)
+            diagonal = shares @ np.square(X, out=X)
+            is_singleton = occurrences[columns] == 1
+            return cls(columns, diagonal[columns], means[columns], totals, is_full, is_singleton)
 
         columns, places = used_columns(X.indices, features)
         weighted = X.data * shares.repeat(np.diff(X.indptr))
@@ -73,27 +79,34 @@ class CurvatureEstimate:
 
     def expanded(self, weights: Floats) -> Curvature:
         """Returns the curvature in the form that batches add to, for a model with these weights."""
+        is_missed = np.asarray(weights.any(axis=1))  # A feature with a weight was in some row.
+        is_missed[self.columns] = False
+        missed_diagonal = self._diagonal_of_missed_features(int(is_missed.sum()))
         if self.is_full:
-            return FullCurvature(np.diag(self.diagonal), self.totals, self.means)
+            diagonal, means = np.where(is_missed, missed_diagonal, 0.0), np.zeros(len(weights))
+            diagonal[self.columns], means[self.columns] = self.diagonal, self.means
+            return FullCurvature(np.diag(diagonal), self.totals, means)
         curvature = DiagonalCurvature.zeros(*weights.shape)
         curvature.totals = self.totals
         shares = self.totals / (self.totals.mean() or np.inf)
-        is_missed = np.asarray(weights.any(axis=1))  # A feature with a weight was in some row.
-        is_missed[self.columns] = False
-        if is_missed.any() and self.is_singleton is not None and self.is_singleton.any():
-            singletons = self.diagonal[self.is_singleton]
-            # The median guards against a singleton on a much larger scale than the rest.
-            typical = min(singletons.sum() / is_missed.sum(), np.median(singletons))
-            curvature.table[is_missed, 0] = typical * shares
+        curvature.table[is_missed, 0] = missed_diagonal * shares
         curvature.table[self.columns, 0] = np.outer(self.diagonal, shares)
         curvature.table[self.columns, 1] = np.outer(self.means, self.totals)
         return curvature
+
+    def _diagonal_of_missed_features(self, count: int) -> float:
+        """Returns a diagonal entry for each of the ``count`` features that the sample missed."""
+        singletons = self.diagonal[self.is_singleton]
+        if count == 0 or len(singletons) == 0:
+            return 0.0
+        # The median guards against a singleton on a much larger scale than the rest.
+        return float(min(singletons.sum() / count, np.median(singletons)))
 
 
 def _sample(problem: Problem, rows: Rows, epochs: float) -> tuple[Array, float]:
     """Returns the numbers of some rows that have weight, and how many rows each stands for."""
     count, features = rows.shape
-    row_length = features if rows._dense is not None else len(rows.csr().data) / count
+    row_length = features if rows.dense is not None else len(rows.csr().data) / count
     least = min(_LEAST_ROWS, max(_LEAST_ENTRIES / max(row_length, 1), _FEWEST_LONG_ROWS))
     size = int(max(least, count * epochs / _STEPS_PER_SAMPLED_ROW))
     weights = problem.targets.weights

@@ -25,11 +25,18 @@ from dfsdca._training.online.curvature import (
 # Without a penalty, the intercept of a class that no row has had would fall without end. So its
 # precision is at least this times a row's weight, which is less than one uncertain row gives it.
 _LEAST_INTERCEPT_PRECISION = 0.1
+_NO_CURVATURE = 1e-100  # An output with less was fitted by an intercept that is all but infinite.
+# Targets of zero have no units, so rows that have no others are learned as if the targets to come
+# were counts. If those are below this size, the zeros' curvature would outweigh theirs.
+_SMALL_TARGET = 0.1
 
 
 @dataclass
 class Update:
-    """What a batch changes. The two tables have a row for each of ``columns``."""
+    """What a batch changes.
+
+    ``weights`` and ``curvature_rows`` have a row for each of ``columns``.
+    """
 
     columns: Array
     weights: Floats
@@ -55,9 +62,25 @@ class Update:
 def no_curvature(rows: Rows, outputs: int) -> Curvature:
     """Returns the curvature of no rows, in the form that suits a model that starts with these."""
     features = rows.shape[1]
-    if suits_full_curvature(features, rows._dense is not None):
+    if suits_full_curvature(features, rows.dense is not None):
         return FullCurvature.zeros(features, outputs)
     return DiagonalCurvature.zeros(features, outputs)
+
+
+def has_only_zeros(targets: Targets) -> bool:
+    """Returns whether these are a regression's targets, and all those with weight are zero."""
+    if targets.values is None:
+        return False
+    return not (
+        targets.values if targets.weights is None else targets.values[targets.weights > 0]
+    ).any()
+
+
+def is_too_small_to_follow_zeros(objective: Objective, targets: Targets) -> bool:
+    """Returns whether a model that has seen only targets of zero must start again for these."""
+    if targets.values is None or loss_traits(objective.loss).depends_on_residual:
+        return False
+    return not has_only_zeros(targets) and bool(targets.values.max() < _SMALL_TARGET)
 
 
 def learn(
@@ -151,12 +174,16 @@ def _continue(
     sample_weights = row_weights(problem.targets, batch.X.shape[0])
     # An ordinary fit gives a class that it never saw an intercept of all but minus infinity. Such
     # an output has no curvature, and starts again from zero.
-    intercepts = np.where(is_absent(-abs(intercepts)) & (curvature.totals < 1e-100), 0, intercepts)
+    has_curvature = curvature.totals >= _NO_CURVATURE
+    intercepts = np.where(is_absent(-abs(intercepts)) & ~has_curvature, 0, intercepts)
     local = curvature.coordinates(batch, weights, intercepts, problem.l2, problem.intercept)
-    # A loss of the residual always has a best intercept, and ridge regression must stay exact.
-    least_precision = (
-        0 if is_about_residuals else _LEAST_INTERCEPT_PRECISION * sample_weights.mean()
-    )
+    least_precision = np.full(len(intercepts), _LEAST_INTERCEPT_PRECISION * sample_weights.mean())
+    if is_about_residuals:
+        # Such a loss always has a best intercept, and ridge regression must stay exact.
+        least_precision[:] = 0
+    elif problem.targets.values is not None and problem.intercept:
+        # A regression's curvature has the units of y, so a fixed bound could outweigh all its rows.
+        least_precision[has_curvature] = 0
     posed = BatchProblem(
         problem=replace(problem, design=Rows(local.X, options.threads).design),
         centre=np.vstack([local.weights, local.intercepts]),
