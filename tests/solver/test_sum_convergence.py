@@ -62,6 +62,24 @@ def test_a_collinear_table_without_values(vectorized):
     assert f"within {found.gap:.3g} of its minimum" in found.message
 
 
+@pytest.mark.parametrize(("power", "offset"), [(2, 1e7), (4, 1e4)])
+def test_a_huge_first_objective_does_not_end_the_quasi_newton_method_early(power, offset):
+    random = np.random.default_rng(0)
+    X = np.c_[random.normal(size=(50, 2)), np.ones(50)]
+    y = X[:, 0] + random.normal(size=50)
+    terms = FiniteSum(
+        lambda rows, w: power * (X[rows] @ w - y[rows] - offset)[:, None] ** (power - 1) * X[rows],
+        n=50,
+        d=3,
+        value=lambda rows, w: (X[rows] @ w - y[rows] - offset) ** power,
+        vectorized=True,
+    )
+    optimum = optimize.minimize(lambda w: np.mean((X @ w - y) ** power), np.zeros(3)).fun
+    found = minimize(terms, lam=0.0)
+    assert found.success
+    assert found.fun == pytest.approx(optimum, rel=1e-5)
+
+
 def test_without_a_penalty_the_objective_must_settle_too():
     case = on_table("yearly series", "squared", lam=0.0)
     found = case.solve()

@@ -90,6 +90,9 @@ class QuasiNewton {
   static constexpr double value_noise = 1e-6;
   /// The objective never exceeds that of the start by more than this share of its size.
   static constexpr double start_noise = 1e-11;
+  /// An objective below this share of its whole descent counts as zero. The share is tiny because a
+  /// start can be 1e16 times too high and more, as under an exponential loss.
+  static constexpr double negligible_share = 1e-19;
 
   /// Makes one step, and takes an epoch for each point that it tries.
   Outcome step(Progress& progress) {
@@ -164,8 +167,7 @@ class QuasiNewton {
     least_gradient_ = std::min(least_gradient_, at_.gradient_norm);
     if (terms_.has_value() && !certifier_.has_relative_gap()) {
       // Nothing is proven, so a small gradient ends the solve only once the objective has settled.
-      // An objective that tends to zero settles beside its whole descent.
-      const double unsettled = relative(-rise, std::max(size, options_.tol * descent_));
+      const double unsettled = relative(-rise, std::max(size, negligible_share * descent_));
       at_.certificate.error = worst(at_.certificate.error, std::min(unsettled, 1.0));
     }
   }
