@@ -5,20 +5,19 @@ import json
 import pickle
 import re
 import statistics
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import datasets
 import numpy as np
-from measure import DFSDCA, PEER, Results, alternate, command, megabytes, process
+from measure import DFSDCA, PEER, Job, Results, command, in_turns, megabytes, process
 from sklearn.model_selection import train_test_split
 
-from dfsdca import load_model, load_texts
+from dfsdca import load_texts
 
 Rows = tuple[list[str], list[list[str]]]
 PUBLIC = {
@@ -26,7 +25,16 @@ PUBLIC = {
     "clinc150": ("train.csv", "test.csv"),
     "cooking": ("cooking.train", "cooking.valid"),
 }
-OPTIONS = {"dfsdca": [], "dfsdca --no-compact": ["--no-compact"], "dfsdca --tune": ["--tune"]}
+RACED = ("imdb", "banking77", "cooking")
+
+
+@dataclass
+class Program:
+    """A job that trains and saves ``model``, and a function that then returns its scores."""
+
+    train: Job
+    model: Path
+    judge: Callable[[], dict[str, float]]
 
 
 def split_off(text: str) -> str:
@@ -60,78 +68,83 @@ def shuffled(rows: Rows) -> list[tuple[str, list[str]]]:
     return [(split_off(rows[0][i]), rows[1][i]) for i in order]
 
 
-def vowpal_wabbit(train: Rows, test: Rows, folder: Path) -> dict[str, Any]:
-    from vowpalwabbit import Workspace
-
+def vowpal_wabbit(train: Rows, test: Rows, model: Path) -> Program:
     names = sorted({own[0] for own in train[1]})
     flags = ["--oaa", len(names)] if len(names) > 2 else ["--binary"]
     code = {name: k + 1 if len(names) > 2 else 2 * k - 1 for k, name in enumerate(names)}
-    (folder / "vw").write_text("".join(f"{code[y[0]]} | {x}\n" for x, y in shuffled(train)))
-    found = process(*PEER, "vowpal_wabbit", folder / "vw", model := folder / "vw.model", *flags)
-    workspace, name = Workspace(f"-i {model} -t --quiet"), {k: name for name, k in code.items()}
-    best = [name[int(workspace.predict(f"| {split_off(text)}"))] for text in test[0]]
-    return found | {"accuracy": right(best, test), "size": megabytes(model)}
+    prepared = model.with_suffix(".txt")
+    prepared.write_text("".join(f"{code[y[0]]} | {x}\n" for x, y in shuffled(train)))
+
+    def judge() -> dict[str, float]:
+        from vowpalwabbit import Workspace
+
+        workspace, name = Workspace(f"-i {model} -t --quiet"), {k: x for x, k in code.items()}
+        best = [name[int(workspace.predict(f"| {split_off(text)}"))] for text in test[0]]
+        return {"accuracy": right(best, test)}
+
+    return Program(process(*PEER, "vowpal_wabbit", prepared, model, *flags), model, judge)
 
 
-def fasttext(train: Rows, test: Rows, folder: Path) -> dict[str, Any]:
-    import fasttext
-
+def fasttext(train: Rows, test: Rows, model: Path, epochs: int) -> Program:
     lines = ("".join(f"__label__{name} " for name in y) + f"{x}\n" for x, y in shuffled(train))
-    (folder / "ft").write_text("".join(lines))
-    rate = 1 if max(map(len, train[1])) > 1 else 0.5
-    found = process(*PEER, "fasttext", folder / "ft", path := folder / "ft.model", rate)
-    model, texts = fasttext.load_model(str(path)), [*map(split_off, test[0])]
-    best = [model.predict(text)[0][0].removeprefix("__label__") for text in texts]
-    call = alternate({0: lambda: [*map(model.predict, texts)]}, 1)[0] / len(texts)
-    return found | {"accuracy": right(best, test), "size": megabytes(path), "call": call}
+    prepared = model.with_suffix(".txt")
+    prepared.write_text("".join(lines))
+    rate = 1.0 if max(map(len, train[1])) > 1 else 0.5
+    settings = json.dumps({"lr": rate, "epoch": epochs, "wordNgrams": 2})
+
+    def judge() -> dict[str, float]:
+        import fasttext
+
+        labels, _ = fasttext.load_model(str(model)).predict([*map(split_off, test[0])])
+        return {"accuracy": right([own[0].removeprefix("__label__") for own in labels], test)}
+
+    return Program(process(*PEER, "fasttext", prepared, model, settings), model, judge)
 
 
-def scikit_learn(train: Rows, test: Rows, folder: Path) -> dict[str, Any]:
-    (folder / "sk").write_text(json.dumps(train))
-    found = process(*PEER, "scikit_learn", folder / "sk", path := folder / "sk.model")
-    pipeline, names = pickle.loads(path.read_bytes())
-    scores = pipeline.decision_function(test[0])
-    best = np.array(names)[scores.argmax(axis=1) if scores.ndim > 1 else 1 * (scores > 0)]
-    return found | {"accuracy": right(best, test), "size": megabytes(path)}
+def scikit_learn(train: Rows, test: Rows, model: Path) -> Program:
+    prepared = model.with_suffix(".json")
+    prepared.write_text(json.dumps(train))
+
+    def judge() -> dict[str, float]:
+        pipeline, names = pickle.loads(model.read_bytes())
+        scores = pipeline.decision_function(test[0])
+        best = np.array(names)[scores.argmax(axis=1) if scores.ndim > 1 else 1 * (scores > 0)]
+        return {"accuracy": right(best, test)}
+
+    return Program(process(*PEER, "scikit_learn", prepared, model), model, judge)
 
 
-def ours(train: Path, test: Path, path: Path, flags: list[str]) -> dict[str, Any]:
-    found = process(*DFSDCA, "train", train, path, *flags) | {"size": megabytes(path)}
-    scores = json.loads(command("evaluate", path, test, "--json"))
-    found["accuracy"] = scores.get("precision_at_1", scores["accuracy"])
-    if "precision_at_1" in scores:
-        found["micro_f1"] = scores["micro_f1"]
-    model, texts = load_model(path), [[text] for text in read(test)[0]]
-    return found | {"call": alternate({0: lambda: [*map(model.predict, texts)]}, 1)[0] / len(texts)}
+def ours(train: Path, test: Path, model: Path, *flags: str) -> Program:
+    def judge() -> dict[str, float]:
+        scores = json.loads(command("evaluate", model, test, "--json"))
+        return {"accuracy": scores.get("precision_at_1", scores["accuracy"])}
+
+    return Program(process(*DFSDCA, "train", train, model, *flags), model, judge)
 
 
-def start_and_reading(train: Path, model: Path, folder: Path) -> Results:
-    def bare_loop() -> None:
-        with open(train, newline="", encoding="utf-8") as lines:
-            for _ in csv.reader(lines):
-                pass
-
-    yield "reading", alternate({"dfsdca": partial(load_texts, train), "peer": bare_loop}, 4)
-    command("train", train, model)
-    (folder / "one").write_text("A fine film.\n")
-    first = process(*DFSDCA, "predict", model, folder / "one")["seconds"]
-    yield (
-        "start",
-        {"dfsdca": first, "peer": process(sys.executable, "-c", "import numpy")["seconds"]},
-    )
+def race(programs: dict[str, Program]) -> dict[str, dict[str, float]]:
+    """Trains the programs in turns, and then judges their models."""
+    costs = in_turns({name: program.train for name, program in programs.items()})
+    return {
+        name: costs[name] | program.judge() | {"size": megabytes(program.model)}
+        for name, program in programs.items()
+    }
 
 
 def run(args: Namespace, _: object) -> Results:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name, train, test in files(args, folder):
-            if name == "imdb" and args.only in "reading and start":
-                yield from start_and_reading(train, folder / "model", folder)
-            if args.only not in name:
+            if name not in RACED or args.only not in name:
                 continue
-            found = {k: ours(train, test, folder / k, flags) for k, flags in OPTIONS.items()}
             rows = read(train), read(test)
-            peers = {"fastText": fasttext, "scikit-learn": scikit_learn} if not args.quick else {}
-            if "micro_f1" not in found["dfsdca"]:
-                peers["Vowpal Wabbit"] = vowpal_wabbit
-            yield name, found | {peer: job(*rows, folder) for peer, job in peers.items()}
+            programs = {"dfsdca": ours(train, test, folder / "ours")}
+            if max(map(len, rows[0][1])) == 1:
+                programs["dfsdca --tune"] = ours(train, test, folder / "tuned", "--tune")
+                programs["Vowpal Wabbit"] = vowpal_wabbit(*rows, folder / "vw")
+            if not args.quick:
+                programs["scikit-learn"] = scikit_learn(*rows, folder / "sk")
+                for epochs in (5, 25):
+                    model = folder / f"fasttext{epochs}"
+                    programs[f"fastText, {epochs} epochs"] = fasttext(*rows, model, epochs)
+            yield name, race(programs)

@@ -55,14 +55,6 @@ def prepared(path: Path, program: str) -> Path:
     return cached_file(f"{path.stem}.{program}", make)
 
 
-def first_tenth(path: Path) -> Path:
-    def make(target: Path) -> None:
-        lines = path.read_bytes().splitlines(keepends=True)
-        target.write_bytes(b"".join(lines[: len(lines) // 10]))
-
-    return cached_file(f"tenth-of-{path.name}", make)
-
-
 def sorted_shards(path: Path, copies: int) -> Path:
     """Returns a folder of Zstandard shards, which hold ``copies`` of the rows, sorted by label."""
 
@@ -85,6 +77,6 @@ def sorted_shards(path: Path, copies: int) -> Path:
 
 def fasttext_model(train: Path, settings: str) -> Path:
     def make(target: Path) -> None:
-        subprocess.run([*PEER, "fasttext_with", train, target, settings], check=True)
+        subprocess.run([*PEER, "fasttext", train, target, settings], check=True)
 
     return cached_file(f"{train.name}.bin", make)

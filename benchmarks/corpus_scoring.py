@@ -55,7 +55,7 @@ def kernel(data: Path) -> dict[str, Any]:
 def languages(data: Path) -> dict[str, Any]:
     texts = data / "languages.txt"
     their_model = corpora.fasttext_model(texts, corpora.FASTTEXT_FOR_LANGUAGES)
-    return race(LANGUAGES_MODEL, texts, their_model, texts, rounds=1)
+    return race(LANGUAGES_MODEL, texts, their_model, texts, rounds=2)
 
 
 def one_text_a_call(data: Path) -> dict[str, Any]:

@@ -24,12 +24,6 @@ def judged(model: Path, test: Path) -> dict[str, float]:
     return {"accuracy": accuracy, "size": megabytes(model)}
 
 
-def trained_once(train: Path, test: Path, *launcher: object) -> dict[str, float]:
-    return run_once([*launcher, *DFSDCA, "train", train, SCRATCH_MODEL]) | judged(
-        SCRATCH_MODEL, test
-    )
-
-
 def kernel_170k(data: Path) -> dict[str, Any]:
     from vowpalwabbit import Workspace
 
@@ -50,15 +44,13 @@ def kernel_170k(data: Path) -> dict[str, Any]:
         for text, label in corpora.labelled_texts(test)
     )
     found["Vowpal Wabbit"] |= {"accuracy": accuracy, "size": megabytes(their_model)}
-    return found | {"dfsdca, a tenth of the rows": trained_once(corpora.first_tenth(train), test)}
+    return found
 
 
 def kernel_shards(data: Path) -> dict[str, Any]:
-    test = data / "kernel.test.jsonl"
-    return {
-        name: trained_once(corpora.sorted_shards(data / "kernel.jsonl", copies), test, *DATA_LIMIT)
-        for name, copies in (("dfsdca, within 1 GB", 1), ("dfsdca, four copies, within 1 GB", 4))
-    }
+    shards = corpora.sorted_shards(data / "kernel.jsonl", copies=4)
+    found = run_once([*DATA_LIMIT, *DFSDCA, "train", shards, SCRATCH_MODEL])
+    return {"dfsdca, within 1 GB": found | judged(SCRATCH_MODEL, data / "kernel.test.jsonl")}
 
 
 def languages(data: Path) -> dict[str, Any]:
@@ -66,18 +58,21 @@ def languages(data: Path) -> dict[str, Any]:
 
     train, test = data / "languages.txt", data / "languages.test.txt"
     their_model = CACHE / f"{train.name}.bin"
-    ours = run_once([*DFSDCA, "train", train, LANGUAGES_MODEL])
-    theirs = run_once([*PEER, "fasttext_with", train, their_model, corpora.FASTTEXT_FOR_LANGUAGES])
+    theirs = [*PEER, "fasttext", train, their_model, corpora.FASTTEXT_FOR_LANGUAGES]
+    ours = [*DFSDCA, "train", train, LANGUAGES_MODEL]
+    found = in_turns({"dfsdca": partial(run_once, ours), "fastText": partial(run_once, theirs)})
+    found["dfsdca"] |= judged(LANGUAGES_MODEL, test)
     accuracy = fasttext.load_model(str(their_model)).test(str(test))[1]
-    return {
-        "dfsdca": ours | judged(LANGUAGES_MODEL, test),
-        "fastText": theirs | {"accuracy": accuracy, "size": megabytes(their_model)},
-        "dfsdca, a tenth of the rows": trained_once(corpora.first_tenth(train), test),
-    }
+    found["fastText"] |= {"accuracy": accuracy, "size": megabytes(their_model)}
+    return found
 
 
 def run(args: Namespace, _: object) -> Results:
-    parts = {"kernel-170k": kernel_170k, "kernel shards": kernel_shards, "languages": languages}
+    parts = {
+        "kernel-170k": kernel_170k,
+        "kernel, four times": kernel_shards,
+        "languages": languages,
+    }
     for name, part in parts.items():
         if args.data and args.only in name:
             yield name, part(args.data)

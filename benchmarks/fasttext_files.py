@@ -1,15 +1,18 @@
 """Files for fastText, from it and from us, each judged by fastText's own ``test`` on raw text."""
 
+import json
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import corpora
 import numpy as np
 from classifiers import files, read
-from measure import DFSDCA, PEER, Results, megabytes, process
+from measure import Results, command, megabytes
 
 DATA_SETS = ("imdb", "banking77")
-LEARNING_RATE = 0.5
+FASTTEXT_SETTINGS = json.dumps({"lr": 0.5, "epoch": 25, "wordNgrams": 2})
 
 
 def write_lines(source: Path, target: Path) -> None:
@@ -28,30 +31,25 @@ def judged(model: Path, test: Path) -> dict[str, float]:
     return {"accuracy": precision, "size": megabytes(model)}
 
 
-def export(model: Path, target: Path) -> dict[str, float]:
-    return process(*DFSDCA, "export", model, target, "--format", "fasttext")
+def exported(model: Path, target: Path) -> Path:
+    command("export", model, target, "--format", "fasttext")
+    return target
 
 
 def run(args: Namespace, _: object) -> Results:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        train, test = folder / "train.txt", folder / "test.txt"
-        model, ours = folder / "model", folder / "ours.bin"
-        theirs, folded = folder / "theirs.bin", folder / "folded.bin"
+        model, test = folder / "model", folder / "test.txt"
         for name, train_source, test_source in files(args, folder):
             if name not in DATA_SETS or args.only not in name:
                 continue
-            write_lines(train_source, train)
+            train = corpora.cached_file(f"{name}-raw.txt", partial(write_lines, train_source))
             write_lines(test_source, test)
-            training = process(*DFSDCA, "train", train, model, "--features", "fasttext")
-            exporting = export(model, ours)
-            both_steps = {
-                "seconds": training["seconds"] + exporting["seconds"],
-                "megabytes": max(training["megabytes"], exporting["megabytes"]),
+            command("train", train, model, "--features", "fasttext")
+            theirs = corpora.fasttext_model(train, FASTTEXT_SETTINGS)
+            found = {
+                "dfsdca, trained and exported": exported(model, folder / "ours.bin"),
+                "fastText": theirs,
+                "fastText's, exported again": exported(theirs, folder / "folded.bin"),
             }
-            found = {"dfsdca, trained and exported": both_steps | judged(ours, test)}
-            if not args.quick:
-                peer_training = process(*PEER, "fasttext", train, theirs, LEARNING_RATE)
-                found["fastText"] = peer_training | judged(theirs, test)
-                found["fastText's, exported again"] = export(theirs, folded) | judged(folded, test)
-            yield name, found
+            yield name, {maker: judged(path, test) for maker, path in found.items()}

@@ -6,20 +6,16 @@ import statistics
 from argparse import Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import datasets
 import numpy as np
-from measure import DFSDCA, PEER, Results, command, megabytes, process
+from classifiers import Program, race
+from measure import DFSDCA, PEER, Results, command, megabytes, process, run_once
 from sklearn.datasets import dump_svmlight_file
 
-BUDGET = 25  # Seconds for each program, which gives a median of several runs.
 HINGE = "--loss", "squared_hinge"
-VARIANTS = {
-    "dfsdca": HINGE,
-    "dfsdca, two threads": (*HINGE, "--jobs", 2),
-    "dfsdca, logistic loss, C = 10": ("-C", 10),
-}
+VARIANTS = {"dfsdca": HINGE, "dfsdca, two threads": (*HINGE, "--jobs", 2)}
+CLASSES_OF_TEXT = 3550
 
 
 def write(name: str, path: Path) -> Path:
@@ -31,40 +27,45 @@ def write(name: str, path: Path) -> Path:
     return path
 
 
-def omikuji(train: Path, folder: Path, budget: float) -> dict[str, Any]:
-    from omikuji import Model
+def omikuji(train: Path, path: Path) -> Program:
+    def judge() -> dict[str, float]:
+        from omikuji import Model
 
-    found = process(*PEER, "omikuji", train, path := folder / "trees", budget=budget)
-    model, (X, marks) = Model.load(str(path)), datasets.load("wordnet-ancestors-test")
-    best = (model.predict([*zip(x.indices, x.data, strict=True)], top_k=1) for x in X)
-    hits = (bool(own) and own[0][0] in row.indices for own, row in zip(best, marks, strict=True))
-    return found | {"accuracy": statistics.mean(hits), "size": megabytes(path)}
+        model, (X, marks) = Model.load(str(path)), datasets.load("wordnet-ancestors-test")
+        best = (model.predict([*zip(x.indices, x.data, strict=True)], top_k=1) for x in X)
+        pairs = zip(best, marks, strict=True)
+        hits = (bool(own) and own[0][0] in row.indices for own, row in pairs)
+        return {"accuracy": statistics.mean(hits)}
+
+    return Program(process(*PEER, "omikuji", train, path), path, judge)
 
 
-def growth(folder: Path) -> Results:
-    """The same 60,000 glosses each time. A class is a run of neighbours in WordNet's order."""
+def ours(train: Path, test: Path, path: Path, flags: tuple[object, ...]) -> Program:
+    def judge() -> dict[str, float]:
+        return {"accuracy": json.loads(command("evaluate", path, test, "--json"))["precision_at_1"]}
+
+    cores = 2 if "--jobs" in flags else 1
+    job = process(*DFSDCA, "train", train, path, "--compact", *flags, cores=cores)
+    return Program(job, path, judge)
+
+
+def from_text(folder: Path) -> dict[str, float]:
+    """Trains on 60,000 glosses with no options. A class is a run of neighbours in WordNet."""
     texts = datasets.wordnet_texts()[0][:60_000]
-    for classes in (355, 3550, 30_000):
-        with open(folder / "classes.csv", "w", newline="", encoding="utf-8") as out:
-            rows = ((text, f"c{k * classes // len(texts)}") for k, text in enumerate(texts))
-            csv.writer(out).writerows([("text", "label"), *rows])
-        found = process(*DFSDCA, "train", folder / "classes.csv", folder / "model", most=1)
-        yield f"{classes:,}", found | {"size": megabytes(folder / "model")}
+    with open(folder / "classes.csv", "w", newline="", encoding="utf-8") as out:
+        rows = ((text, f"c{k * CLASSES_OF_TEXT // len(texts)}") for k, text in enumerate(texts))
+        csv.writer(out).writerows([("text", "label"), *rows])
+    found = run_once([*DFSDCA, "train", folder / "classes.csv", folder / "model"])
+    return found | {"size": megabytes(folder / "model")}
 
 
 def run(args: Namespace, _: object) -> Results:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if args.only in "ancestors":
-            train, test = (
-                write(f"wordnet-ancestors{k}", folder / f"svm{k}") for k in ("", "-test")
-            )
-            found, model, budget = {}, folder / "model", 1 if args.quick else BUDGET
-            for name, flags in VARIANTS.items():
-                words = *DFSDCA, "train", train, model, "--compact", *flags
-                found[name] = process(*words, budget=budget, cores=2 if "--jobs" in flags else 1)
-                scores = json.loads(command("evaluate", model, test, "--json"))
-                found[name] |= {"accuracy": scores["precision_at_1"], "size": megabytes(model)}
-            yield "ancestors", found | {"Omikuji": omikuji(train, folder, budget)}
-        if args.only in "growth" and not args.quick:
-            yield "growth", dict(growth(folder))
+            train = write("wordnet-ancestors", folder / "train")
+            test = write("wordnet-ancestors-test", folder / "test")
+            programs = {k: ours(train, test, folder / k, flags) for k, flags in VARIANTS.items()}
+            yield "ancestors", race(programs | {"Omikuji": omikuji(train, folder / "trees")})
+        if args.only in "from text" and not args.quick:
+            yield "from text", from_text(folder)

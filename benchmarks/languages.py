@@ -1,17 +1,17 @@
 """The same seed and steps as plain NumPy, through the package, and as a C++ program."""
 
 import math
-import statistics
 import subprocess
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import datasets
 import numpy as np
-from measure import Results, timed
+from measure import Results, in_turns, timed
 
 from dfsdca import SDCAClassifier
 from dfsdca._solver.extension import instruction_set
@@ -83,16 +83,23 @@ def run(*_: object) -> Results:
         for name, array in arrays.items():
             array.astype(float if name == "data" else np.int32).tofile(Path(folder, name))
         command = [program, folder, str(X.shape[1]), str(EPOCHS)]
-        pairs = [
-            (float(subprocess.check_output(command)), timed(lambda: model.fit(X, y))[0])
-            for _ in range(21)
-        ]
-        weights = np.fromfile(Path(folder, "weights"))
-    alone, packaged = map(statistics.median, zip(*pairs, strict=True))
-    found = {
-        "C++ program": (alone, weights),
-        "Python package": (packaged, model.coef_[0]),
-        "plain NumPy": timed(lambda: in_numpy(X, y)),
-    }
-    for name, (seconds, w) in found.items():
-        yield name, {"seconds": seconds, "difference": abs(w - weights).max() / abs(weights).max()}
+        found = {}
+
+        def alone() -> dict[str, float]:
+            seconds = float(subprocess.check_output(command))
+            found["C++ program"] = np.fromfile(Path(folder, "weights"))
+            return {"seconds": seconds}
+
+        def in_process(name: str, fit: Callable[[], np.ndarray]) -> dict[str, float]:
+            seconds, found[name] = timed(fit)
+            return {"seconds": seconds}
+
+        fits = {
+            "Python package": lambda: model.fit(X, y).coef_[0],
+            "plain NumPy": lambda: in_numpy(X, y),
+        }
+        jobs = {name: partial(in_process, name, fit) for name, fit in fits.items()}
+        times = in_turns({"C++ program": alone} | jobs, rounds=3)
+    weights = found["C++ program"]
+    for name, w in found.items():
+        yield name, times[name] | {"difference": abs(w - weights).max() / abs(weights).max()}

@@ -14,6 +14,10 @@ Name = TypeVar("Name")
 Results = Iterator[tuple[str, Any]]
 """What each part's ``run`` yields: named results that JSON can hold."""
 
+Job = Callable[[], dict[str, float]]
+"""One timed run of a program, which returns what it measured."""
+
+_SECONDS_FOR_REPEATS = 2.5
 DFSDCA = sys.executable, "-m", "dfsdca"
 PEER = sys.executable, Path(__file__).with_name("peer_jobs.py")
 # A child inherits its parent's peak memory, so a small process stands between them. Its first
@@ -44,17 +48,22 @@ def _medians(runs: list[dict[str, float]]) -> dict[str, float]:
     return {key: statistics.median(run[key] for run in runs) for key in runs[0]}
 
 
-def process(*words: object, budget: float = 6, most: int = 7, cores: int = 1) -> dict[str, float]:
-    """Returns the medians of as many runs of a process as ``budget`` seconds allow."""
-    runs: list[dict[str, float]] = []
-    while len(runs) < most and sum(run["seconds"] for run in runs) < budget:
-        runs.append(run_once(words, cores))
-    return _medians(runs)
+def process(*words: object, cores: int = 1) -> Job:
+    """Returns a job that runs a process, and reports its seconds and its peak megabytes.
+
+    A quick process is run a few times in a row, and the medians are reported.
+    """
+
+    def job() -> dict[str, float]:
+        runs = [run_once(words, cores)]
+        while len(runs) < 5 and sum(run["seconds"] for run in runs) < _SECONDS_FOR_REPEATS:
+            runs.append(run_once(words, cores))
+        return _medians(runs)
+
+    return job
 
 
-def in_turns(
-    jobs: Mapping[Name, Callable[[], dict[str, float]]], rounds: int
-) -> dict[Name, dict[str, float]]:
+def in_turns(jobs: Mapping[Name, Job], rounds: int = 2) -> dict[Name, dict[str, float]]:
     """Runs every job once in each round, and returns the medians of what each one reports."""
     results = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
     return {name: _medians([result[name] for result in results]) for name in jobs}

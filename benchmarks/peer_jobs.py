@@ -11,14 +11,7 @@ def vowpal_wabbit(train: str, model: str, *flags: str) -> None:
     Workspace(arg_list=["-d", train, "-f", model, *common, *flags]).finish()
 
 
-def fasttext(train: str, model: str, rate: str) -> None:
-    import fasttext
-
-    settings = {"lr": float(rate), "epoch": 25, "wordNgrams": 2, "thread": 1, "verbose": 0}
-    fasttext.train_supervised(train, **settings).save_model(model)
-
-
-def fasttext_with(train: str, model: str, settings: str) -> None:
+def fasttext(train: str, model: str, settings: str) -> None:
     """``settings`` is a JSON object of what differs from fastText's defaults."""
     import json
 

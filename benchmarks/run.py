@@ -16,28 +16,28 @@ from pathlib import Path
 from typing import Any
 
 RESULTS = Path(__file__).with_name("results.json")
-PARTS = (
-    "race",
-    "duel",
-    "threads",
-    "scaling",
-    "languages",
-    "across",
-    "files",
-    "vectorizers",
+TIMED_PARTS = (
     "classifiers",
-    "held_out",
-    "fasttext_files",
     "corpus_training",
     "corpus_scoring",
+    "vectorizers",
     "labels",
+    "race",
+    "threads",
+    "files",
+    "custom_loss",
+    "losses",
+    "regressor_cv",
+    "batches",
     "sums",
-    "convergence",
-    "quality",
-    "cluster",
-    "theory",
+    "cluster_text",
+    "languages",
+    "across",
 )
-QUICK_PARTS = ("duel", "files", "classifiers", "labels", "sums")
+# These measure accuracy, sizes and counts, so other work on the machine does not disturb them.
+UNTIMED_PARTS = ("held_out", "fasttext_files", "convergence", "sum_sweep", "cluster", "theory")
+PARTS = (*TIMED_PARTS, *UNTIMED_PARTS)
+QUICK_PARTS = ("race", "files", "classifiers", "labels", "sums")
 PACKAGES = (
     "numpy", "scipy", "scikit-learn", "liblinear-official", "snapml", "cyanure", "skglm", "dask",
     "vowpalwabbit", "fasttext-community", "omikuji",
@@ -83,13 +83,19 @@ def main() -> None:
 
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
     for part in args.parts or (QUICK_PARTS if args.quick else PARTS):
-        for name, exact in import_module(part).run(args, results.setdefault(part, {})):
+        for name, exact in import_module(part).run(args, results.get(part, {})):
             found = json.loads(json.dumps(exact), parse_float=lambda x: float(f"{float(x):.4g}"))
             print(f"{part}: {name}: {json.dumps(found)[:1000]}", flush=True)
             if not args.quick:
-                results[part][name] = found
-                results.setdefault("machines", {})[part] = machine()
-                RESULTS.write_text(_compact(results))
+                _keep(part, name, found)
+
+
+def _keep(part: str, name: str, found: Any) -> None:
+    """Adds one result to the file, which is read again in case another run has written to it."""
+    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    results.setdefault(part, {})[name] = found
+    results.setdefault("machines", {})[part] = machine()
+    RESULTS.write_text(_compact(results))
 
 
 def _compact(results: dict[str, Any]) -> str:

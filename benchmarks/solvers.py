@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, Ridge
-from sklearn.multiclass import OneVsRestClassifier
-from workloads import PATH, Workload
+from sklearn.linear_model import LogisticRegression, Ridge
+from workloads import Workload
 
-from dfsdca import SDCAClassifier, SDCAClassifierCV, SDCARegressor
+from dfsdca import SDCAClassifier, SDCARegressor
 
 Fit = Callable[[float], np.ndarray]
 MANY = 100_000  # Iterations: the tolerance alone stops a solver.
@@ -28,23 +27,8 @@ def estimator(work: Workload, **settings: Any) -> SDCAClassifier | SDCARegressor
     return SDCAClassifier(work.loss, l1_ratio=float(work.l1), **defaults | settings)
 
 
-def dfsdca(work: Workload, **settings: Any) -> Fit:
-    if work.kind != "path":
-        return lambda tol: estimator(work, tol=tol, **settings).fit(*work.Xy).coef_
-
-    def fit(tol: float) -> np.ndarray:
-        weights = []
-
-        class Recording(SDCAClassifierCV):
-            def _score_fold(self, fit: Any, *rest: Any) -> float:
-                weights.append(((fit.fold, fit.at), fit.solution.weights[:, 0]))
-                return super()._score_fold(fit, *rest)
-
-        defaults = {"fit_intercept": False, "random_state": 0}
-        Recording(Cs=PATH, cv=work.folds, tol=tol, **defaults | settings).fit(*work.Xy)
-        return np.array([w for *_, w in sorted(weights, key=lambda entry: entry[0])])
-
-    return fit
+def dfsdca(work: Workload) -> Fit:
+    return lambda tol: estimator(work, tol=tol).fit(*work.Xy).coef_
 
 
 def liblinear(work: Workload, dual: bool) -> Fit | None:
@@ -56,12 +40,10 @@ def liblinear(work: Workload, dual: bool) -> Fit | None:
     if work.kind == "softmax" or solver is None:
         return None
     X, y = sp.csr_matrix(work.Xy[0]), work.Xy[1]
-    path = work.kind == "path"
-    subsets = [train_rows for train_rows, _ in work.folds] if path else [np.arange(len(y))]
-    problems = [problem(y[rows].astype(float), X[rows]) for rows in subsets]
+    data = problem(y.astype(float), X)
 
-    def weights(data: Any, C: float, tol: float) -> np.ndarray:
-        model = train(data, f"-s {solver} -c {C} -e {tol} -q")
+    def fit(tol: float) -> np.ndarray:
+        model = train(data, f"-s {solver} -c {work.C} -e {tol} -q")
         labels = np.array(model.get_labels())
         columns = 1 if len(labels) == 2 else len(labels)
         found = np.ctypeslib.as_array(model.w, (model.nr_feature, columns)).T
@@ -69,34 +51,14 @@ def liblinear(work: Workload, dual: bool) -> Fit | None:
         padded[:, : model.nr_feature] = found
         return padded[labels.argsort()] if columns > 1 else padded * (2 * labels[0] - 1)
 
-    Cs = PATH if path else [work.C]
-    return lambda tol: np.vstack([weights(data, C, tol) for data in problems for C in Cs])
+    return fit
 
 
 def scikit_learn(work: Workload, solver: str) -> Fit | None:
-    if work.loss != "logistic" or work.l1:
+    if work.loss != "logistic" or work.l1 or work.kind == "ovr":
         return None  # LinearSVC is LIBLINEAR.
     settings = {"solver": solver, "fit_intercept": False, "max_iter": MANY, "random_state": 0}
-
-    def fit(tol: float) -> np.ndarray:
-        if work.kind == "path":
-            search = LogisticRegressionCV(
-                Cs=PATH,
-                cv=work.folds,
-                tol=tol,
-                l1_ratios=(0,),
-                use_legacy_attributes=False,
-                **settings,
-            )
-            return search.fit(*work.Xy).coefs_paths_.reshape(-1, work.Xy[0].shape[1])
-        model = LogisticRegression(C=work.C, tol=tol, **settings)
-        if work.kind == "ovr":
-            return np.vstack(
-                [m.coef_ for m in OneVsRestClassifier(model).fit(*work.Xy).estimators_]
-            )
-        return model.fit(*work.Xy).coef_
-
-    return fit
+    return lambda tol: LogisticRegression(C=work.C, tol=tol, **settings).fit(*work.Xy).coef_
 
 
 def ridge(work: Workload) -> Fit | None:
@@ -137,7 +99,7 @@ def snapml(work: Workload) -> Fit | None:
 def cyanure(work: Workload) -> Fit | None:
     from cyanure.estimators import Classifier
 
-    if work.kind == "path" or not is_smooth_classifier(work):
+    if not is_smooth_classifier(work):
         return None
     X, y = work.Xy
     X = sp.csr_matrix(X) if sp.issparse(X) else X

@@ -9,17 +9,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logsumexp
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import StratifiedKFold
 from sklearn.svm import LinearSVC
 
 from dfsdca import SDCAClassifier
 
-PATH = np.logspace(-4, 4, 10)  # The default grid of LogisticRegressionCV.
-
 
 @dataclass
 class Workload:
-    """No intercept. ``kind`` is "binary", "ovr", "softmax", or "path" for 10 C x 5 folds."""
+    """No intercept. ``kind`` is "binary", "ovr" or "softmax"."""
 
     name: str
     data: str
@@ -33,15 +30,8 @@ class Workload:
     def Xy(self) -> datasets.Data:
         return datasets.load(self.data)
 
-    @cached_property
-    def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return list(StratifiedKFold(5).split(*self.Xy))
-
     def parts(self) -> list["Objective"]:
         X, y = self.Xy
-        if self.kind == "path":
-            trains = [(X[train], 2.0 * y[train] - 1) for train, _ in self.folds]
-            return [Objective(*train, C, self.loss) for train in trains for C in PATH]
         if self.kind == "softmax":
             return [Objective(X, np.eye(y.max() + 1)[y], self.C, "softmax")]
         if self.loss == "squared":
@@ -57,14 +47,12 @@ class Workload:
         return datasets.cached(key, lambda: np.array([part.optimum() for part in self.parts()]))
 
     def error(self, coef: np.ndarray) -> float:
-        """The relative suboptimality of weights with a row for each output, or each (fold, C).
+        """The relative suboptimality of weights with a row for each output.
 
-        One-vs-rest objectives are summed. On a path, the worst fit counts.
+        One-vs-rest objectives are summed.
         """
         weights = [coef.T] if self.kind == "softmax" else np.atleast_2d(coef)
         values = np.array([p.evaluate(w)[0] for p, w in zip(self.parts(), weights, strict=True)])
-        if self.kind == "path":
-            return float(np.max(values / self.optima - 1))
         return float(values.sum() / self.optima.sum() - 1)
 
 
@@ -153,12 +141,10 @@ WORKLOADS = [
     Workload("imdb-bigrams, C = 10", "imdb-bigrams", 10),
     Workload("imdb-counts, C = 1", "imdb-counts", 1),
     Workload("wordnet-nouns, C = 10", "wordnet-nouns", 10),
-    Workload("wordnet, one-vs-rest, C = 10", "wordnet", 10, "ovr"),
     Workload("wordnet, softmax, C = 10", "wordnet", 10, "softmax"),
     Workload("fashion, C = 1", "fashion", 1),
     Workload("imdb, squared hinge, C = 1", "imdb", 1, loss="squared_hinge"),
     Workload("wordnet, squared hinge, C = 1", "wordnet", 1, "ovr", "squared_hinge"),
-    Workload("imdb, 10 C x 5 folds", "imdb", 1, "path"),
     Workload("imdb, hinge, C = 1", "imdb", 1, loss="hinge", accuracy=1e-5),
     Workload("imdb, L1, C = 1", "imdb", 1, l1=True, accuracy=1e-5),
     Workload("imdb, L1, C = 10", "imdb", 10, l1=True, accuracy=1e-5),

@@ -1,5 +1,6 @@
 """The Python in the manual runs, its links lead somewhere, and public names have docstrings."""
 
+import importlib
 import inspect
 import re
 import subprocess
@@ -38,6 +39,13 @@ def test_snippets_run(page, tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[page])
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_figures_are_those_of_the_benchmarks(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    report = importlib.import_module("report")
+    assert "<!-- speeds -->" in PAGES[ROOT / "README.md"]
+    assert [page.name for page in report.PAGES if report.with_figures(page) != PAGES[page]] == []
 
 
 @pytest.mark.parametrize("module", [dfsdca, dfsdca.dask, dfsdca.text])

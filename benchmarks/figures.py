@@ -1,0 +1,54 @@
+"""The manual's plots of results.json."""
+
+from plots import new_figure, save
+from tables import Found
+
+WHOLE_JOBS = {
+    "imdb": ("classifiers", "20,000 reviews, 27 MB"),
+    "banking77": ("classifiers", "10,003 queries in 77 classes"),
+    "kernel-170k": ("corpus_training", "a corpus of 255 MB"),
+    "languages": ("corpus_training", "790,000 strings in 88 languages"),
+}
+COLOURS = {"dfsdca": "C0", "fastText": "C1", "scikit-learn": "C2", "Vowpal": "C3"}
+
+
+def draw_whole_job(results: Found) -> None:
+    """Plots each program's accuracy against its training time, labelled with its model's size."""
+    figure, panels = new_figure(2, 2)
+    for axes, (data, (part, description)) in zip(panels, WHOLE_JOBS.items(), strict=True):
+        programs = {k: v for k, v in results[part][data].items() if "two cores" not in k}
+        for name, found in programs.items():
+            point = found["seconds"], 100 * found["accuracy"]
+            colour = next(colour for key, colour in COLOURS.items() if name.startswith(key))
+            axes.scatter(*point, s=25 + 14 * found["size"] ** 0.5, color=colour, alpha=0.8)
+            label = f"{name}\n{found['size']:,.{int(found['size'] < 10)}f} MB"
+            axes.annotate(label, point, (0, -32), textcoords="offset points", ha="center", size=8)
+        times = [found["seconds"] for found in programs.values()]
+        accuracies = [100 * found["accuracy"] for found in programs.values()]
+        margin = max(max(accuracies) - min(accuracies), 2) / 4
+        axes.set(
+            title=f"{data}: {description}",
+            xscale="log",
+            xlim=(min(times) / 3, max(times) * 3),
+            ylim=(min(accuracies) - 1.5 * margin, max(accuracies) + margin / 2),
+            xlabel="seconds to train on one core",
+            ylabel="accuracy, %",
+        )
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
+    save(figure, "whole-job")
+
+
+def draw_languages(results: Found) -> None:
+    figure, (axes,) = new_figure(1)
+    figure.set_size_inches(8, 4)
+    for name, runs in results["across"].items():
+        axes.loglog(
+            *zip(*((t, max(e, 1e-12)) for t, e in runs), strict=True),
+            "o-",
+            label=name,
+            markersize=4,
+        )
+    axes.set(xlabel="seconds", ylabel="relative suboptimality", title="imdb, C = 10, in benchopt")
+    figure.legend(loc="outside right center")
+    save(figure, "languages")
