@@ -66,10 +66,10 @@ class Terms:
 
     def epochs(self, lam: float, step: Any, limit: float = 3e6) -> float:
         """To a gradient of a thousandth of the first, as the median over three seeds."""
-        runs = [
-            minimize(self.sum, lam, step=step, tol=1e-3, max_iter=int(limit), random_state=k)
-            for k in range(3)
-        ]
+        # Naming a sampling keeps the automatic steps from handing over to the quasi-Newton method.
+        sampling = "shuffle" if step == "auto" else "auto"
+        settings = {"step": step, "sampling": sampling, "tol": 1e-3, "max_iter": int(limit)}
+        runs = [minimize(self.sum, lam, random_state=k, **settings) for k in range(3)]
         return float(np.median([found.nit if found.success else np.inf for found in runs]))
 
 

@@ -2,6 +2,10 @@ set(DFSDCA_SANITIZE "" CACHE STRING "Sanitizers for the tests, such as address,u
 if(DFSDCA_SANITIZE)
   add_compile_options(-fsanitize=${DFSDCA_SANITIZE} -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${DFSDCA_SANITIZE})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # Calling each check of an address, and not inlining it, makes the tests quicker to compile.
+    add_compile_options(--param=asan-instrumentation-with-call-threshold=0)
+  endif()
 endif()
 
 # Each file test_NAME.cpp is a program, which CTest knows as NAME.
