@@ -63,7 +63,7 @@ def compare(train: Data, test: Data) -> Results:
         }
         accuracies = {key: calls[key]().score(*test) for key in ("one fit", "dfsdca")}
         accuracies["SGDClassifier"] = peer_accuracies[alpha]
-        seconds = alternate(calls, least=1)
+        seconds = alternate(calls, budget=0, least=2)
         found = {key: {"accuracy": accuracies[key], "seconds": seconds[key]} for key in calls}
         found["SGDClassifier"]["alpha"] = alpha
         yield name, found

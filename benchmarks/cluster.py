@@ -1,4 +1,7 @@
-"""Rounds and bytes on local Dask workers, beside L-BFGS on the same blocks."""
+"""Rounds and bytes on local Dask workers, beside L-BFGS on the same blocks.
+
+Nothing is timed, because workers that share a few cores say nothing of a cluster's speed.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -11,8 +14,7 @@ import datasets
 import numpy as np
 import scipy.sparse as sp
 from distributed import Client, LocalCluster, wait
-from measure import Results, timed
-from scaling import zipf_rows
+from measure import Results
 from scipy.optimize import minimize
 from scipy.special import expit
 
@@ -85,9 +87,20 @@ def lbfgs(client: Client, blocks: list[Any], optimum: float) -> dict[str, float]
 
 def ours(X: da.Array, y: Any, tol: float) -> dict[str, float]:
     model, before = DaskSDCAClassifier(tol=tol, random_state=0), loopback_megabytes()
-    seconds, _ = timed(lambda: model.fit(X, y))
+    model.fit(X, y)
     traffic = loopback_megabytes() - before
-    return {"rounds": model.n_rounds_, "megabytes": traffic, "seconds": seconds, "gap": model.gap_}
+    return {"rounds": model.n_rounds_, "megabytes": traffic, "gap": model.gap_}
+
+
+def zipf_rows(n: int, d: int, per_row: int = 50, seed: int = 0) -> datasets.Data:
+    """Returns rows whose columns follow Zipf's law. Every seed has the same true weights."""
+    rng, truth = np.random.default_rng([seed, 1]), np.random.default_rng(0).normal(size=d)
+    columns = (d ** rng.random(n * per_row)).astype(np.int32) - 1
+    X = sp.csr_matrix(
+        (np.full(n * per_row, per_row**-0.5), columns, np.arange(n + 1) * per_row), (n, d)
+    )
+    X.sum_duplicates()
+    return X, X @ truth + rng.normal(0, 0.3, n) > 0
 
 
 def larger_than_a_worker() -> dict[str, float]:
@@ -101,16 +114,14 @@ def larger_than_a_worker() -> dict[str, float]:
     size = count * (first.data.nbytes + first.indices.nbytes + first.indptr.nbytes)
     with workers(4, memory_limit=limit):
         found = ours(X, y, 1e-4)
-    del found["seconds"]  # Four workers that spill to one disk say nothing of a cluster's speed.
     return found | {"rows": count * rows, "data": size / 1e6, "limit": limit / 1e6}
 
 
 def run(*_: object) -> Results:
     X, y = datasets.load("imdb")
     optimum = SDCAClassifier(tol=1e-11).fit(X, y).objective_ * len(y)
-    seconds, _ = timed(lambda: SDCAClassifier(tol=ACCURACY).fit(X, y))
     blocks = [(X[rows], 2.0 * y[rows] - 1) for rows in np.array_split(np.arange(len(y)), 8)]
-    for count in (2, 4, 8):
+    for count in (2, 4):
         with workers(count) as client:
             placed = da.from_array(X, chunks=(len(y) // 8, -1), asarray=False).persist()
             wait(placed)
@@ -118,6 +129,6 @@ def run(*_: object) -> Results:
             before = loopback_megabytes()
             DaskSDCAClassifier(tol=2).fit(placed, y)  # Ends at once, after the shuffle.
             shuffle = loopback_megabytes() - before
-            found = ours(placed, y, ACCURACY) | {"shuffle": shuffle, "local_seconds": seconds}
+            found = ours(placed, y, ACCURACY) | {"shuffle": shuffle}
             yield f"{count} workers", found | {"lbfgs": lbfgs(client, blocks, optimum)}
     yield "large", larger_than_a_worker()

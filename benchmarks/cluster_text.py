@@ -58,7 +58,7 @@ def on_one_machine(folder: Path, test: pd.DataFrame) -> dict[str, float]:
     return {"seconds": seconds} | judged(classifier, test)
 
 
-def compare(train: Path, test_path: Path, rounds: int = 3) -> dict[str, dict[str, float]]:
+def compare(train: Path, test_path: Path, rounds: int = 2) -> dict[str, dict[str, float]]:
     """Both sides read the same files, and have as many threads."""
     folder, test = sorted_parquet(train), as_frame(test_path)
     with workers(WORKERS):

@@ -15,7 +15,7 @@ from dfsdca import Quantile, SDCARegressor
 QUANTILE = 0.9
 ALPHA = 1e-4  # The L1 penalty for each row, as QuantileRegressor states it.
 TABLE_TOL = 1e-6  # The peer's answer is exact, so on the table we prove a gap too small to matter.
-PEER_SECONDS = 120.0  # On text, the peer is given up on after this long.
+PEER_SECONDS = 30.0  # On text, the peer is given up on after this long.
 
 
 def table(rows: int = 8000, columns: int = 20) -> datasets.Data:
@@ -54,7 +54,7 @@ def on_table(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
     """Returns the seconds of each, and by what share our objective exceeds the peer's."""
     calls = {"dfsdca": partial(ours, X, y, tol=TABLE_TOL), "peer": partial(peer, X, y)}
     objectives = {name: objective(call(), X, y) for name, call in calls.items()}  # This warms both.
-    return alternate(calls) | {"excess": objectives["dfsdca"] / objectives["peer"] - 1}
+    return alternate(calls, least=2) | {"excess": objectives["dfsdca"] / objectives["peer"] - 1}
 
 
 def on_text(X: Any, y: np.ndarray, peer_seconds: float = PEER_SECONDS) -> dict[str, float | None]:

@@ -184,6 +184,44 @@ def custom_loss(results: Found) -> str:
     return table("Loss|dfsdca|L-BFGS-B|Speed-up", rows)
 
 
+def losses(results: Found) -> str:
+    on_table, on_text = (results["losses"][f"Quantile on {data}"] for data in ("a table", "imdb"))
+    speedup = f"{on_table['peer'] / on_table['dfsdca']:.0f}x"
+    peer = "Stopped after 30 s" if on_text["peer"] is None else seconds(on_text["peer"])
+    rows = (
+        ("8,000 x 20, L1", seconds(on_table["dfsdca"]), seconds(on_table["peer"]), speedup),
+        ("imdb, L1", seconds(on_text["dfsdca"]), peer, ""),
+        ("imdb, L2", seconds(on_text["dfsdca with L2"]), "It has no L2 penalty", ""),
+    )
+    return table("Data and penalty|dfsdca|`QuantileRegressor`|Speed-up", rows)
+
+
+def regressor_cv(results: Found) -> str:
+    rows = []
+    for name, found in results["regressor_cv"].items():
+        ours, theirs = found["dfsdca"], found["ElasticNetCV"]
+        ratio = f"{ours['seconds'] / theirs['seconds']:.2f}"
+        rows.append((name, f"{ours['r2']:.3f}", f"{theirs['r2']:.3f}", ratio))
+    return table("Table|Our R²|`ElasticNetCV`'s R²|Our time over its time", rows)
+
+
+def batches(results: Found) -> str:
+    def cell(found: Found) -> str:
+        return f"{percent(found['accuracy'])}% in {seconds(found['seconds'])}"
+
+    rows = ((name, *map(cell, found.values())) for name, found in results["batches"].items())
+    return table("Data and batches|One fit|`partial_fit`|`SGDClassifier`", rows)
+
+
+def sum_sweep(results: Found) -> str:
+    by_kind = results["sum_sweep"]
+    rows = (
+        (measure[0].upper() + measure[1:], *(found[measure] for found in by_kind.values()))
+        for measure in by_kind["All"]
+    )
+    return table("|".join(["Measure", *by_kind]), rows).replace("| None", "| Half never did")
+
+
 def sums(results: Found) -> str:
     rows = (
         (terms, name, f"{passes:.0f}" if passes else "", seconds(time))
@@ -207,17 +245,29 @@ def theory(results: Found) -> str:
 
 
 def cluster(results: Found) -> str:
-    return table(
-        "Cluster|Rounds, certified|Traffic|Of which set-up|Time|"
-        "L-BFGS: rounds to 1e-6|Traffic|Rounds to prove it",
+    rows = []
+    for name, found in results["cluster"].items():
+        if name != "large":
+            peer = found["lbfgs"]
+            ours = found["rounds"], f"{found['megabytes']:.0f} MB", f"{found['shuffle']:.0f} MB"
+            theirs = peer["rounds"], f"{peer['megabytes']:.0f} MB", peer["certified"]
+            rows.append((name, *ours, *theirs))
+    heading = "Cluster|Rounds, certified|Traffic|Of which set-up"
+    return table(f"{heading}|L-BFGS: rounds to 1e-6|Traffic|Rounds to prove it", rows)
+
+
+def cluster_text(results: Found) -> str:
+    rows = (
         (
-            (name, v["rounds"], f"{v['megabytes']:.0f} MB", f"{v['shuffle']:.0f} MB",
-             seconds(v["seconds"]), v["lbfgs"]["rounds"], f"{v['lbfgs']['megabytes']:.0f} MB",
-             v["lbfgs"]["certified"])
-            for name, v in results["cluster"].items()
-            if name != "large"
-        ),
-    )  # fmt: skip
+            name,
+            percent(found["accuracy"]),
+            seconds(found["seconds"]),
+            f"{found['rounds']:.0f}" if "rounds" in found else "",
+            f"{found['megabytes']:,.0f} MB" if "rounds" in found else "",
+        )
+        for name, found in results["cluster_text"]["kernel-170k"].items()
+    )
+    return table("Trained on|Accuracy, %|Time|Rounds|Traffic", rows)
 
 
 def large(results: Found) -> str:
