@@ -163,3 +163,12 @@ def papers_box(grad, alpha0, lam, eta, order):
         alpha[i] = alpha[i] - eta * lam * n * v
         w = w - eta * v
     return w, alpha
+
+
+# A pinned pickle of a CustomLoss names these two functions.
+def log_cosh(scores, targets):
+    return np.logaddexp(scores - targets, targets - scores)
+
+
+def log_cosh_slope(scores, targets):
+    return np.tanh(scores - targets)

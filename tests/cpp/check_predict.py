@@ -38,6 +38,12 @@ def check_predictions(path, texts, labels, probabilities):
     np.testing.assert_allclose([float(row[-1]) for row in rows], highest, 1e-5)
 
 
+def check_values(path, texts, predictions):
+    """For a regression, the example prints each text's prediction."""
+    output = subprocess.check_output([EXAMPLE, path], input="\n".join(texts).encode())
+    np.testing.assert_allclose(list(map(float, output.split())), predictions, 1e-5)
+
+
 def check_new_models(path):
     awkward = awkward_texts(np.random.default_rng(0), 200, False)
     for (texts, labels), settings in [
@@ -64,16 +70,18 @@ def check_regressions(path):
     for loss in ("quantile", "epsilon_insensitive", "tweedie", "cross_entropy"):
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             assert main(["train", str(data), str(path), "--loss", loss]) == 0
-        output = subprocess.check_output([EXAMPLE, path], input="\n".join(texts).encode())
-        np.testing.assert_allclose(
-            list(map(float, output.split())), load_model(path).predict(texts), 1e-5
-        )
+        check_values(path, texts, load_model(path).predict(texts))
 
 
 def check_released_models():
-    for name, released in RELEASED_RESULTS.items():
-        path = altered_models.RELEASED / f"v2-{name}.model"
-        check_predictions(path, released["texts"], released["labels"], released["probabilities"])
+    for version in ("v2", "v3"):
+        results = json.loads((altered_models.RELEASED / f"{version}-expected.json").read_bytes())
+        for name, then in results.items():
+            path = altered_models.RELEASED / f"{version}-{name}.model"
+            if "predictions" in then:
+                check_values(path, then["texts"], then["predictions"])
+            else:
+                check_predictions(path, then["texts"], then["labels"], then["probabilities"])
 
 
 def both_accept(path, name, content):

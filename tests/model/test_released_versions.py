@@ -1,6 +1,6 @@
-"""The files and pickles of the release that wrote format version 2 predict what they did then.
+"""The files and pickles of the releases that wrote format versions 2 and 3 predict as they did.
 
-That release wrote the files in ``released``, and they are never written again.
+Those releases wrote the files in ``released``, and they are never written again.
 """
 
 import json
@@ -16,8 +16,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dfsdca import load_model, minimize, save_model
 
 RELEASED = Path(__file__).with_name("released")
-EXPECTED = json.loads((RELEASED / "v2-expected.json").read_text(encoding="utf-8"))
-PICKLED = [
+EXPECTED = {
+    f"{version}-{name}": results
+    for version in ("v2", "v3")
+    for name, results in json.loads((RELEASED / f"{version}-expected.json").read_bytes()).items()
+}
+PICKLED_IN_3 = ["text-corpus", "model", "quantile", "regressor-cv", "custom"]
+PICKLED_IN_2 = [
     *["text-binary", "text-softmax", "text-multilabel", "classifier-cv", "regressor", "pipeline"],
     *["model-hashed", "model-multilabel", "model-pipeline", "model-svmlight"],
     *["count", "count-pattern", "count-given", "tfidf", "tfidf-characters", "hashing"],
@@ -27,16 +32,19 @@ needs_numpy_2_pickles = pytest.mark.skipif(np.__version__ < "1.26", reason="NumP
 pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle")
 
 
-def pickled(name):
-    return pickle.loads((RELEASED / "v2.pickle").read_bytes())[name]
+def pickled(name, version=2):
+    return pickle.loads((RELEASED / f"v{version}.pickle").read_bytes())[name]
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_model_file_predicts_what_it_did(name, tmp_path):
-    expected, original = EXPECTED[name], load_model(RELEASED / f"v2-{name}.model")
+    expected, original = EXPECTED[name], load_model(RELEASED / f"{name}.model")
     save_model(original, tmp_path / "again")
     texts = expected["texts"]
     for model in (original, load_model(tmp_path / "again"), pickle.loads(pickle.dumps(original))):
+        if model.task == "regression":
+            assert_allclose(model.predict(texts), expected["predictions"], rtol=1e-12)
+            continue
         scores = model.decision_function(texts).reshape(len(texts), -1)
         assert_allclose(scores, expected["scores"], rtol=1e-12, atol=1e-13)
         assert_allclose(model.predict_proba(texts), expected["probabilities"], rtol=1e-11)
@@ -51,13 +59,23 @@ def test_a_model_file_predicts_what_it_did(name, tmp_path):
 
 
 @needs_numpy_2_pickles
-@pytest.mark.parametrize("name", PICKLED)
-def test_a_pickle_predicts_what_it_did(name):
-    content, method, inputs, expected = pickled(name)
+@pytest.mark.parametrize(
+    ("name", "version"), [(name, 2) for name in PICKLED_IN_2] + [(name, 3) for name in PICKLED_IN_3]
+)
+def test_a_pickle_predicts_what_it_did(name, version):
+    content, method, inputs, expected = pickled(name, version)
     original = pickle.loads(content)
     for fitted in (original, pickle.loads(pickle.dumps(original))):
         result = getattr(fitted, method)(inputs)
         assert_allclose(result.toarray() if sp.issparse(result) else result, expected, atol=1e-13)
+
+
+@needs_numpy_2_pickles
+@pytest.mark.parametrize("name", ["batches-narrow", "batches-wide"])
+def test_a_pickle_goes_on_learning_from_batches_as_it_did(name):
+    content, X, y, expected = pickled(name, 3)
+    scores = pickle.loads(content).partial_fit(X, y).decision_function(X)
+    assert_allclose(scores, expected, atol=1e-3)
 
 
 @needs_numpy_2_pickles
