@@ -315,3 +315,13 @@ def test_refused_settings(model, cause):
     assert not hasattr(model, "partial_fit")
     with pytest.raises(ValueError, match=cause):
         model.partial_fit(*table())
+
+
+def test_a_log_link_that_predicts_far_too_much_warns():
+    X, y = np.linspace(0, 1, 50)[:, None], np.exp(3 * np.linspace(0, 1, 50))
+    model = SDCARegressor("poisson").partial_fit(X, y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.partial_fit(X, y).partial_fit(X[:1], [0.0])
+    with pytest.warns(UserWarning, match="over a thousand times its largest target"):
+        model.partial_fit([[10.0]], [20.0])

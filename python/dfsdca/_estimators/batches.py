@@ -1,5 +1,6 @@
 """What ``partial_fit`` shares between the classifier and the regressor."""
 
+import warnings
 from collections.abc import Callable
 from copy import copy
 from types import MethodType
@@ -25,6 +26,7 @@ from dfsdca._training.online.learner import (
     is_too_small_to_follow_zeros,
     learn,
     no_curvature,
+    predicts_far_too_much,
 )
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -138,6 +140,13 @@ class BatchEstimator(LinearEstimator):
             if starts_again:
                 self._curvature = None
             model, curvature = self._model_so_far(rows, labels.targets.outputs)
+            if predicts_far_too_much(objective, rows, labels.targets, model):
+                warnings.warn(
+                    "the model so far predicts values for this batch that are over a thousand "
+                    "times its largest target, so it overfits. Lower C, or divide y by its mean.",
+                    UserWarning,
+                    stacklevel=3,
+                )
             with progress(options, bool(self.verbose)) as watched:
                 update = learn(
                     objective,

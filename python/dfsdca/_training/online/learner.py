@@ -83,6 +83,22 @@ def is_too_small_to_follow_zeros(objective: Objective, targets: Targets) -> bool
     return not has_only_zeros(targets) and bool(targets.values.max() < _SMALL_TARGET)
 
 
+def predicts_far_too_much(
+    objective: Objective, rows: Rows, targets: Targets, model: Solution
+) -> bool:
+    """Whether a model with a log link predicts a thousand times any target of these new rows.
+
+    The exponential turns the errors of the batches' approximation into such factors. A prediction
+    that is within that factor of the model's own baseline does not count, as a batch may be zeros.
+    """
+    if targets.values is None or loss_traits(objective.loss).link != "log":
+        return False
+    highest_scores = (rows.dot(model.weights) + model.intercepts).max(axis=0)
+    with np.errstate(divide="ignore"):
+        plausible_scores = np.maximum(np.log(targets.values.max(axis=0)), model.intercepts)
+    return bool((highest_scores > plausible_scores + np.log(1000)).any())
+
+
 def learn(
     objective: Objective,
     rows: Rows,
