@@ -1,5 +1,6 @@
 """Sample weights, intercepts and bounds of a ``LinearLoss``, against scikit-learn and SciPy."""
 
+import pickle
 import warnings
 from functools import partial
 
@@ -93,7 +94,8 @@ def test_bounds_on_signs_keep_one_number_for_each_sparse_row(upward):
     data, seen = X.data.copy(), []
     terms = LinearLoss(X, Y - 3, "squared")
     found = minimize(terms, 0.01, bounds=(low, high), tol=1e-12, callback=seen.append)
-    assert found.alpha.shape == (200,)
+    assert "alpha" not in found  # The table of vectors is made only when it is read.
+    assert found.alpha.shape == X.shape
     assert_allclose(found.x, bounded_ridge(X, Y - 3, 0.01, low, high), atol=1e-5)
     assert_allclose(seen[-1].x, found.x, atol=1e-4)  # An epoch may go on after its callback.
     assert_array_equal(X.data, data)
@@ -114,6 +116,9 @@ def test_vector_pseudo_duals_are_still_taken_and_given():
     sparse = LinearLoss(sp.csr_matrix(rows), labels)
     again = minimize(sparse, 0.1, bounds=(None, 0), alpha0=dense.alpha)
     assert (dense.alpha.shape, again.alpha.shape, again.nit) == ((50, 4), (50, 4), 0)
+    found = pickle.loads(pickle.dumps(minimize(sparse, 0.1, bounds=(None, 0), tol=1e-12)))
+    slopes = -np.where(labels, 1, -1) / (1 + np.exp(np.where(labels, 1, -1) * (rows @ found.x)))
+    assert_allclose(found.alpha, -slopes[:, None] * rows, atol=1e-4)
 
 
 def test_going_dense_is_announced_before_any_step():

@@ -89,7 +89,7 @@ class LinearSolve:
         self, terms: LinearLoss, form: LinearForm, regulariser: Regulariser, starts_from_alpha: bool
     ) -> None:
         self._terms = terms
-        self._form = form
+        self.form = form
         self._regulariser = regulariser
         # X is checked again, because the user may have changed it.
         rows = Rows(form.matrix(terms))
@@ -113,7 +113,7 @@ class LinearSolve:
             self._start = Start.WEIGHTS
 
     def x(self) -> Floats:
-        return self._form.variables(self._model)
+        return self.form.variables(self._model)
 
     def run(self, options: Options) -> Report:
         """Solves. Unless the caller chose the steps, a result above the start gives way to it."""
@@ -123,7 +123,7 @@ class LinearSolve:
         report = solve(self._problem, self._model, options, self._start)
         objective = self._objective(first)
         if objective < report.last["objective"] - _ROUNDING * abs(objective):
-            self._form.assign(self._model, first)
+            self.form.assign(self._model, first)
             self._report_start(report, objective)
         return report
 
@@ -134,14 +134,14 @@ class LinearSolve:
         if self._start == Start.ALPHA and regulariser.lam > 0:
             mean = terms._matrix().T @ (terms._weights() * self.alpha) / terms.n
             shrunk = mean - mean.clip(-regulariser.l1, regulariser.l1)
-            x = self._form.penalised * shrunk / regulariser.lam
+            x = self.form.penalised * shrunk / regulariser.lam
         return x.clip(*regulariser.bounds(terms.d))
 
     def _objective(self, x: Floats) -> float:
         terms, regulariser = self._terms, self._regulariser
         scores = Rows(terms._X).dot(x[:, None]) if x.any() else np.zeros((terms.n, 1))
         losses = terms._loss._values(scores, terms._targets.dense(np.arange(terms.n)))[:, 0]
-        counted = x[self._form.penalised]
+        counted = x[self.form.penalised]
         with np.errstate(over="ignore", invalid="ignore"):
             penalty = regulariser.lam / 2 * counted @ counted + regulariser.l1 * abs(counted).sum()
             return float(terms._weights() @ losses / terms.n + penalty)

@@ -14,6 +14,7 @@ from dfsdca._solver.options import Options, parse_options
 from dfsdca._solver.problems import FiniteSum, LinearLoss
 from dfsdca._solver.regulariser import Regulariser
 from dfsdca._solver.report import Report
+from dfsdca._solver.vector_alpha import ResultWithVectorAlpha
 from dfsdca._support.memory import require_memory
 from dfsdca._support.types import Floats, Seed, is_sparse
 
@@ -93,8 +94,8 @@ def minimize(
             The solution.
         alpha : array of shape (n, d), or (n,) for a ``LinearLoss``
             The last pseudo-duals, which can be the ``alpha0`` of another call. A ``LinearLoss``
-            that is solved as a general sum has shape (n, d). That happens with most bounds but
-            ``(0, None)``, and with unpenalized variables other than an intercept.
+            has shape (n, d) with most bounds but ``(0, None)``, and with unpenalized variables
+            other than an intercept.
         fun : float
             ``P(x)``, or NaN if the problem has no ``value``.
         gap : float
@@ -151,14 +152,21 @@ def minimize(
     solve = _prepare(problem, regulariser, alpha0, options)
     options.certify_every_epoch = isinstance(solve, LinearSolve) or callback is not None
 
+    sparse_rows = None
+    if isinstance(solve, LinearSolve) and isinstance(problem, LinearLoss):
+        sparse_rows = problem._matrix() if _has_vector_alpha(problem, solve.form) else None
+
     def result(record: dict[str, Any], alpha: Floats) -> OptimizeResult:
-        return OptimizeResult(
-            x=solve.x(),
-            alpha=alpha,
-            fun=record["objective"],
-            gap=record["gap"],
-            nit=record["epoch"],
-        )
+        items = {
+            "x": solve.x(),
+            "fun": record["objective"],
+            "gap": record["gap"],
+            "nit": record["epoch"],
+        }
+        if sparse_rows is None:
+            return OptimizeResult(items, alpha=alpha)
+        assert isinstance(problem, LinearLoss)
+        return ResultWithVectorAlpha(items, _rows=sparse_rows, _factors=problem._weights() * alpha)
 
     if callback is not None:
 
@@ -234,13 +242,18 @@ def _prepare(
     return general
 
 
+def _has_vector_alpha(terms: LinearLoss, form: LinearForm) -> bool:
+    """Whether the result's ``alpha`` has shape (n, d), whichever solver takes the bounds."""
+    return form.negates and form.constant is None and not loss_traits(terms._loss).has_kink
+
+
 def _keeps_vector_duals(terms: LinearLoss, form: LinearForm, alpha0: Any, options: Options) -> bool:
     """Whether bounds from above are left to the general solver, though the linear one takes them.
 
-    Programs rely on that solver's steps, and on its ``alpha`` of shape (n, d). So only a default
-    solve on sparse rows, where that shape is ruinous, or one that it cannot do, goes to the other.
+    Programs rely on that solver's steps. So only a default solve on sparse rows, where its cost is
+    ruinous, or one that it cannot do, goes to the other.
     """
-    if not form.negates or form.constant is not None or loss_traits(terms._loss).has_kink:
+    if not _has_vector_alpha(terms, form):
         return False
     chooses_steps = options.step not in ("auto", "curvature") or options.sampling == "given"
     has_vector_start = alpha0 is not None and np.shape(alpha0) != (terms.n,)
