@@ -108,7 +108,9 @@ def test_a_class_that_may_be_a_missing_value_gets_a_notice(missing, caplog):
 @pytest.mark.parametrize("write", [as_jsonl, as_csv, as_parquet])
 def test_an_object_of_scores(write):
     scores = [{"tea": 0.9 * ("tea" in x), "milk": 0.6 * ("milk" in x)} for x in TEXTS]
-    expected = [[name for name in ("tea", "milk") if name in text] for text in TEXTS]
+    # The labels keep the file's order, and older PyArrow sorts the keys as it writes them.
+    names = [field.name for field in pa.array(scores).type] if write is as_parquet else scores[0]
+    expected = [[name for name in names if name in text] for text in TEXTS]
     assert load(write, cats=scores, source=[*"ababab"])[1] == expected
 
 

@@ -190,7 +190,7 @@ def test_a_wrong_header_with_a_right_checksum_is_refused_or_works(path, name):
     assert 100 < refused < 500
 
 
-@pytest.mark.parametrize("kind", [pa.table, pa.record_batch, pl.DataFrame, pd.DataFrame])
+@pytest.mark.parametrize("kind", [pa.table, pa.RecordBatch.from_pydict, pl.DataFrame, pd.DataFrame])
 def test_a_model_predicts_on_the_table_that_it_was_trained_on(kind, tmp_path):
     X, y = table(d=3)
     columns = {"a": X[:, 0], "column_names": X[:, 1], "c": (X[:, 2] > 0).astype(int)}

@@ -41,7 +41,11 @@ def scipys_optimum(problem, lam, l1=0.0, low=-np.inf, high=np.inf):
 
     bounds = optimize.Bounds(np.r_[low, -high].clip(0), np.r_[high, -low].clip(0))
     options = {"ftol": 0, "gtol": 1e-12, "maxiter": 20_000, "maxcor": 40}
-    return optimize.minimize(objective, bounds.lb, jac=True, bounds=bounds, options=options).fun
+    start = bounds.lb
+    for _ in range(5):  # The L-BFGS-B of older SciPy can stop early, and goes on if restarted.
+        found = optimize.minimize(objective, start, jac=True, bounds=bounds, options=options)
+        start = found.x
+    return found.fun
 
 
 X, Y = table(1500, 8)
