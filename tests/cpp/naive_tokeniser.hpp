@@ -188,7 +188,7 @@ inline Tokens characters(const Characters& text) {
   Tokens tokens;
   for (std::size_t at = 0; at < text.size(); ++at) {
     if (at > 0 && is_space(text[at - 1]) && is_space(text[at])) {
-      tokens.back() = U" ";
+      tokens.back() = Characters(1, U' ');
     } else {
       tokens.emplace_back(1, text[at]);
     }
