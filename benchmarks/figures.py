@@ -1,5 +1,6 @@
 """The manual's plots of results.json."""
 
+from matplotlib.ticker import LogLocator
 from plots import new_figure, save
 from tables import Found
 
@@ -9,7 +10,13 @@ WHOLE_JOBS = {
     "kernel-170k": ("corpus_training", "a corpus of 255 MB"),
     "languages": ("corpus_training", "790,000 strings in 88 languages"),
 }
-COLOURS = {"dfsdca": "C0", "fastText": "C1", "scikit-learn": "C2", "Vowpal": "C3"}
+# Each program's colour, and where its label stands from its point, so that no two labels overlap.
+STYLES = {
+    "dfsdca": ("C0", (0, 8)),
+    "fastText": ("C1", (0, -32)),
+    "scikit-learn": ("C2", (-20, 8)),
+    "Vowpal": ("C3", (0, -28)),
+}
 
 
 def draw_whole_job(results: Found) -> None:
@@ -19,10 +26,10 @@ def draw_whole_job(results: Found) -> None:
         programs = {k: v for k, v in results[part][data].items() if "two cores" not in k}
         for name, found in programs.items():
             point = found["seconds"], 100 * found["accuracy"]
-            colour = next(colour for key, colour in COLOURS.items() if name.startswith(key))
+            colour, offset = next(style for key, style in STYLES.items() if name.startswith(key))
             axes.scatter(*point, s=25 + 14 * found["size"] ** 0.5, color=colour, alpha=0.8)
             label = f"{name}\n{found['size']:,.{int(found['size'] < 10)}f} MB"
-            axes.annotate(label, point, (0, -32), textcoords="offset points", ha="center", size=8)
+            axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=8)
         times = [found["seconds"] for found in programs.values()]
         accuracies = [100 * found["accuracy"] for found in programs.values()]
         margin = max(max(accuracies) - min(accuracies), 2) / 4
@@ -30,10 +37,11 @@ def draw_whole_job(results: Found) -> None:
             title=f"{data}: {description}",
             xscale="log",
             xlim=(min(times) / 3, max(times) * 3),
-            ylim=(min(accuracies) - 1.5 * margin, max(accuracies) + margin / 2),
+            ylim=(min(accuracies) - 1.5 * margin, max(accuracies) + 1.3 * margin),
             xlabel="seconds to train on one core",
             ylabel="accuracy, %",
         )
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
     save(figure, "whole-job")

@@ -214,12 +214,15 @@ def batches(results: Found) -> str:
 
 
 def sum_sweep(results: Found) -> str:
+    def cell(number: float | None) -> str:
+        return "Half never did" if number is None else f"{number:.0f}"
+
     by_kind = results["sum_sweep"]
     rows = (
-        (measure[0].upper() + measure[1:], *(found[measure] for found in by_kind.values()))
+        (measure[0].upper() + measure[1:], *(cell(found[measure]) for found in by_kind.values()))
         for measure in by_kind["All"]
     )
-    return table("|".join(["Measure", *by_kind]), rows).replace("| None", "| Half never did")
+    return table("|".join(["Measure", *by_kind]), rows)
 
 
 def sums(results: Found) -> str:
