@@ -42,6 +42,12 @@ def focal_slope(z, y):
     return -y * miss**2 * (miss + 2 * (1 - miss) * logistic(z, y))
 
 
+@pytest.fixture(autouse=True)
+def seeded():
+    """A fit without a random_state draws its seed from NumPy's global generator."""
+    np.random.seed(0)  # noqa: NPY002
+
+
 LOGISTIC = CustomLoss(logistic, logistic_slope)
 # Each of these is the twin of the built-in loss of its name.
 TWINS = {
@@ -295,8 +301,9 @@ def test_ordinary_ways_to_write_a_loss_all_work(loss):
     ],
 )
 def test_a_faulty_function_is_named(functions, message):
+    classifier = SDCAClassifier(CustomLoss(*functions), C=10, random_state=0)
     with pytest.raises(ValueError, match=message):
-        SDCAClassifier(CustomLoss(*functions), C=10).fit(*table("sparse", classifies=True))
+        classifier.fit(*table("sparse", classifies=True))
 
 
 def test_the_users_exception_comes_through_and_the_earlier_fit_stays():

@@ -99,7 +99,8 @@ class ProximalNewton:
         self._last_move = math.inf  # The mean change of a score in the last step.
         self._tightening = 1.0  # A factor on the models' tolerance. It falls when a step is poor.
         self._steps_without_progress = 0
-        self._blocked_by = ""  # The result that was not finite, if it shortened the last step.
+        # The last result that was not finite, unless a full step has made progress since.
+        self._blocked_by = ""
         self.gap = self.error = math.inf
         self._certify()
         self._last_progress = self.point.objective, self.error
@@ -137,6 +138,8 @@ class ProximalNewton:
             self._damping = min(self._damping * _DAMPING_FACTOR, _MOST_DAMPING)
         self._certify(model_duals)
         self._note_progress()
+        if length == 1 and self._steps_without_progress == 0:
+            self._blocked_by = ""
         is_slow = self._predicted_decrease < self._tol * abs(before.objective)
         if length == 0 or (is_slow and self.error > 0.5 * error_before):
             self._tightening /= 10
@@ -226,7 +229,7 @@ class ProximalNewton:
         rate += problem.penalty(w) - problem.penalty(start.w)
         if not rate < 0 and not math.isfinite(rate):
             return 0.0
-        self._predicted_decrease, self._blocked_by = abs(rate), ""
+        self._predicted_decrease = abs(rate)
         rounding = 4 * losses.precision * float(problem.c @ abs(start.values))
         for halvings in range(_MOST_HALVINGS):
             length = 0.5**halvings
