@@ -216,6 +216,8 @@ HEADERS = {
         "{x},{y}",
         'Q1,Q2\nTell us more,Which topic?\n"{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"\n',
     ),
+    "orange": lines("{x}\t{y}", "Text\tCategory\nstring\tdiscrete\nmeta include=True\tclass\n"),
+    "orange, in short": lines("{x}\t{y}", "text\tlabel\ns\td\n\tc\n"),
     "surveymonkey": lines("{x},{y}", "What happened?,Topic\nOpen-Ended Response,Response\n"),
     "form": lines("2024/03/01 9:15:00 AM,{x},{y}", "Timestamp,Tell us what went wrong,Team\n"),
 }

@@ -10,6 +10,9 @@ from dfsdca._data.settings import ReadSettings
 _LONGEST_TITLE = 20  # The header, or the first row of data, is among this many rows.
 _MOST_WORDS_IN_A_NAME = 3
 _RULE = re.compile(r"[\s:+|]*---[-\s:+|]*")
+# Orange's names for a column of text, and for the roles of columns, in full and as initials.
+_ORANGE_TEXT_TYPES = {"string", "s", "text"}
+_ORANGE_ROLE = re.compile(r"class|c|meta|m|ignore|i|weight|w|\S+=\S*")
 
 Rows = list[list[str]]
 
@@ -65,6 +68,8 @@ def count_subheaders(below: Rows) -> int:
     # Qualtrics writes the wording of each question, and then the key by which it is imported.
     if len(below) > 1 and all(cell.startswith('{"ImportId"') for cell in below[1]):
         return 2
+    if len(below) > 1 and _are_orange_types_and_roles(below[0], below[1]):
+        return 2
     if not below:
         return 0
     # Markdown and the clients of databases draw a rule. SurveyMonkey names each kind of answer.
@@ -75,6 +80,13 @@ def count_subheaders(below: Rows) -> int:
 def repeats_header(row: list[str], header: list[str]) -> bool:
     """Whether a row is the header again, in any case of letters."""
     return [cell.strip().casefold() for cell in row] == [name.casefold() for name in header]
+
+
+def _are_orange_types_and_roles(types: list[str], roles: list[str]) -> bool:
+    """Whether these are the two rows in which Orange gives each column's type and its role."""
+    words = " ".join(roles).split()
+    has_text_column = not _ORANGE_TEXT_TYPES.isdisjoint(types)
+    return has_text_column and bool(words) and all(map(_ORANGE_ROLE.fullmatch, words))
 
 
 def _is_header(rows: Rows, position: int, column: int, settings: ReadSettings) -> bool:
