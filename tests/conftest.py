@@ -1,8 +1,15 @@
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 from dfsdca._cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def seed_unseeded_fits():
+    """A fit with no ``random_state`` draws its seed from NumPy, so this makes each test repeat."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @dataclass

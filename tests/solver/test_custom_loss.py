@@ -42,12 +42,6 @@ def focal_slope(z, y):
     return -y * miss**2 * (miss + 2 * (1 - miss) * logistic(z, y))
 
 
-@pytest.fixture(autouse=True)
-def seeded():
-    """A fit without a random_state draws its seed from NumPy's global generator."""
-    np.random.seed(0)  # noqa: NPY002
-
-
 LOGISTIC = CustomLoss(logistic, logistic_slope)
 # Each of these is the twin of the built-in loss of its name.
 TWINS = {
