@@ -51,7 +51,8 @@ struct Tube {
   static constexpr Task task = Task::regression;
   static constexpr bool depends_on_residual = true;
   static constexpr double highest_target = 1000;
-  static constexpr std::string_view parameter_name = "epsilon";
+  // Only the bindings read this name.
+  [[maybe_unused]] static constexpr std::string_view parameter_name = "epsilon";
   double parameter = 0;
 
   void check_parameter() const { require(parameter >= 0, "epsilon must not be negative"); }

@@ -12,8 +12,9 @@ namespace dfsdca {
 /// Facts about one iterate, from a full pass over the terms. NaN means unknown.
 struct Certificate {
   double objective = not_a_number;  ///< The objective P(w).
-  double gap = not_a_number;        ///< A proven bound on (P(w) - P*) / |P(w)|.
-  double error = not_a_number;      ///< What `tol` limits: the gap, or the relative gradient norm.
+  /// A proven bound on (P(w) - P*) / |P(w)|, or on P(w) - P* for a sum that has no values.
+  double gap = not_a_number;
+  double error = not_a_number;  ///< What `tol` limits: the gap, or the relative gradient norm.
   /// E |v|^2, the second moment of the paper's next update v = grad phi_i(w) + alpha_i.
   double moment = not_a_number;
 };
