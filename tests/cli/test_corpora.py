@@ -102,6 +102,26 @@ def test_a_forgotten_model_does_not_replace_an_input(cli, shards):
     assert read_lines("b.txt") == read_lines("c") == LINES
 
 
+@pytest.mark.parametrize("content", [LINES, ["+1 1:2 3:1", "-1 2:1"], ["__label__a some text"]])
+def test_labelled_rows_are_not_replaced_under_any_name(cli, content):
+    write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
+    write_lines("set.valid", content)
+    cli("train set.train set.valid", fails="looks like a data file")
+    cli("train set.train model")
+    cli("export model set.valid", fails="looks like a data file")
+    assert read_lines("set.valid") == content
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"old\n", bytes(range(256)), b"solver_type L1R_LR\nw\n" + b"0 0\n1 0\n" * 50]
+)
+def test_a_file_that_is_not_data_is_replaced(cli, content):
+    write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
+    Path("model").write_bytes(content)
+    cli("train set.train model")
+    assert cli("predict model set.train").out.split() == ["+1", "-1"]
+
+
 def test_audit_names_the_files_and_reads_a_pipe(cli, shards, monkeypatch):
     Path("shards/0.jsonl").write_text('{"text": "unlabelled"}\n' + "\n".join(LINES[:100]))
     cli("audit shards --out found.jsonl")

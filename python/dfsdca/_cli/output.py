@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from dfsdca._data import starts_with_labelled_rows
+from dfsdca._model import container
+from dfsdca._model.fasttext import layout
 from dfsdca._model.predictor import CONTROL
 
 # A model or a report is never written over a file whose name ends in one of these.
@@ -26,6 +29,9 @@ _DATA_SUFFIXES = (
     ".ods",
     ".parquet",
 )
+# These start a model of ours, of fastText and of LIBLINEAR. The last has lines of numbers, which
+# could pass for labelled rows.
+_STARTS_OF_MODELS = (container.MAGIC, layout.MAGIC, b"solver_type")
 
 
 def printable(text: str) -> str:
@@ -72,5 +78,16 @@ def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
         raise ValueError(f"{path}: no such folder")
     if file_identity(path) in map(file_identity, inputs):
         raise ValueError(f"{path}: is named twice, and would be overwritten")
-    if target.suffix.lower() in _DATA_SUFFIXES and target.exists() and not holds_data:
+    if not holds_data and target.is_file() and _looks_like_data(target):
         raise ValueError(f"{path}: looks like a data file, and would be overwritten")
+
+
+def _looks_like_data(path: Path) -> bool:
+    """Whether an existing file has the ending of a data file, or holds labelled rows."""
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        return True
+    if not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as stream:
+        is_model = stream.peek().startswith(_STARTS_OF_MODELS)
+    return not is_model and starts_with_labelled_rows(str(path))

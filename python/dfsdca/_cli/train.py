@@ -42,8 +42,8 @@ def run(args: Namespace) -> None:
     if is_regression and (args.class_weight or args.multi_class != "auto"):
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     data = data_files(args, numeric=is_regression)
-    check_writable(args.model, *data.paths())
     _check_model_was_named(args.model, args.data)
+    check_writable(args.model, *data.paths())
     if args.plot:
         plot.check(args.plot, *data.paths(), args.model)
 

@@ -7,7 +7,7 @@ joins the three, and ``DataFiles`` gives a reader for each file of the inputs.
 
 from dfsdca._data.columns.names import unused_name
 from dfsdca._data.examples import Examples
-from dfsdca._data.files import PLACES_PER_FILE, DataFiles
+from dfsdca._data.files import PLACES_PER_FILE, DataFiles, starts_with_labelled_rows
 from dfsdca._data.labels import class_labels, numeric_targets
 from dfsdca._data.listing import DataFile, split_suffixes
 from dfsdca._data.load import Column, Locations, read_labelled_texts, text_files
@@ -47,6 +47,7 @@ __all__ = [
     "read_labelled_texts",
     "read_training_set",
     "split_suffixes",
+    "starts_with_labelled_rows",
     "text_files",
     "unused_name",
     "zstandard",

@@ -15,6 +15,7 @@ from dfsdca._data.reader import Reader, SharedLayout
 from dfsdca._data.settings import ReadSettings
 from dfsdca._data.streams.progress import ReadingProgress
 from dfsdca._data.streams.source import Location, name_of, open_source
+from dfsdca._data.table import SAMPLE_ROWS
 from dfsdca._features.store import TemporaryFileError
 from dfsdca._support.types import Array
 
@@ -127,6 +128,17 @@ class DataFiles:
     def _give_notice(self, notice: Message) -> None:
         self._progress.clear()
         self._on_notice(notice)
+
+
+def starts_with_labelled_rows(path: str) -> bool:
+    """Whether training could read labelled rows from the start of this file, with no settings."""
+    data = DataFiles([path], ReadSettings(sample_rows=SAMPLE_ROWS), lambda _: None)
+    try:
+        with data.open(0) as reader:
+            first = next((examples for examples in reader.batches() if len(examples)), None)
+    except DataError:
+        return False
+    return first is not None and bool(first.counts.any())
 
 
 @contextmanager
