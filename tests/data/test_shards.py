@@ -112,6 +112,35 @@ def test_a_folder_of_shards_for_each_class(tmp_path, suffix):
         load_texts(tmp_path)
 
 
+def test_a_shard_that_is_held_back_has_the_class_of_its_folder(cli):
+    for label in ("milk", "tea"):
+        rows = [{"text": f"cup {k} of {label}", "lang": "en"} for k in range(6)]
+        save(f"{label}/0.jsonl", rows)
+    cli("train milk tea model")
+    for inputs in ("milk", "milk/0.jsonl tea/0.jsonl"):
+        assert json.loads(cli(f"evaluate model {inputs} --json").out)["accuracy"] == 1
+    save("milk/labelled.jsonl", [{"text": "a cup of tea", "label": "tea"}])
+    assert json.loads(cli("evaluate model milk/labelled.jsonl --json").out)["accuracy"] == 1
+    save("elsewhere.jsonl", rows)
+    cli("evaluate model elsewhere.jsonl", fails="cannot tell which column is the label")
+
+
+def test_several_folders_of_texts_are_classes(tmp_path):
+    for k, (text, label) in enumerate(zip(TEXTS, LABELS, strict=True)):
+        (tmp_path / label).mkdir(exist_ok=True)
+        (tmp_path / label / f"{k:02}.txt").write_text(text)
+    assert load_texts([tmp_path / "milk", tmp_path / "tea"]) == (TEXTS, LABELS)
+
+
+def test_tables_that_are_taken_as_texts_get_a_notice(tmp_path, caplog):
+    for k in range(4):
+        save(tmp_path / LABELS[3 * k] / f"{k}.csv", rows_of(3 * k, 3 * k + 3, label=None))
+    assert load_texts([tmp_path / "milk", tmp_path / "tea"]) == (TEXTS, LABELS)
+    assert "taken as one text" not in caplog.text
+    assert load_texts(tmp_path)[1] == ["milk", "milk", "tea", "tea"]
+    assert "name the classes' folders instead" in caplog.text
+
+
 def test_folders_and_a_column_of_labels(tmp_path, caplog):
     save(tmp_path / "all/old/0.jsonl", rows_of(0, 6))
     save(tmp_path / "all/recent/0.jsonl", rows_of(6, 12))

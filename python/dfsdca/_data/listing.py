@@ -74,7 +74,9 @@ def list_files(
             size = os.stat(location).st_size
             is_regular = os.path.isfile(location)
             found = [DataFile(location, name, size if is_regular else None, _name_alone(name))]
-        files += [replace(file, input_number=number) for file in found]
+        for file in found:
+            folder_class = file.folder_class or _class_in_path(file.location, settings)
+            files.append(replace(file, input_number=number, folder_class=folder_class))
     return [replace(file, is_alone=len(files) == 1) for file in files]
 
 
@@ -87,6 +89,17 @@ def _classes_of_named_folders(locations: Sequence[Location], settings: ReadSetti
     from_the_end = [reversed(Path(os.path.abspath(folder)).parts) for folder in folders]
     names = next((x for x in zip(*from_the_end, strict=False) if len(set(x)) > 1), ())
     return [] if any(name.lower() in _SPLIT_FOLDERS for name in names) else list(names)
+
+
+def _class_in_path(location: Location, settings: ReadSettings) -> FolderClass | None:
+    """Returns the nearest folder above a shard that is a class of a model trained on folders."""
+    if not settings.trained.has_classes_from_folders or not isinstance(
+        location, (str, os.PathLike)
+    ):
+        return None
+    names = (folder.name for folder in Path(location).parents if folder.name in settings.classes)
+    name = next(names, None)
+    return None if name is None else FolderClass(name, yields_to_columns=True, is_implied=True)
 
 
 def _name_alone(path: str | os.PathLike[str]) -> Path:
@@ -120,11 +133,14 @@ def _files_of_folder(
     inner = {folder: found for folder, found in shards.items() if folder}
     if inner and not any(inner.values()) and (has_classes or not shards.get("")):
         shards = {}  # A table beside the folders of texts describes them.
+    offered = None if own_class is None else FolderClass(own_class, yields_to_columns=True)
     if not any(shards.values()):
         if has_two_readings:
             notices.note(name, "has a file for each text, so its inner folders are the classes")
+        if has_classes and settings.needs_label:
+            _note_tables_as_texts(name, paths, notices)
         size = sum(path.stat().st_size for path in paths)
-        return [DataFile(root, name, size, _name_alone(root), text_files=paths)]
+        return [DataFile(root, name, size, _name_alone(root), offered, text_files=paths)]
 
     if has_classes and settings.needs_label:
         shards.pop("", None)
@@ -139,7 +155,6 @@ def _files_of_folder(
             "its inner folders are not classes, since several folders were named; "
             "to make them classes, name one folder that holds them all",
         )
-    offered = None if own_class is None else FolderClass(own_class, yields_to_columns=True)
     files = [
         DataFile(
             location=path,
@@ -156,6 +171,17 @@ def _files_of_folder(
     if skipped := [path for path in paths if path not in read and path not in quiet]:
         notices.note(name, f"skipped {len(skipped):,} file(s) beside the shards: {skipped[0]}")
     return sorted(files, key=lambda file: Path(file.name))
+
+
+def _note_tables_as_texts(name: str, paths: list[Path], notices: Notices) -> None:
+    """Gives a notice if most files in a folder of texts are tables, whose rows may be the texts."""
+    tables = [path for path in paths if split_suffixes(path)[0] in _TABLE_SUFFIXES]
+    if 2 * len(tables) > len(paths):
+        notices.note(
+            name,
+            f"each table, such as {tables[0]}, is taken as one text; to read their rows, "
+            "name the classes' folders instead of the folder above them",
+        )
 
 
 def _companions(root: Path, paths: list[Path]) -> set[Path]:

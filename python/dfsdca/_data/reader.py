@@ -123,7 +123,9 @@ class Reader:
             case "lines":
                 return plain_table(source, wanted)
             case "folder":
-                return folder_table(source, settings, self._file.text_files or [])
+                offered = self._file.folder_class
+                own_class = "" if offered is None or offered.is_implied else offered.name
+                return folder_table(source, settings, self._file.text_files or [], own_class)
             case "workbook":
                 from dfsdca._data.formats.workbook import workbook_table
 

@@ -32,6 +32,11 @@ class Layout:
     # Whether a column of "accept" and "reject" was not taken as a verdict on the labels.
     keeps_rejected_rows: bool = False
 
+    @property
+    def has_classes_from_folders(self) -> bool:
+        """Whether the file was a table whose class was its folder, and not one of its columns."""
+        return bool(self.text) and not self.label
+
     @classmethod
     def of(cls, features: Any) -> "Layout":
         """Returns the layout that a model's features remember, less any field of a wrong type."""

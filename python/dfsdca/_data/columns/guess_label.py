@@ -20,7 +20,8 @@ def guess_label_columns(
     taken = text + weight + table.named(names.SPLIT_NAMES | names.ANNOTATOR_NAMES, [])
     taken += [k for k in range(table.width) if _is_date_of_row(table, k)]
     candidates = table.candidates(taken + table.titles(taken)) or table.candidates(taken)
-    if len(candidates) == 1:
+    # If a model's classes were folders, a spare column needs evidence to count as the label.
+    if len(candidates) == 1 and not settings.trained.has_classes_from_folders:
         suitable = [k for k in candidates if not _is_second_text(table, k)]
     else:
         suitable = [k for k in candidates if _holds_labels(table.cells[k], settings)]

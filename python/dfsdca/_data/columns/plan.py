@@ -28,6 +28,8 @@ class FolderClass:
     name: str
     # A folder that was named on its own may be a mere set of shards, so a column comes before it.
     yields_to_columns: bool
+    # Whether the folder only stands in the file's path, and so may have a class's name by chance.
+    is_implied: bool = False
 
 
 @dataclass
@@ -180,7 +182,8 @@ def _takes_class_from(folder: FolderClass, table: Table, settings: ReadSettings)
     if remembered & {name.casefold() for name in table.names}:
         return False
     if settings.classes:
-        return folder.name in settings.classes or not _has_label_column(table)
+        is_certain = folder.name in settings.classes and not folder.is_implied
+        return is_certain or not _has_label_column(table)
     has_label_name = any(name.casefold() in LABEL_NAMES for name in table.names)
     return not (folder.yields_to_columns and has_label_name)
 

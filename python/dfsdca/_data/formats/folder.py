@@ -14,16 +14,23 @@ _BLOCK_CHARACTERS = 2**20
 _FILES_PER_UNDECODABLE_FILE = 100
 
 
-def folder_table(source: Source, settings: ReadSettings, paths: list[Path]) -> Table:
-    """Opens a folder with these files. A file's class is the topmost folder that it is in."""
+def folder_table(
+    source: Source, settings: ReadSettings, paths: list[Path], own_class: str
+) -> Table:
+    """Opens a folder with these files. A file's class is the topmost inner folder that it is in.
+
+    Without inner folders it is ``own_class``, which is empty unless the folder is one of several.
+    """
     assert source.path is not None
     root = Path(source.path)
+    if not settings.needs_label or any(path.parent != root for path in paths):
+        own_class = ""
     if settings.needs_label:
-        paths = _files_in_classes(source, root, paths)
+        paths = paths if own_class else _files_in_classes(source, root, paths)
         source.note("read each file as a text, and its folder as its class")
     else:
         source.note("read each file as a text")
-    blocks = _FileReader(source, settings, root, paths).blocks()
+    blocks = _FileReader(source, settings, root, paths, own_class).blocks()
     return Table(["file", "label", "text"], blocks, fixed_columns=([2], [1]))
 
 
@@ -44,12 +51,13 @@ class _FileReader:
     """Reads each file as a row, and gives each of their notices only once."""
 
     def __init__(
-        self, source: Source, settings: ReadSettings, root: Path, paths: list[Path]
+        self, source: Source, settings: ReadSettings, root: Path, paths: list[Path], own_class: str
     ) -> None:
         self._source = source
         self._settings = settings
         self._root = root
         self._paths = paths
+        self._own_class = own_class
         self._notices_given: set[str] = set()
         self._undecodable: list[Path] = []
         self._replaced_bytes = 0
@@ -79,7 +87,7 @@ class _FileReader:
             text = self._text(path, replace_invalid=True)
             self._replaced_bytes += text.count("\ufffd")
         place = path.relative_to(self._root)
-        label = place.parts[0] if len(place.parts) > 1 else ""
+        label = place.parts[0] if len(place.parts) > 1 else self._own_class
         return [place.as_posix(), label, text]
 
     def _text(self, path: Path, replace_invalid: bool) -> str:
