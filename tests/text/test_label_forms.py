@@ -62,3 +62,11 @@ def test_arguments_have_scikit_learns_names_and_ours():
     assert_array_equal(theirs.predict_proba(X=TEXTS), ours.predict_proba(texts=TEXTS))
     assert theirs.predict_top(X=TEXTS, k=1) == ours.predict_top(texts=TEXTS, k=1)
     assert theirs.score(X=TEXTS, y=labels) == ours.score(texts=TEXTS, labels=labels) == 1
+
+
+@pytest.mark.parametrize(("trained", "scored"), [(str, int), (str, float), (int, str)])
+def test_score_matches_a_number_with_its_spelling(trained, scored):
+    stars = 1 + MARKS[:, 0]
+    model = TextClassifier().fit(TEXTS, [trained(k) for k in stars])
+    stars[:30] = 7
+    assert model.score(TEXTS, [scored(k) for k in stars]) == 0.9

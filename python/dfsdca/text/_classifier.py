@@ -348,7 +348,8 @@ class TextClassifier(TextClassifierBase):
         X : iterable of str
             The texts.
         y : list, column or matrix
-            The true labels, in any of the forms that ``fit`` takes.
+            The true labels, in any of the forms that ``fit`` takes. A label that is no class
+            matches one that is written the same, as 3 matches the "3" of a data file.
         sample_weight : array of shape (texts,), optional
             The weight of each text.
 
@@ -364,7 +365,8 @@ class TextClassifier(TextClassifierBase):
         predicted = self._label_lists(X) if self._fitted().task == "multilabel" else self.predict(X)
         true = read_labels(y)
         true.require_count(len(predicted))
-        right = [as_set(a) == as_set(b) for a, b in zip(predicted, true.rows, strict=True)]
+        true_sets = true.spelt_as(np.asarray(self.classes_).tolist())
+        right = [as_set(a) == b for a, b in zip(predicted, true_sets, strict=True)]
         return float(np.average(right, weights=checks.sample_weights(sample_weight, len(right))))
 
     def _label_lists(self, texts: Any) -> list[list[Any]]:

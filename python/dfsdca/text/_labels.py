@@ -25,6 +25,21 @@ class LabelRows:
         if len(self.rows) != texts or not texts:
             raise ValueError(f"there are {texts} texts and {len(self.rows)} rows of labels")
 
+    def spelt_as(self, classes: list[Any]) -> list[set[Any]]:
+        """Returns each row's labels, with a class in place of any label that is written like it."""
+        by_spelling = {str(name): name for name in classes}
+        known = set(classes)
+
+        def as_class(label: Any) -> Any:
+            if label in known:
+                return label
+            # A data frame turns a column of whole numbers into floats if a cell is empty.
+            is_whole = isinstance(label, float) and label.is_integer()
+            spelling = str(label) if str(label) in by_spelling or not is_whole else str(int(label))
+            return by_spelling.get(spelling, label)
+
+        return [set(map(as_class, as_set(row))) for row in self.rows]
+
 
 def as_set(labels: Any) -> set[Any]:
     return {*labels} if isinstance(labels, _COLLECTIONS) else {labels}
