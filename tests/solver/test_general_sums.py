@@ -194,6 +194,25 @@ def test_bad_settings(settings, cause):
         minimize(logistic(X, Y, True), 0.1, **settings)
 
 
+@pytest.mark.parametrize(
+    ("bounds", "expected"), [(((0, None), (0, None)), [0, 0.5]), (((0, 5), (0, 5)), [0, 5])]
+)
+def test_bounds_that_scipy_would_read_otherwise_get_a_warning(bounds, expected):
+    with pytest.warns(UserWarning, match="not as a pair for each variable") as caught:
+        result = minimize(FiniteSum(lambda _, w: w - 1, 5, 2), 1.0, bounds=bounds)
+    assert caught[0].filename == __file__
+    assert_allclose(result.x, expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "bounds", [((0, 0), (0.25, 5)), (np.array([0, 0.1]), np.array([0.25, 5])), (0, (0.25, 5))]
+)
+def test_plain_bounds_on_two_variables_get_no_warning(bounds):
+    result = minimize(FiniteSum(lambda _, w: w - 1, 5, 2), 1.0, bounds=bounds)
+    assert_allclose(result.x, [0.25, 0.5], atol=1e-5)
+
+
 def test_a_vectorized_gradient_must_have_a_row_for_each_term():
     with pytest.raises(ValueError, match=r"has shape \(3,\), not \(50, 3\)"):
         minimize(FiniteSum(lambda _, w: w, 50, 3, vectorized=True), 0.1)

@@ -47,7 +47,8 @@ def minimize(
     problem : FiniteSum or LinearLoss
         The terms ``phi_i``.
     lam : float
-        The strength of the L2 penalty, which is the paper's lambda. At 0 no gap can be proven.
+        The strength of the L2 penalty, which is the paper's lambda. At 0 no gap can be proven,
+        except for a ``LinearLoss`` with ``l1``.
     step : {"auto", "convex", "nonconvex", "per_sample", "curvature"} or float
         The step size. "auto" adapts it to the problem. "convex" is the step of the paper's
         Theorem 1, "nonconvex" is that of Theorem 2, and a number is eta itself. With those three,
@@ -66,7 +67,8 @@ def minimize(
     x0 : array of shape (d,), optional
         The first point, in place of ``alpha0``. It is moved within any bounds.
     bounds : (low, high) or scipy.optimize.Bounds, optional
-        Each side is a number, an array of shape (d,), or None for no bound.
+        Each side is a number, an array of shape (d,), or None for no bound. SciPy's other
+        spelling, with a pair for each variable, is not supported.
     l1 : float
         The weight of the L1 norm.
     unpenalized : int, array of int or array of d bool, optional
@@ -100,7 +102,7 @@ def minimize(
             ``P(x)``, or NaN if the problem has no ``value``.
         gap : float
             A proven bound on ``(P(x) - P*) / |P(x)|``, or on ``P(x) - P*`` if the problem has no
-            ``value``. It is NaN unless the average is convex and ``lam > 0``, and see
+            ``value``. It is NaN unless the average is convex, and see ``lam`` and
             ``unpenalized``.
         nit : int
             The number of epochs that were run.
@@ -129,6 +131,8 @@ def minimize(
     -----
     scipy.sparse.SparseEfficiencyWarning
         Before a large sparse ``LinearLoss`` is solved as a general sum, with what that will cost.
+    UserWarning
+        If ``bounds`` on two variables could also be read as a pair for each.
     """
     if not isinstance(problem, (FiniteSum, LinearLoss)):
         raise ValueError(f"problem must be a FiniteSum or a LinearLoss, not {problem!r}")

@@ -1,5 +1,6 @@
 """The penalties, the bounds and the starting point that ``minimize`` is given."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,7 +80,27 @@ def _parse_bounds(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
         ) from None
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError("each lower bound must be a number that is not above its upper bound")
+    if _could_be_a_pair_for_each_variable(bounds):
+        warnings.warn(
+            f"bounds={bounds!r} is read as (low, high), so the lower bounds are {lower.tolist()} "
+            f"and the upper bounds are {upper.tolist()}, and not as a pair for each variable. "
+            "Give scipy.optimize.Bounds(low, high) to say which is meant.",
+            stacklevel=4,
+        )
     return (lower, upper) if np.isfinite([lower, upper]).any() else (None, None)
+
+
+def _could_be_a_pair_for_each_variable(bounds: Any) -> bool:
+    """Whether valid bounds on two variables would mean a different box in SciPy's own spelling."""
+    if not isinstance(bounds, tuple):
+        return False
+    if not all(isinstance(side, (tuple, list)) and len(side) == 2 for side in bounds):
+        return False
+    are_intervals = all(low is None or high is None or low < high for low, high in bounds)
+    # The two readings differ only in which of these is the first variable's upper bound.
+    (_, top_right), (bottom_left, _) = bounds
+    is_unbounded = all(number is None for side in bounds for number in side)
+    return are_intervals and not is_unbounded and (top_right is None or top_right != bottom_left)
 
 
 def _low_and_high(bounds: Any) -> tuple[Any, Any]:
