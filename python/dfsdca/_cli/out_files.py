@@ -26,7 +26,8 @@ def check_table(path: str, inputs: list[str]) -> None:
     if suffix not in TABLE_SUFFIXES or suffix == ".json":
         raise ValueError(
             f"{path}: the name must end in .csv, .tsv, .jsonl, .parquet or .xlsx, "
-            "perhaps with .gz or .zst after one of the first three"
+            "perhaps with .gz or .zst after one of the first three; "
+            "for predict, a name that ends in / is a folder"
         )
     if compression and suffix in _SELF_COMPRESSED_SUFFIXES:
         raise ValueError(f"{path}: {suffix} is compressed already, so leave out {compression}")

@@ -186,7 +186,8 @@ class SDCAClassifier(BatchEstimator, LinearClassifier):
     acceleration : "auto" or bool
         Whether to run a proximal outer loop. "auto" starts it when plain steps prove slow.
     tol : float
-        The fit ends when ``gap_ <= tol``.
+        The fit ends when ``gap_ <= tol``. At 0 every epoch is run, and Newton's method is not
+        used, so a small positive value is the way to ask for high accuracy.
     max_iter : int
         The largest number of epochs, each of as many steps as there are rows.
     class_weight : dict or "balanced", optional

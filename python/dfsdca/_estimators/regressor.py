@@ -92,7 +92,8 @@ class SDCARegressor(BatchEstimator, LinearRegressor):
     step, sampling, acceleration
         The solver's step size, order of rows and outer loop, as in ``SDCAClassifier``.
     tol : float
-        The fit ends when ``gap_ <= tol``.
+        The fit ends when ``gap_ <= tol``. At 0 every epoch is run, and Newton's method is not
+        used, so a small positive value is the way to ask for high accuracy.
     max_iter : int
         The largest number of epochs, each of as many steps as there are rows.
     warm_start : bool

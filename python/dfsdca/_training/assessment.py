@@ -67,7 +67,7 @@ class Assessment:
             messages.append(
                 f"on {self.rows:,} held-out rows the model is no better than {self.baseline}, "
                 f"allowing for chance ({name} {score:.3g} against {baseline:.3g}); "
-                "check the labels, or add more rows"
+                "check the labels, add more rows, or try a smaller C"
             )
         if self.never_found:
             names = ", ".join(repr(name)[:40] for name in self.never_found[:5])
