@@ -106,10 +106,18 @@ def test_a_forgotten_model_does_not_replace_an_input(cli, shards):
 def test_labelled_rows_are_not_replaced_under_any_name(cli, content):
     write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
     write_lines("set.valid", content)
-    cli("train set.train set.valid", fails="looks like a data file")
+    cli("train set.train set.valid", fails="would be overwritten")
     cli("train set.train model")
     cli("export model set.valid", fails="looks like a data file")
     assert read_lines("set.valid") == content
+
+
+@pytest.mark.parametrize("content", [b"+1 1:2\n-1 2:", "a,b,c\n\u0434,2,3".encode("cp1251")])
+def test_unreadable_data_is_not_replaced(cli, content):
+    write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
+    Path("set.valid").write_bytes(content)
+    cli("train set.train set.valid", fails="is not a model")
+    assert Path("set.valid").read_bytes() == content
 
 
 @pytest.mark.parametrize(

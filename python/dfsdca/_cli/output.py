@@ -31,7 +31,7 @@ _DATA_SUFFIXES = (
 )
 # These start a model of ours, of fastText and of LIBLINEAR. The last has lines of numbers, which
 # could pass for labelled rows.
-_STARTS_OF_MODELS = (container.MAGIC, layout.MAGIC, b"solver_type")
+STARTS_OF_MODELS = (container.MAGIC, layout.MAGIC, b"solver_type")
 
 
 def printable(text: str) -> str:
@@ -89,5 +89,5 @@ def _looks_like_data(path: Path) -> bool:
     if not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as stream:
-        is_model = stream.peek().startswith(_STARTS_OF_MODELS)
+        is_model = stream.peek().startswith(STARTS_OF_MODELS)
     return not is_model and starts_with_labelled_rows(str(path))

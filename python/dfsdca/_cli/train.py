@@ -1,5 +1,6 @@
 """``dfsdca train``."""
 
+import os
 import sys
 import time
 from argparse import Namespace
@@ -10,7 +11,7 @@ import numpy as np
 
 from dfsdca._cli import plot
 from dfsdca._cli.arguments import thread_request
-from dfsdca._cli.output import check_writable, note, print_table
+from dfsdca._cli.output import STARTS_OF_MODELS, check_writable, note, print_table
 from dfsdca._cli.reading import data_files
 from dfsdca._data import DataFiles, Examples, TrainingSet, class_labels, read_training_set
 from dfsdca._features.svmlight import SvmlightFeatures
@@ -33,6 +34,7 @@ from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.train import TextTraining, Trained
 
 _MOST_CLASSES_NAMED = 5  # These are enough to show whether the right labels were read.
+_BYTES_TO_JUDGE_BY = 2**20  # This much of a data file shows more than one line.
 
 
 def run(args: Namespace) -> None:
@@ -82,15 +84,20 @@ def run(args: Namespace) -> None:
 def _check_model_was_named(model: str, inputs: list[str]) -> None:
     """Refuses to replace what is likely the last input, in a command that lacks its MODEL."""
     path = Path(model)
-    is_like_an_input = len(inputs) > 1 or (path.suffix and path.suffix == Path(inputs[0]).suffix)
-    if not is_like_an_input or not path.is_file():
+    if not path.is_file() or not os.access(path, os.R_OK):
         return
     with open(path, "rb") as stream:
-        if not MAGIC.startswith(stream.read(len(MAGIC))):
-            raise ValueError(
-                f"{model}: is not a model, and would be overwritten; "
-                "the last argument names the model to write"
-            )
+        start = stream.read(_BYTES_TO_JUDGE_BY)
+    if MAGIC.startswith(start[: len(MAGIC)]):
+        return
+    is_like_an_input = len(inputs) > 1 or (path.suffix and path.suffix == Path(inputs[0]).suffix)
+    # Lines of text count as data even if reading them would need a flag or meet a bad line.
+    is_lines_of_text = b"\0" not in start and len(start.splitlines()) > 1
+    if is_like_an_input or (is_lines_of_text and not start.startswith(STARTS_OF_MODELS)):
+        raise ValueError(
+            f"{model}: is not a model, and would be overwritten; "
+            "the last argument names the model to write"
+        )
 
 
 def _loss(args: Namespace) -> Loss:
