@@ -119,17 +119,36 @@ def test_a_shard_that_is_held_back_has_the_class_of_its_folder(cli):
     cli("train milk tea model")
     for inputs in ("milk", "milk/0.jsonl tea/0.jsonl"):
         assert json.loads(cli(f"evaluate model {inputs} --json").out)["accuracy"] == 1
-    save("milk/labelled.jsonl", [{"text": "a cup of tea", "label": "tea"}])
-    assert json.loads(cli("evaluate model milk/labelled.jsonl --json").out)["accuracy"] == 1
+    for column in ("label", "human"):
+        save("milk/own.jsonl", [{"text": "a cup of tea", column: "tea"}])
+        for inputs, count in [
+            ("milk", 7),
+            ("milk/own.jsonl", 1),
+            ("milk/own.jsonl tea/0.jsonl", 7),
+        ]:
+            results = json.loads(cli(f"evaluate model {inputs} --json").out)
+            assert (results["accuracy"], results["rows"]) == (1, count)
     save("elsewhere.jsonl", rows)
-    cli("evaluate model elsewhere.jsonl", fails="cannot tell which column is the label")
+    cli("evaluate model tea/../elsewhere.jsonl", fails="cannot tell which column is the label")
 
 
-def test_several_folders_of_texts_are_classes(tmp_path):
+def test_several_folders_of_texts_are_classes(tmp_path, cli):
     for k, (text, label) in enumerate(zip(TEXTS, LABELS, strict=True)):
         (tmp_path / label).mkdir(exist_ok=True)
         (tmp_path / label / f"{k:02}.txt").write_text(text)
-    assert load_texts([tmp_path / "milk", tmp_path / "tea"]) == (TEXTS, LABELS)
+    Path("tea/stray").mkdir()
+    Path("tea/11.txt").rename("tea/stray/11.txt")
+    assert load_texts(["milk", "tea"]) == (TEXTS, LABELS)
+    cli("train milk tea model")
+    assert json.loads(cli("evaluate model tea --json").out)["rows"] == 6
+
+
+def test_one_column_in_a_class_folder_is_not_split_at_its_first_words(tmp_path):
+    texts = [f"{word} item {k}" for word in ("buy", "win") for k in range(10)]
+    for label in ("milk", "tea"):
+        save(tmp_path / label / "0.csv", [{"text": text} for text in texts])
+    found = load_texts([tmp_path / "milk", tmp_path / "tea"])
+    assert found == (texts * 2, ["milk"] * 20 + ["tea"] * 20)
 
 
 def test_tables_that_are_taken_as_texts_get_a_notice(tmp_path, caplog):

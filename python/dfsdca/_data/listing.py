@@ -75,7 +75,11 @@ def list_files(
             is_regular = os.path.isfile(location)
             found = [DataFile(location, name, size if is_regular else None, _name_alone(name))]
         for file in found:
-            folder_class = file.folder_class or _class_in_path(file.location, settings)
+            folder_class = (
+                file.folder_class
+                or _class_in_path(location, settings)
+                or _class_in_path(file.location, settings)
+            )
             files.append(replace(file, input_number=number, folder_class=folder_class))
     return [replace(file, is_alone=len(files) == 1) for file in files]
 
@@ -92,13 +96,14 @@ def _classes_of_named_folders(locations: Sequence[Location], settings: ReadSetti
 
 
 def _class_in_path(location: Location, settings: ReadSettings) -> FolderClass | None:
-    """Returns the nearest folder above a shard that is a class of a model trained on folders."""
+    """Returns the last folder of a path that is named as a class of a model trained on folders."""
     if not settings.trained.has_classes_from_folders or not isinstance(
         location, (str, os.PathLike)
     ):
         return None
-    names = (folder.name for folder in Path(location).parents if folder.name in settings.classes)
-    name = next(names, None)
+    path = Path(os.path.normpath(location))
+    folders = path.parts if path.is_dir() else path.parent.parts
+    name = next((name for name in reversed(folders) if name in settings.classes), None)
     return None if name is None else FolderClass(name, yields_to_columns=True, is_implied=True)
 
 

@@ -52,7 +52,7 @@ class Reader:
             source.container
             or settings.format
             or ("jsonl" if is_json_shard else None)
-            or guess_format(source, settings, shared.layout.format)
+            or guess_format(source, settings, shared.layout.format, file.folder_class is not None)
         )
         self.is_empty = self.format in ("lines", "jsonl") and not source.preview()
         source.has_a_row_on_each_line = self.format in _FORMATS_OF_LINES
@@ -94,7 +94,7 @@ class Reader:
     def _shared_or_new_plan(self, table: Table, layout: Layout) -> ColumnPlan:
         settings, folder = self._settings, self._file.folder_class
         if (plan := self._shared.plan) is not None:
-            misfit = plan.misfit(table, folder)
+            misfit = plan.misfit(table, folder, settings)
             if misfit is None:
                 return plan
             if settings.is_later_shard:
@@ -124,7 +124,7 @@ class Reader:
                 return plain_table(source, wanted)
             case "folder":
                 offered = self._file.folder_class
-                own_class = "" if offered is None or offered.is_implied else offered.name
+                own_class = "" if offered is None else offered.name
                 return folder_table(source, settings, self._file.text_files or [], own_class)
             case "workbook":
                 from dfsdca._data.formats.workbook import workbook_table

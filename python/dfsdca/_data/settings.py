@@ -34,8 +34,8 @@ class Layout:
 
     @property
     def has_classes_from_folders(self) -> bool:
-        """Whether the file was a table whose class was its folder, and not one of its columns."""
-        return bool(self.text) and not self.label
+        """Whether the classes were the names of folders, and not the cells of a column."""
+        return self.format == "folder" or (bool(self.text) and not self.label)
 
     @classmethod
     def of(cls, features: Any) -> "Layout":

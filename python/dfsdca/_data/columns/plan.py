@@ -14,7 +14,7 @@ from dfsdca._data.columns.label_cells import (
 )
 from dfsdca._data.columns.names import LABEL_NAMES, LABEL_WORDS, words_of
 from dfsdca._data.columns.paths import follow_path
-from dfsdca._data.columns.profile import TableProfile
+from dfsdca._data.columns.profile import TableProfile, cell_text
 from dfsdca._data.messages import Message, Setting
 from dfsdca._data.settings import Layout, ReadSettings
 from dfsdca._data.streams.source import Source
@@ -111,7 +111,9 @@ class ColumnPlan:
             return not path_roots(table, self.names[column])
         return column not in self.positions_in(table)
 
-    def misfit(self, table: Table, folder: FolderClass | None) -> str | None:
+    def misfit(
+        self, table: Table, folder: FolderClass | None, settings: ReadSettings
+    ) -> str | None:
         """Says why another table cannot be read by this plan, if it cannot."""
         lacks = partial(self._lacks, table)
         lacking = list(filter(lacks, self.used))
@@ -127,6 +129,9 @@ class ColumnPlan:
             return f"has the column {name!r}, which {self.first_file} lacks"
         if self.uses_folders and folder is None:
             return f"is in no class's folder, as {self.first_file} is"
+        is_implied = folder is not None and folder.is_implied
+        if is_implied and self.uses_folders != _takes_class_from(folder, table, settings):
+            return f"does not give its classes as {self.first_file} does"
         if self.columns.label and table.class_names != self.class_names:
             return f"does not store the same names of classes as {self.first_file}"
         return None
@@ -150,7 +155,7 @@ def guess_plan(
     width, paths = len(table.names), _paths_in_use(table, settings)
     names = table.names + paths
     profile = TableProfile(source, names, _with_paths(table, paths), width)
-    uses_folders = folder is not None and _takes_class_from(folder, table, settings)
+    uses_folders = _takes_class_from(folder, table, settings)
     if uses_folders:
         settings = replace(settings, needs_label=False)
     columns = choose_columns(profile, settings, is_json=table.may_gain_columns)
@@ -175,21 +180,30 @@ def path_roots(table: Table, path: str) -> list[int]:
     return [k for k, name in enumerate(table.names) if path.startswith(f"{name.casefold()}.")]
 
 
-def _takes_class_from(folder: FolderClass, table: Table, settings: ReadSettings) -> bool:
-    if not settings.needs_label or settings.label_column is not None:
+def _takes_class_from(folder: FolderClass | None, table: Table, settings: ReadSettings) -> bool:
+    if folder is None or not settings.needs_label or settings.label_column is not None:
         return False
     remembered = {name.casefold() for name in settings.trained.label}
     if remembered & {name.casefold() for name in table.names}:
         return False
+    if folder.is_implied:
+        return not (_has_label_column(table) or _has_column_of(settings.classes, table))
     if settings.classes:
-        is_certain = folder.name in settings.classes and not folder.is_implied
-        return is_certain or not _has_label_column(table)
+        return folder.name in settings.classes or not _has_label_column(table)
     has_label_name = any(name.casefold() in LABEL_NAMES for name in table.names)
     return not (folder.yields_to_columns and has_label_name)
 
 
 def _has_label_column(table: Table) -> bool:
     return any(not LABEL_WORDS.isdisjoint(words_of(name)) for name in table.names)
+
+
+def _has_column_of(classes: frozenset[str], table: Table) -> bool:
+    """Whether most of the sample's cells in some column are among these classes."""
+    return any(
+        2 * sum(cell_text(cell) in classes for cell in cells) > len(cells)
+        for cells in zip(*table.sample, strict=False)
+    )
 
 
 def _describe(plan: ColumnPlan, profile: TableProfile, description: str) -> Message:

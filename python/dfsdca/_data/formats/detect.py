@@ -35,10 +35,13 @@ _YAML_KEY = re.compile(r"""\s*(?:- +)?["']?[\w.-]+["']?:(?:\s|$)""")
 _YAML_NESTED_LINE = re.compile(r" +\S|- ")
 
 
-def guess_format(source: Source, settings: ReadSettings, earlier_format: str = "") -> str:
+def guess_format(
+    source: Source, settings: ReadSettings, earlier_format: str, is_in_class_folder: bool
+) -> str:
     """Returns one of ``FORMATS``, or refuses a file that is none of them.
 
     Only a file to predict may be plain lines. ``earlier_format`` is that of an earlier shard.
+    ``is_in_class_folder`` says that the file's folder can be the class of its rows.
     """
     lines = source.preview()[:_SAMPLE_LINES]
     if not lines:
@@ -56,6 +59,9 @@ def guess_format(source: Source, settings: ReadSettings, earlier_format: str = "
         source.reject(f"is {name}, which dfsdca does not read; convert it to CSV or JSON Lines")
     if settings.text_column or settings.label_column or settings.header:
         return "csv"
+    is_named_table = re.search(r"\.[ct]sv\b", source.name.lower())
+    if is_named_table and is_in_class_folder and settings.needs_label:
+        return "csv"  # One column is enough, so the first words need not be labels.
 
     dialect = guess_dialect(lines)
     if settings.needs_label or settings.trained.format == "label-first":
@@ -68,7 +74,7 @@ def guess_format(source: Source, settings: ReadSettings, earlier_format: str = "
             return "label-first"
         if is_unsplit and settings.needs_label:
             _refuse_lines_without_labels(source, whole_lines, dialect, settings)
-    if settings.needs_label or re.search(r"\.[ct]sv\b", source.name.lower()):
+    if settings.needs_label or is_named_table:
         return "csv"
     return "csv" if _is_table_to_predict(lines, dialect, settings) else "lines"
 

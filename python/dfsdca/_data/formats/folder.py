@@ -19,11 +19,12 @@ def folder_table(
 ) -> Table:
     """Opens a folder with these files. A file's class is the topmost inner folder that it is in.
 
-    Without inner folders it is ``own_class``, which is empty unless the folder is one of several.
+    If most files are in no inner folder, all have the class ``own_class``, unless that is empty.
     """
     assert source.path is not None
     root = Path(source.path)
-    if not settings.needs_label or any(path.parent != root for path in paths):
+    loose = sum(1 for path in paths if path.parent == root)
+    if not settings.needs_label or 2 * loose <= len(paths):
         own_class = ""
     if settings.needs_label:
         paths = paths if own_class else _files_in_classes(source, root, paths)
@@ -87,7 +88,7 @@ class _FileReader:
             text = self._text(path, replace_invalid=True)
             self._replaced_bytes += text.count("\ufffd")
         place = path.relative_to(self._root)
-        label = place.parts[0] if len(place.parts) > 1 else self._own_class
+        label = self._own_class or (place.parts[0] if len(place.parts) > 1 else "")
         return [place.as_posix(), label, text]
 
     def _text(self, path: Path, replace_invalid: bool) -> str:
