@@ -195,7 +195,8 @@ def test_bad_settings(settings, cause):
 
 
 @pytest.mark.parametrize(
-    ("bounds", "expected"), [(((0, None), (0, None)), [0, 0.5]), (((0, 5), (0, 5)), [0, 5])]
+    ("bounds", "expected"),
+    [(((0, None), (0, None)), [0, 0.5]), (np.array([[0, 5], [0, 5]]), [0, 5])],
 )
 def test_bounds_that_scipy_would_read_otherwise_get_a_warning(bounds, expected):
     with pytest.warns(UserWarning, match="not as a pair for each variable") as caught:

@@ -64,9 +64,18 @@ def test_arguments_have_scikit_learns_names_and_ours():
     assert theirs.score(X=TEXTS, y=labels) == ours.score(texts=TEXTS, labels=labels) == 1
 
 
-@pytest.mark.parametrize(("trained", "scored"), [(str, int), (str, float), (int, str)])
+@pytest.mark.parametrize(
+    ("trained", "scored"), [(str, int), ("{:+.2f}".format, np.float32), (int, str)]
+)
 def test_score_matches_a_number_with_its_spelling(trained, scored):
     stars = 1 + MARKS[:, 0]
     model = TextClassifier().fit(TEXTS, [trained(k) for k in stars])
     stars[:30] = 7
     assert model.score(TEXTS, [scored(k) for k in stars]) == 0.9
+
+
+def test_score_matches_truth_values_but_not_two_spellings():
+    is_toxic = MARKS[:, 0] == 1
+    model = TextClassifier().fit(TEXTS, np.where(is_toxic, "TRUE", "007"))
+    assert model.score(TEXTS, is_toxic) == is_toxic.mean()
+    assert model.score(TEXTS, ["7"] * len(TEXTS)) == 0

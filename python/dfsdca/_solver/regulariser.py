@@ -82,7 +82,7 @@ def _parse_bounds(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
         raise ValueError("each lower bound must be a number that is not above its upper bound")
     if _could_be_a_pair_for_each_variable(bounds):
         warnings.warn(
-            f"bounds={bounds!r} is read as (low, high), so the lower bounds are {lower.tolist()} "
+            f"bounds is read as (low, high), so the lower bounds are {lower.tolist()} "
             f"and the upper bounds are {upper.tolist()}, and not as a pair for each variable. "
             "Give scipy.optimize.Bounds(low, high) to say which is meant.",
             stacklevel=4,
@@ -92,6 +92,8 @@ def _parse_bounds(bounds: Any, d: int) -> tuple[Floats | None, Floats | None]:
 
 def _could_be_a_pair_for_each_variable(bounds: Any) -> bool:
     """Whether valid bounds on two variables would mean a different box in SciPy's own spelling."""
+    if isinstance(bounds, np.ndarray):
+        bounds = tuple(bounds.tolist())
     if not isinstance(bounds, tuple):
         return False
     if not all(isinstance(side, (tuple, list)) and len(side) == 2 for side in bounds):

@@ -348,8 +348,8 @@ class TextClassifier(TextClassifierBase):
         X : iterable of str
             The texts.
         y : list, column or matrix
-            The true labels, in any of the forms that ``fit`` takes. A label that is no class
-            matches one that is written the same, as 3 matches the "3" of a data file.
+            The true labels, in any of the forms that ``fit`` takes. A number matches a class that
+            spells it, as 1 matches the "+1" or the "true" of a data file.
         sample_weight : array of shape (texts,), optional
             The weight of each text.
 

@@ -1,7 +1,9 @@
 """The labels that ``TextClassifier`` is given, in any of their forms."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -26,19 +28,33 @@ class LabelRows:
             raise ValueError(f"there are {texts} texts and {len(self.rows)} rows of labels")
 
     def spelt_as(self, classes: list[Any]) -> list[set[Any]]:
-        """Returns each row's labels, with a class in place of any label that is written like it."""
-        by_spelling = {str(name): name for name in classes}
+        """Returns each row's labels as the ``classes`` have them.
+
+        A data file's classes are strings, such as "+1" or "true", which a data frame turns into
+        numbers. So a number matches the one string that spells it, and the other way round.
+        """
         known = set(classes)
+        by_value = defaultdict(list)
+        for name in classes:
+            by_value[isinstance(name, str), _as_number(name)].append(name)
 
         def as_class(label: Any) -> Any:
-            if label in known:
+            if label in known or (number := _as_number(label)) is None:
                 return label
-            # A data frame turns a column of whole numbers into floats if a cell is empty.
-            is_whole = isinstance(label, float) and label.is_integer()
-            spelling = str(label) if str(label) in by_spelling or not is_whole else str(int(label))
-            return by_spelling.get(spelling, label)
+            matches = by_value[not isinstance(label, str), number]
+            return matches[0] if len(matches) == 1 else label
 
         return [set(map(as_class, as_set(row))) for row in self.rows]
+
+
+def _as_number(label: Any) -> Decimal | None:
+    """Returns the number that a label is or spells, where true is 1, or else None."""
+    text = str(label).casefold()
+    try:
+        number = Decimal({"true": "1", "false": "0"}.get(text, text))
+    except InvalidOperation:
+        return None
+    return number if number.is_finite() else None
 
 
 def as_set(labels: Any) -> set[Any]:
