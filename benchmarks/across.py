@@ -14,7 +14,7 @@ FOLDER = Path(__file__).with_name("logreg_l2")
 
 def run(*_: object) -> Results:
     command = [Path(sys.executable).with_name("benchopt"), "run", FOLDER, "--no-plot", "--no-cache"]
-    limits = ["--max-runs", "9", "--timeout", "10", "--output", "last"]
+    limits = ["--max-runs", "9", "--timeout", "30", "--n-repetitions", "3", "--output", "last"]
     (output := FOLDER / "outputs/last.parquet").unlink(missing_ok=True)
     environment = os.environ | {"DFSDCA_STANDALONE": str(build())}
     subprocess.run(command + limits, env=environment, check=True, stdout=subprocess.DEVNULL)
@@ -24,4 +24,5 @@ def run(*_: object) -> Results:
     )
     found["error"] = found["objective_value"] / found["objective_value"].min() - 1
     for name, runs in found[found["stop_val"] < 1e30].groupby("solver_name"):
-        yield name, runs[["seconds", "error"]].to_numpy().tolist()
+        medians = runs.groupby("stop_val")[["seconds", "error"]].median()
+        yield name, medians.sort_values("error", ascending=False).to_numpy().tolist()

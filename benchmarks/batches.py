@@ -6,6 +6,7 @@ scores best on the test rows, and is not charged for that choice.
 
 import re
 from argparse import Namespace
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -48,30 +49,29 @@ def learned(make: Callable[[], Any], batches: list[Data], classes: np.ndarray) -
     return model
 
 
-def compare(train: Data, test: Data) -> Results:
-    """Yields the accuracy and the seconds of each learner, for each order of the rows."""
+def compare(train: Data, test: Data) -> dict[str, dict[str, Any]]:
+    """Returns the accuracy and the seconds of each learner, for each way to give it the rows."""
     (X, y), ours = train, partial(SDCAClassifier, C=C, random_state=0)
-    for name, parts in orders(y):
+    calls = {("one fit", "dfsdca"): lambda: ours().fit(X, y)}
+    peers = [partial(SGDClassifier, "log_loss", alpha=a, random_state=0) for a in SGD_ALPHAS]
+    accuracies = {}
+    for order, parts in orders(y):
         learn = partial(learned, batches=[(X[k], y[k]) for k in parts], classes=np.unique(y))
-        peers = {a: partial(SGDClassifier, "log_loss", alpha=a, random_state=0) for a in SGD_ALPHAS}
-        peer_accuracies = {alpha: learn(peer).score(*test) for alpha, peer in peers.items()}
-        alpha = max(peers, key=peer_accuracies.__getitem__)
-        calls = {
-            "one fit": lambda: ours().fit(X, y),
-            "dfsdca": partial(learn, ours),
-            "SGDClassifier": partial(learn, peers[alpha]),
-        }
-        accuracies = {key: calls[key]().score(*test) for key in ("one fit", "dfsdca")}
-        accuracies["SGDClassifier"] = peer_accuracies[alpha]
-        seconds = alternate(calls, budget=0, least=2)
-        found = {key: {"accuracy": accuracies[key], "seconds": seconds[key]} for key in calls}
-        found["SGDClassifier"]["alpha"] = alpha
-        yield name, found
+        peer_accuracies = [learn(peer).score(*test) for peer in peers]
+        accuracies[order, "SGDClassifier"] = max(peer_accuracies)
+        calls[order, "dfsdca"] = partial(learn, ours)
+        calls[order, "SGDClassifier"] = partial(learn, peers[np.argmax(peer_accuracies)])
+    for key in calls.keys() - accuracies.keys():
+        accuracies[key] = calls[key]().score(*test)
+    found: dict[str, dict[str, Any]] = defaultdict(dict)
+    for (order, learner), seconds in alternate(calls, budget=0, least=2).items():
+        found[order][learner] = {"accuracy": accuracies[order, learner], "seconds": seconds}
+    return found
 
 
 def run(args: Namespace, _: object) -> Results:
     with TemporaryDirectory() as scratch:
         for name, train, test in files(args, Path(scratch)):
             if name in DATA_SETS and re.search(args.only, name):
-                for order, found in compare(hashed(train), hashed(test)):
+                for order, found in compare(hashed(train), hashed(test)).items():
                     yield f"{name}, {order}", found

@@ -26,6 +26,9 @@ PUBLIC = {
     "cooking": ("cooking.train", "cooking.valid"),
 }
 RACED = ("imdb", "banking77", "cooking")
+# fastText's own examples use so few dimensions for a few classes, and compress with these settings.
+FEW_DIMENSIONS = 10
+QUANTISE = json.dumps({"qnorm": True, "retrain": True, "epoch": 1, "cutoff": 100_000})
 
 
 @dataclass
@@ -85,12 +88,12 @@ def vowpal_wabbit(train: Rows, test: Rows, model: Path) -> Program:
     return Program(process(*PEER, "vowpal_wabbit", prepared, model, *flags), model, judge)
 
 
-def fasttext(train: Rows, test: Rows, model: Path, epochs: int) -> Program:
+def fasttext(train: Rows, test: Rows, model: Path, quantise: str = "", **given: int) -> Program:
     lines = ("".join(f"__label__{name} " for name in y) + f"{x}\n" for x, y in shuffled(train))
     prepared = model.with_suffix(".txt")
     prepared.write_text("".join(lines))
     rate = 1.0 if max(map(len, train[1])) > 1 else 0.5
-    settings = json.dumps({"lr": rate, "epoch": epochs, "wordNgrams": 2})
+    settings = json.dumps({"lr": rate, "wordNgrams": 2, **given})
 
     def judge() -> dict[str, float]:
         import fasttext
@@ -98,7 +101,7 @@ def fasttext(train: Rows, test: Rows, model: Path, epochs: int) -> Program:
         labels, _ = fasttext.load_model(str(model)).predict([*map(split_off, test[0])])
         return {"accuracy": right([own[0].removeprefix("__label__") for own in labels], test)}
 
-    return Program(process(*PEER, "fasttext", prepared, model, settings), model, judge)
+    return Program(process(*PEER, "fasttext", prepared, model, settings, quantise), model, judge)
 
 
 def scikit_learn(train: Rows, test: Rows, model: Path) -> Program:
@@ -139,12 +142,19 @@ def run(args: Namespace, _: object) -> Results:
                 continue
             rows = read(train), read(test)
             programs = {"dfsdca": ours(train, test, folder / "ours")}
-            if max(map(len, rows[0][1])) == 1:
+            has_one_label_each = max(map(len, rows[0][1])) == 1
+            if has_one_label_each:
                 programs["dfsdca --tune"] = ours(train, test, folder / "tuned", "--tune")
                 programs["Vowpal Wabbit"] = vowpal_wabbit(*rows, folder / "vw")
             if not args.quick:
                 programs["scikit-learn"] = scikit_learn(*rows, folder / "sk")
                 for epochs in (5, 25):
                     model = folder / f"fasttext{epochs}"
-                    programs[f"fastText, {epochs} epochs"] = fasttext(*rows, model, epochs)
+                    programs[f"fastText, {epochs} epochs"] = fasttext(*rows, model, epoch=epochs)
+                if has_one_label_each:
+                    model = folder / "quantised"
+                    programs["fastText, quantised"] = fasttext(*rows, model, QUANTISE)
+                if len({own[0] for own in rows[0][1]}) <= FEW_DIMENSIONS:
+                    small = fasttext(*rows, folder / "small", dim=FEW_DIMENSIONS)
+                    programs[f"fastText, {FEW_DIMENSIONS} dimensions"] = small
             yield name, race(programs)

@@ -9,14 +9,16 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from classifiers import split_off
+from classifiers import FEW_DIMENSIONS, split_off
 from datasets import CACHE
 from measure import PEER
 
 SHARD_ROWS = 50_000
+DEFAULT_DIMENSIONS = 100  # This is fastText's own default.
 # With runs of characters, fastText identifies languages well at 16 dimensions.
 FASTTEXT_FOR_LANGUAGES = json.dumps({"dim": 16, "minn": 2, "maxn": 4, "lr": 0.5})
 FASTTEXT_WITH_BIGRAMS = json.dumps({"wordNgrams": 2})
+SMALL_FASTTEXT_WITH_BIGRAMS = json.dumps({"dim": FEW_DIMENSIONS, "wordNgrams": 2})
 
 
 def cached_file(name: str, make: Callable[[Path], object]) -> Path:
@@ -75,8 +77,13 @@ def sorted_shards(path: Path, copies: int) -> Path:
     return cached_file(f"kernel-shards-{copies}", make_copies)
 
 
+def fasttext_name(train: Path, settings: str) -> str:
+    """Returns the name under which fastText's model of this file is cached."""
+    return f"{train.name}.{json.loads(settings).get('dim', DEFAULT_DIMENSIONS)}.bin"
+
+
 def fasttext_model(train: Path, settings: str) -> Path:
     def make(target: Path) -> None:
         subprocess.run([*PEER, "fasttext", train, target, settings], check=True)
 
-    return cached_file(f"{train.name}.bin", make)
+    return cached_file(fasttext_name(train, settings), make)

@@ -20,14 +20,17 @@ from dfsdca import load_model
 
 
 def race(
-    model: Path, data: Path, their_model: Path, their_data: Path, rounds: int
+    model: Path, data: Path, their_data: Path, their_test: Path, their_settings: list[str]
 ) -> dict[str, dict[str, float]]:
+    """Races our model against a fastText model for each of ``their_settings``."""
     import fasttext
 
-    peer = fasttext.load_model(str(their_model))
+    models = [corpora.fasttext_model(their_data, settings) for settings in their_settings]
+    loaded = [fasttext.load_model(str(path)) for path in models]
+    peers = {f"fastText, {peer.get_dimension()} dimensions": peer for peer in loaded}
     texts = [text for text, _ in corpora.labelled_texts(their_data)]
 
-    def theirs() -> dict[str, float]:
+    def theirs(peer: Any) -> dict[str, float]:
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
         seconds, _ = timed(lambda: peer.predict(texts))
@@ -39,23 +42,24 @@ def race(
         "dfsdca predict": partial(run_once, ours),
         "dfsdca predict, two cores": partial(run_once, ours, cores=2),
         "dfsdca predict --out": partial(run_once, [*ours, "--out", CACHE / "scored.jsonl"]),
-        "fastText": theirs,
     }
-    found = in_turns(jobs, rounds)
+    found = in_turns(jobs | {name: partial(theirs, peer) for name, peer in peers.items()}, rounds=3)
+    for name, peer in peers.items():
+        found[name]["accuracy"] = peer.test(str(their_test))[1]
     return {name: own | {"rate": megabytes(data) / own["seconds"]} for name, own in found.items()}
 
 
 def kernel(data: Path) -> dict[str, Any]:
     texts = data / "kernel-170k.jsonl"
-    prepared = corpora.prepared(texts, "fasttext")
-    their_model = corpora.fasttext_model(prepared, corpora.FASTTEXT_WITH_BIGRAMS)
-    return race(KERNEL_MODEL, texts, their_model, prepared, rounds=3)
+    their_data = corpora.prepared(texts, "fasttext")
+    their_test = corpora.prepared(data / "kernel.test.jsonl", "fasttext")
+    settings = [corpora.FASTTEXT_WITH_BIGRAMS, corpora.SMALL_FASTTEXT_WITH_BIGRAMS]
+    return race(KERNEL_MODEL, texts, their_data, their_test, settings)
 
 
 def languages(data: Path) -> dict[str, Any]:
-    texts = data / "languages.txt"
-    their_model = corpora.fasttext_model(texts, corpora.FASTTEXT_FOR_LANGUAGES)
-    return race(LANGUAGES_MODEL, texts, their_model, texts, rounds=2)
+    texts, test = data / "languages.txt", data / "languages.test.txt"
+    return race(LANGUAGES_MODEL, texts, texts, test, [corpora.FASTTEXT_FOR_LANGUAGES])
 
 
 def one_text_a_call(data: Path) -> dict[str, Any]:
@@ -74,7 +78,7 @@ def one_text_a_call(data: Path) -> dict[str, Any]:
     ours, theirs = [[text] for text in texts], [split_off(text) for text in texts]
     calls = {
         "Model.predict": lambda: [model.predict(one) for one in ours],
-        "fastText": lambda: [peer.predict(one) for one in theirs],
+        "fastText, 100 dimensions": lambda: [peer.predict(one) for one in theirs],
     }
     return {name: {"call": seconds / len(texts)} for name, seconds in alternate(calls).items()}
 

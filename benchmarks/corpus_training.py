@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import corpora
-from classifiers import split_off
+from classifiers import FEW_DIMENSIONS, Program, split_off
 from datasets import CACHE
 from measure import DFSDCA, PEER, Results, command, in_turns, megabytes, run_once
 
@@ -24,18 +24,36 @@ def judged(model: Path, test: Path) -> dict[str, float]:
     return {"accuracy": accuracy, "size": megabytes(model)}
 
 
+def fasttext_program(train: Path, test: Path, settings: str) -> Program:
+    """Its model stays in the cache, where corpus_scoring.py finds it."""
+    model = CACHE / corpora.fasttext_name(train, settings)
+
+    def judge() -> dict[str, float]:
+        import fasttext
+
+        accuracy = fasttext.load_model(str(model)).test(str(test))[1]
+        return {"accuracy": accuracy, "size": megabytes(model)}
+
+    return Program(partial(run_once, [*PEER, "fasttext", train, model, settings]), model, judge)
+
+
 def kernel_170k(data: Path) -> dict[str, Any]:
     from vowpalwabbit import Workspace
 
     train, test = data / "kernel-170k.jsonl", data / "kernel.test.jsonl"
     ours, their_model = [*DFSDCA, "train", train, KERNEL_MODEL], CACHE / "kernel.vw-model"
     theirs = [*PEER, "vowpal_wabbit", corpora.prepared(train, "vw"), their_model, "--binary"]
+    lines = (corpora.prepared(path, "fasttext") for path in (train, test))
+    small = fasttext_program(*lines, corpora.SMALL_FASTTEXT_WITH_BIGRAMS)
     jobs = {
         "dfsdca": partial(run_once, ours),
         "dfsdca, two cores": partial(run_once, ours, cores=2),
         "Vowpal Wabbit": partial(run_once, theirs),
+        "Vowpal Wabbit, two cores": partial(run_once, theirs, cores=2),
+        f"fastText, {FEW_DIMENSIONS} dimensions": small.train,
     }
     found = in_turns(jobs, rounds=3)
+    found[f"fastText, {FEW_DIMENSIONS} dimensions"] |= small.judge()
     for name in ("dfsdca", "dfsdca, two cores"):
         found[name] |= judged(KERNEL_MODEL, test)
     workspace = Workspace(f"-i {their_model} -t --quiet")
@@ -43,7 +61,8 @@ def kernel_170k(data: Path) -> dict[str, Any]:
         (workspace.predict(f"| {split_off(text)}") > 0) == (label == "other")
         for text, label in corpora.labelled_texts(test)
     )
-    found["Vowpal Wabbit"] |= {"accuracy": accuracy, "size": megabytes(their_model)}
+    for name in ("Vowpal Wabbit", "Vowpal Wabbit, two cores"):
+        found[name] |= {"accuracy": accuracy, "size": megabytes(their_model)}
     return found
 
 
@@ -54,16 +73,12 @@ def kernel_shards(data: Path) -> dict[str, Any]:
 
 
 def languages(data: Path) -> dict[str, Any]:
-    import fasttext
-
     train, test = data / "languages.txt", data / "languages.test.txt"
-    their_model = CACHE / f"{train.name}.bin"
-    theirs = [*PEER, "fasttext", train, their_model, corpora.FASTTEXT_FOR_LANGUAGES]
     ours = [*DFSDCA, "train", train, LANGUAGES_MODEL]
-    found = in_turns({"dfsdca": partial(run_once, ours), "fastText": partial(run_once, theirs)})
+    theirs = fasttext_program(train, test, corpora.FASTTEXT_FOR_LANGUAGES)
+    found = in_turns({"dfsdca": partial(run_once, ours), "fastText": theirs.train})
     found["dfsdca"] |= judged(LANGUAGES_MODEL, test)
-    accuracy = fasttext.load_model(str(their_model)).test(str(test))[1]
-    found["fastText"] |= {"accuracy": accuracy, "size": megabytes(their_model)}
+    found["fastText"] |= theirs.judge()
     return found
 
 

@@ -1,12 +1,12 @@
 """Reading svmlight, and whole ``dfsdca train`` processes on it."""
 
-import subprocess
+import shutil
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import datasets
-from measure import Results, alternate, command
+from measure import DFSDCA, Results, alternate, in_turns, process
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from dfsdca import load_svmlight
@@ -19,9 +19,9 @@ def run(*_: object) -> Results:
         readers = {"dfsdca": load_svmlight, "peer": load_svmlight_file}
         yield "read", alternate({name: partial(read, svm) for name, read in readers.items()})
 
-        liblinear = ["liblinear-train", "-s", "7", "-q", svm, f"{model}.txt"]
+        liblinear = [shutil.which("liblinear-train"), "-s", "7", "-q", svm, f"{model}.txt"]
         processes = {
-            "dfsdca": partial(command, "train", svm, model, "--no-intercept"),
-            "peer": partial(subprocess.run, liblinear, check=True),
+            "dfsdca": process(*DFSDCA, "train", svm, model, "--no-intercept"),
+            "peer": process(*liblinear),
         }
-        yield "train", alternate(processes)
+        yield "train", {name: found["seconds"] for name, found in in_turns(processes, 3).items()}

@@ -1,8 +1,15 @@
 """The README's list of speeds, in which every figure comes from results.json."""
 
+import statistics
 import textwrap
 
 from tables import Found, certified_speedup, percent, vectorizer_speedup
+
+PEER_NAMES = {
+    "scikit-learn": "a scikit-learn pipeline",
+    "fastText, 10 dimensions": "fastText with 10 dimensions",
+    "Vowpal Wabbit": "Vowpal Wabbit",
+}
 
 
 def _times(ratio: float) -> str:
@@ -13,31 +20,55 @@ def _span(ratios: list[float]) -> str:
     return f"{_times(min(ratios))} to {_times(max(ratios))}"
 
 
-def _against(ours: Found, theirs: Found, peer: str) -> str:
-    ratio = _times(theirs["seconds"] / ours["seconds"])
-    return f"{ratio} times as fast as {peer} ({percent(theirs['accuracy'])}%)"
+def _speedup(programs: Found, peer: str) -> float:
+    return programs[peer]["seconds"] / programs["dfsdca"]["seconds"]
 
 
-def _small_file(results: Found) -> str:
-    found = results["classifiers"]["imdb"]
-    ours = found["dfsdca"]
+def _against(programs: Found, peer: str) -> str:
+    """Returns our speed-up over a peer, and the peer's accuracy."""
+    accuracy = percent(programs[peer]["accuracy"])
+    return f"{_times(_speedup(programs, peer))} times as fast as {PEER_NAMES[peer]} ({accuracy}%)"
+
+
+def _small_files(results: Found) -> str:
+    reviews = results["classifiers"]["imdb"]
+    ours = reviews["dfsdca"]
+    short_texts = [results["classifiers"][name] for name in ("banking77", "cooking")]
+    over_scikit_learn = [_speedup(found, "scikit-learn") for found in short_texts]
+    over_fasttext = [_speedup(found, "fastText, 5 epochs") for found in short_texts]
     return (
         f"20,000 reviews go from a CSV file to a {ours['size']:.0f} MB model that is "
         f"{percent(ours['accuracy'])}% accurate in {ours['seconds']:.1f} s. That is "
-        f"{_against(ours, found['scikit-learn'], 'a scikit-learn pipeline')}, "
-        f"{_against(ours, found['fastText, 5 epochs'], 'fastText at its default five epochs')}, "
-        f"and {_against(ours, found['Vowpal Wabbit'], 'Vowpal Wabbit')}."
+        f"{_against(reviews, 'scikit-learn')}, {_against(reviews, 'fastText, 10 dimensions')}, "
+        f"and {_against(reviews, 'Vowpal Wabbit')}. On two sets of short texts in many classes, we "
+        f"are {_span(over_scikit_learn)} times as fast as scikit-learn, and "
+        f"{_span(over_fasttext)} times as fast as fastText."
     )
 
 
-def _corpus(results: Found) -> str:
-    training, scoring = (results[k]["kernel-170k"] for k in ("corpus_training", "corpus_scoring"))
-    ours, rate = training["dfsdca"], scoring["dfsdca predict"]["rate"]
+def _corpus_training(results: Found) -> str:
+    found = results["corpus_training"]["kernel-170k"]
+    ours = found["dfsdca"]
     return (
         f"255 MB of JSON Lines train to {percent(ours['accuracy'])}% in {ours['seconds']:.1f} s, "
-        f"which is {_against(ours, training['Vowpal Wabbit'], 'Vowpal Wabbit')}. The model scores "
-        f"{rate:.0f} MB a second, {_times(rate / scoring['fastText']['rate'])} times as much as "
-        "fastText's. On short texts in many classes the lead is much smaller."
+        f"which is {_against(found, 'Vowpal Wabbit')} and "
+        f"{_against(found, 'fastText, 10 dimensions')}."
+    )
+
+
+def _corpus_scoring(results: Found) -> str:
+    long, short = (
+        {name: found["rate"] for name, found in results["corpus_scoring"][data].items()}
+        for data in ("kernel-170k", "languages")
+    )
+    rate, peer_on_short = long["dfsdca predict"], short["fastText, 16 dimensions"]
+    return (
+        f"That model scores {rate:.0f} MB a second, which is "
+        f"{_times(rate / long['fastText, 10 dimensions'])} times as fast as fastText with 10 "
+        f"dimensions, and {_times(rate / long['fastText, 100 dimensions'])} times with its default "
+        f"100. On short texts in 88 classes the ratio is "
+        f"{_times(short['dfsdca predict'] / peer_on_short)}, or "
+        f"{_times(short['dfsdca predict --out'] / peer_on_short)} if we also write a table."
     )
 
 
@@ -52,18 +83,22 @@ def _solver(results: Found) -> str:
     with_l2 = [ratio for name, ratio in ratios.items() if "L1" not in name]
     return (
         f"With an L2 penalty, the solver proves its optimum {_span(with_l2)} times as fast as the "
-        "fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it. With L1 the ratio is "
-        f"{_span(with_l1)}, so LIBLINEAR can be the faster."
+        "fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it, and the median is "
+        f"{_times(statistics.median(with_l2))}. With L1 the ratio is {_span(with_l1)}, and "
+        f"LIBLINEAR wins {sum(ratio < 1 for ratio in with_l1)} of the {len(with_l1)} workloads."
     )
 
 
 def _custom_loss(results: Found) -> str:
     ratios = [found["L-BFGS-B"] / found["dfsdca"] for found in results["custom_loss"].values()]
-    return f"A loss written in NumPy fits {_span(ratios)} times as fast as with SciPy's L-BFGS-B."
+    return (
+        f"On sparse text, a loss written in NumPy fits {_span(ratios)} times as fast as with "
+        "SciPy's L-BFGS-B."
+    )
 
 
 def speeds(results: Found) -> str:
-    claims = (_small_file, _corpus, _vectorizers, _solver, _custom_loss)
+    claims = (_small_files, _corpus_training, _corpus_scoring, _vectorizers, _solver, _custom_loss)
     return "\n".join(
         textwrap.fill(claim(results), 100, initial_indent="- ", subsequent_indent="  ")
         for claim in claims

@@ -27,7 +27,7 @@ def write(name: str, path: Path) -> Path:
     return path
 
 
-def omikuji(train: Path, path: Path) -> Program:
+def omikuji(train: Path, path: Path, threads: int) -> Program:
     def judge() -> dict[str, float]:
         from omikuji import Model
 
@@ -37,7 +37,7 @@ def omikuji(train: Path, path: Path) -> Program:
         hits = (bool(own) and own[0][0] in row.indices for own, row in pairs)
         return {"accuracy": statistics.mean(hits)}
 
-    return Program(process(*PEER, "omikuji", train, path), path, judge)
+    return Program(process(*PEER, "omikuji", train, path, threads, cores=threads), path, judge)
 
 
 def ours(train: Path, test: Path, path: Path, flags: tuple[object, ...]) -> Program:
@@ -66,6 +66,8 @@ def run(args: Namespace, _: object) -> Results:
             train = write("wordnet-ancestors", folder / "train")
             test = write("wordnet-ancestors-test", folder / "test")
             programs = {k: ours(train, test, folder / k, flags) for k, flags in VARIANTS.items()}
-            yield "ancestors", race(programs | {"Omikuji": omikuji(train, folder / "trees")})
+            programs["Omikuji"] = omikuji(train, folder / "trees", threads=1)
+            programs["Omikuji, two threads"] = omikuji(train, folder / "more-trees", threads=2)
+            yield "ancestors", race(programs)
         if args.only in "from text" and not args.quick:
             yield "from text", from_text(folder)

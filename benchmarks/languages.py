@@ -94,12 +94,10 @@ def run(*_: object) -> Results:
             seconds, found[name] = timed(fit)
             return {"seconds": seconds}
 
-        fits = {
-            "Python package": lambda: model.fit(X, y).coef_[0],
-            "plain NumPy": lambda: in_numpy(X, y),
-        }
-        jobs = {name: partial(in_process, name, fit) for name, fit in fits.items()}
-        times = in_turns({"C++ program": alone} | jobs, rounds=3)
+        package = partial(in_process, "Python package", lambda: model.fit(X, y).coef_[0])
+        # These two are close, so they need many rounds. NumPy is so far behind that one will do.
+        times = in_turns({"C++ program": alone, "Python package": package}, rounds=21)
+        times["plain NumPy"] = in_process("plain NumPy", lambda: in_numpy(X, y))
     weights = found["C++ program"]
     for name, w in found.items():
         yield name, times[name] | {"difference": abs(w - weights).max() / abs(weights).max()}

@@ -8,16 +8,24 @@ def vowpal_wabbit(train: str, model: str, *flags: str) -> None:
     from vowpalwabbit import Workspace
 
     common = ["--loss_function", "logistic", "--ngram", "2", "-b", "24", "--quiet"]
-    Workspace(arg_list=["-d", train, "-f", model, *common, *flags]).finish()
+    # Like ours, the saved model only predicts. The optimiser's state would double its size.
+    files = ["-d", train, "-f", model, "--predict_only_model"]
+    Workspace(arg_list=[*files, *common, *flags]).finish()
 
 
-def fasttext(train: str, model: str, settings: str) -> None:
-    """``settings`` is a JSON object of what differs from fastText's defaults."""
+def fasttext(train: str, model: str, settings: str, quantise: str = "") -> None:
+    """Both options are JSON objects of what differs from fastText's defaults.
+
+    ``settings`` is for training. If ``quantise`` is given, the model is compressed with it.
+    """
     import json
 
     import fasttext
 
-    fasttext.train_supervised(train, thread=1, verbose=0, **json.loads(settings)).save_model(model)
+    trained = fasttext.train_supervised(train, thread=1, verbose=0, **json.loads(settings))
+    if quantise:
+        trained.quantize(train, thread=1, verbose=0, **json.loads(quantise))
+    trained.save_model(model)
 
 
 def scikit_learn(train: str, model: str) -> None:
@@ -41,11 +49,11 @@ def scikit_learn(train: str, model: str) -> None:
         pickle.dump((pipeline.fit(texts, y), names), stream)
 
 
-def omikuji(train: str, model: str) -> None:
+def omikuji(train: str, model: str, threads: str) -> None:
     from omikuji import Model
 
     shutil.rmtree(model, ignore_errors=True)  # It will not save over an earlier run's.
-    Model.train_on_data(train, Model.default_hyper_param(), n_threads=1).save(model)
+    Model.train_on_data(train, Model.default_hyper_param(), n_threads=int(threads)).save(model)
 
 
 if __name__ == "__main__":

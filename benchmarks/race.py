@@ -11,7 +11,7 @@ from measure import Results, alternate, in_child, timed
 from solvers import SOLVERS, Fit
 from workloads import WORKLOADS, Workload
 
-LADDER = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (3, 1)]
+LADDER = [float(f"{digit}e-{power}") for power in range(13) for digit in (3, 1)]
 PATIENCE = 1.5  # A peer is given up on at this multiple of the fastest peer's time.
 LEAST_LIMIT = 1.0  # No solver is given up on before this many seconds.
 
@@ -30,8 +30,9 @@ def climb(work: Workload, fit: Fit, limit: float, known: list[Run]) -> list[Run]
 
     Rungs are skipped while the error is far off, and revisited once a tighter one has ended it.
     The climb starts above the ``known`` runs that fell short, as errors hold on any machine.
+    Their times do not, and are left out.
     """
-    runs = [run for run in known if run["error"] > work.accuracy]
+    runs = [{"tol": k["tol"], "error": k["error"]} for k in known if k["error"] > work.accuracy]
     missed = max((LADDER.index(run["tol"]) for run in runs), default=-1)
     ended = len(LADDER)  # The answer lies between this rung and the one that missed.
     rung = missed + 1

@@ -1,4 +1,4 @@
-"""``SDCARegressorCV`` against ``ElasticNetCV``, with their defaults, at several scales of y."""
+"""``SDCARegressorCV`` against ``ElasticNetCV``, with their defaults."""
 
 import re
 from argparse import Namespace
@@ -13,7 +13,6 @@ from dfsdca import SDCARegressorCV
 
 # The rows, the columns, and the correlation between neighbouring columns.
 SHAPES = ((2000, 200, 0.0), (20_000, 50, 0.7), (200, 1000, 0.5), (500, 20, 0.9))
-SCALES = (1e-5, 1.0, 1e5)
 L1_RATIOS = [0.5, 1.0]
 REAL_FEATURES, NOISE, TEST_ROWS = 5, 3.0, 5000
 TABLES = 5  # The choice of a penalty is noisy, so each shape is drawn this many times.
@@ -29,7 +28,7 @@ def table(rows: int, columns: int, correlation: float, seed: int) -> tuple[np.nd
     return X, X[:, real].sum(axis=1) + NOISE * random.normal(size=rows)
 
 
-def compare(rows: int, columns: int, correlation: float, scale: float) -> dict[str, Any]:
+def compare(rows: int, columns: int, correlation: float) -> dict[str, Any]:
     """Returns each estimator's seconds, R^2 on new rows and number of weights, as means."""
     models = {
         "dfsdca": SDCARegressorCV(l1_ratio=L1_RATIOS, random_state=0),
@@ -38,9 +37,8 @@ def compare(rows: int, columns: int, correlation: float, scale: float) -> dict[s
     found = {name: dict.fromkeys(("seconds", "r2", "weights"), 0.0) for name in models}
     for seed in range(TABLES):
         X, y = table(rows + TEST_ROWS, columns, correlation, seed)
-        y *= scale
         fits = {name: partial(model.fit, X[:rows], y[:rows]) for name, model in models.items()}
-        seconds = alternate(fits, budget=0, least=1 if seed else 3)
+        seconds = alternate(fits, budget=0, least=3)
         for name, model in models.items():
             found[name]["seconds"] += seconds[name] / TABLES
             found[name]["r2"] += model.score(X[rows:], y[rows:]) / TABLES
@@ -50,7 +48,6 @@ def compare(rows: int, columns: int, correlation: float, scale: float) -> dict[s
 
 def run(args: Namespace, _: object) -> Results:
     for rows, columns, correlation in SHAPES:
-        for scale in SCALES:
-            name = f"{rows:,} x {columns:,}, y times {scale:g}"
-            if re.search(args.only, name):
-                yield name, compare(rows, columns, correlation, scale)
+        name = f"{rows:,} x {columns:,}"
+        if re.search(args.only, name):
+            yield name, compare(rows, columns, correlation)

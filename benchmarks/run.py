@@ -84,7 +84,7 @@ def main() -> None:
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
     for part in args.parts or (QUICK_PARTS if args.quick else PARTS):
         for name, exact in import_module(part).run(args, results.get(part, {})):
-            found = json.loads(json.dumps(exact), parse_float=lambda x: float(f"{float(x):.4g}"))
+            found = json.loads(json.dumps(exact), parse_float=lambda x: float(f"{float(x):.5g}"))
             print(f"{part}: {name}: {json.dumps(found)[:1000]}", flush=True)
             if not args.quick:
                 _keep(part, name, found)

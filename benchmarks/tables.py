@@ -58,11 +58,12 @@ def corpus_scoring(results: Found) -> str:
             name,
             f"{found['rate']:.1f} MB/s" if "rate" in found else f"{1e6 * found['call']:.1f} µs",
             f"{found['megabytes']:,.0f} MB" if "megabytes" in found else "",
+            percent(found["accuracy"]) if "accuracy" in found else "",
         )
         for data, programs in results["corpus_scoring"].items()
         for name, found in programs.items()
     )
-    return table("Data|Program|Speed|Peak memory", rows)
+    return table("Data|Program|Speed|Peak memory|fastText's accuracy, %", rows)
 
 
 def held_out(results: Found) -> str:
@@ -138,15 +139,13 @@ def threads(results: Found) -> str:
         rows.append(
             (
                 name,
-                seconds(one),
-                seconds(two),
                 f"{one / two:.2f}x",
                 f"{2 * one / found['two fits']:.2f}x",
                 ", ".join(map(str, found["epochs"])),
                 same,
             )
         )
-    heads = "Workload|One thread|Two|Speed-up|Ceiling|Epochs, `n_jobs` = 1, 2, 4, 8"
+    heads = "Workload|Speed-up on two threads|Ceiling|Epochs, `n_jobs` = 1, 2, 4, 8"
     return table(f"{heads}|Same bits twice", rows)
 
 
@@ -200,17 +199,20 @@ def regressor_cv(results: Found) -> str:
     rows = []
     for name, found in results["regressor_cv"].items():
         ours, theirs = found["dfsdca"], found["ElasticNetCV"]
-        ratio = f"{ours['seconds'] / theirs['seconds']:.2f}"
-        rows.append((name, f"{ours['r2']:.3f}", f"{theirs['r2']:.3f}", ratio))
-    return table("Table|Our R²|`ElasticNetCV`'s R²|Our time over its time", rows)
+        models = (f"{own['r2']:.3f} with {own['weights']:.0f} weights" for own in (ours, theirs))
+        rows.append((name, *models, f"{theirs['seconds'] / ours['seconds']:.1f}x"))
+    return table("Table|Our R²|`ElasticNetCV`'s R²|Speed-up", rows)
 
 
 def batches(results: Found) -> str:
-    def cell(found: Found) -> str:
-        return f"{percent(found['accuracy'])}% in {seconds(found['seconds'])}"
+    def cell(found: Found | None) -> str:
+        return f"{percent(found['accuracy'])}% in {seconds(found['seconds'])}" if found else ""
 
-    rows = ((name, *map(cell, found.values())) for name, found in results["batches"].items())
-    return table("Data and batches|One fit|`partial_fit`|`SGDClassifier`", rows)
+    rows = (
+        (name, cell(found["dfsdca"]), cell(found.get("SGDClassifier")))
+        for name, found in results["batches"].items()
+    )
+    return table("Data and batches|dfsdca|`SGDClassifier`", rows)
 
 
 def sum_sweep(results: Found) -> str:

@@ -137,7 +137,8 @@ def exponents(kinds: list[Terms]) -> Results:
                 {"exponent": slope, "ratio": ratios[-1], "steps": N * epochs[-1]},
             )
         axes.set(title=f"{kind.capitalize()} terms", xlabel="L/λ", ylabel="steps")
-        axes.legend()
+        axes.set_ylim(top=30 * axes.get_ylim()[1])  # This leaves room for the legend.
+        axes.legend(loc="upper left")
     save(figure, "exponents")
 
 
