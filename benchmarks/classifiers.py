@@ -8,6 +8,7 @@ import statistics
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -71,6 +72,19 @@ def shuffled(rows: Rows) -> list[tuple[str, list[str]]]:
     return [(split_off(rows[0][i]), rows[1][i]) for i in order]
 
 
+def open_for_prediction(model: Path) -> Any:
+    """Drops the optimiser's state from a model of Vowpal Wabbit's, and returns its workspace.
+
+    That halves the file. Training is slower with this flag, so the timed run does not have it.
+    """
+    from vowpalwabbit import Workspace
+
+    smaller = model.with_suffix(".small")
+    Workspace(f"-i {model} -f {smaller} --predict_only_model --quiet").finish()
+    smaller.replace(model)
+    return Workspace(f"-i {model} -t --quiet")
+
+
 def vowpal_wabbit(train: Rows, test: Rows, model: Path) -> Program:
     names = sorted({own[0] for own in train[1]})
     flags = ["--oaa", len(names)] if len(names) > 2 else ["--binary"]
@@ -79,9 +93,7 @@ def vowpal_wabbit(train: Rows, test: Rows, model: Path) -> Program:
     prepared.write_text("".join(f"{code[y[0]]} | {x}\n" for x, y in shuffled(train)))
 
     def judge() -> dict[str, float]:
-        from vowpalwabbit import Workspace
-
-        workspace, name = Workspace(f"-i {model} -t --quiet"), {k: x for x, k in code.items()}
+        workspace, name = open_for_prediction(model), {k: x for x, k in code.items()}
         best = [name[int(workspace.predict(f"| {split_off(text)}"))] for text in test[0]]
         return {"accuracy": right(best, test)}
 
@@ -102,6 +114,21 @@ def fasttext(train: Rows, test: Rows, model: Path, quantise: str = "", **given: 
         return {"accuracy": right([own[0].removeprefix("__label__") for own in labels], test)}
 
     return Program(process(*PEER, "fasttext", prepared, model, settings, quantise), model, judge)
+
+
+def fasttext_variants(train: Rows, test: Rows, folder: Path) -> dict[str, Program]:
+    """Returns fastText at its defaults, at the settings that suit the data, and quantised."""
+    make = partial(fasttext, train, test)
+    programs = {"fastText, 5 epochs": make(folder / "default")}
+    if len({name for own in train[1] for name in own}) <= FEW_DIMENSIONS:
+        name = f"fastText, {FEW_DIMENSIONS} dimensions"
+        programs[name] = make(folder / "small", dim=FEW_DIMENSIONS)
+        programs[f"{name}, quantised"] = make(folder / "quantised", QUANTISE, dim=FEW_DIMENSIONS)
+        return programs
+    programs["fastText, 25 epochs"] = make(folder / "long", epoch=25)
+    if max(map(len, train[1])) == 1:
+        programs["fastText, 25 epochs, quantised"] = make(folder / "quantised", QUANTISE, epoch=25)
+    return programs
 
 
 def scikit_learn(train: Rows, test: Rows, model: Path) -> Program:
@@ -142,19 +169,10 @@ def run(args: Namespace, _: object) -> Results:
                 continue
             rows = read(train), read(test)
             programs = {"dfsdca": ours(train, test, folder / "ours")}
-            has_one_label_each = max(map(len, rows[0][1])) == 1
-            if has_one_label_each:
+            if max(map(len, rows[0][1])) == 1:
                 programs["dfsdca --tune"] = ours(train, test, folder / "tuned", "--tune")
                 programs["Vowpal Wabbit"] = vowpal_wabbit(*rows, folder / "vw")
             if not args.quick:
                 programs["scikit-learn"] = scikit_learn(*rows, folder / "sk")
-                for epochs in (5, 25):
-                    model = folder / f"fasttext{epochs}"
-                    programs[f"fastText, {epochs} epochs"] = fasttext(*rows, model, epoch=epochs)
-                if has_one_label_each:
-                    model = folder / "quantised"
-                    programs["fastText, quantised"] = fasttext(*rows, model, QUANTISE)
-                if len({own[0] for own in rows[0][1]}) <= FEW_DIMENSIONS:
-                    small = fasttext(*rows, folder / "small", dim=FEW_DIMENSIONS)
-                    programs[f"fastText, {FEW_DIMENSIONS} dimensions"] = small
+                programs |= fasttext_variants(*rows, folder)
             yield name, race(programs)

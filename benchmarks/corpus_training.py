@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import corpora
-from classifiers import FEW_DIMENSIONS, Program, split_off
+from classifiers import FEW_DIMENSIONS, Program, open_for_prediction, split_off
 from datasets import CACHE
 from measure import DFSDCA, PEER, Results, command, in_turns, megabytes, run_once
 
@@ -38,8 +38,6 @@ def fasttext_program(train: Path, test: Path, settings: str) -> Program:
 
 
 def kernel_170k(data: Path) -> dict[str, Any]:
-    from vowpalwabbit import Workspace
-
     train, test = data / "kernel-170k.jsonl", data / "kernel.test.jsonl"
     ours, their_model = [*DFSDCA, "train", train, KERNEL_MODEL], CACHE / "kernel.vw-model"
     theirs = [*PEER, "vowpal_wabbit", corpora.prepared(train, "vw"), their_model, "--binary"]
@@ -56,7 +54,7 @@ def kernel_170k(data: Path) -> dict[str, Any]:
     found[f"fastText, {FEW_DIMENSIONS} dimensions"] |= small.judge()
     for name in ("dfsdca", "dfsdca, two cores"):
         found[name] |= judged(KERNEL_MODEL, test)
-    workspace = Workspace(f"-i {their_model} -t --quiet")
+    workspace = open_for_prediction(their_model)
     accuracy = statistics.mean(
         (workspace.predict(f"| {split_off(text)}") > 0) == (label == "other")
         for text, label in corpora.labelled_texts(test)

@@ -13,6 +13,10 @@ WHOLE_JOBS = {
 # Each program's colour, and where its label stands from its point, so that no two labels overlap.
 STYLES = {
     "dfsdca": ("C0", (0, 8)),
+    "fastText, 10 dimensions, quantised": ("C1", (-8, -42)),
+    "fastText, 25 epochs, quantised": ("C1", (0, 8)),
+    "fastText, 10 dimensions": ("C1", (-52, -8)),
+    "fastText, 5 epochs": ("C1", (56, -8)),
     "fastText": ("C1", (0, -32)),
     "scikit-learn": ("C2", (-20, 8)),
     "Vowpal": ("C3", (0, -28)),
@@ -28,7 +32,8 @@ def draw_whole_job(results: Found) -> None:
             point = found["seconds"], 100 * found["accuracy"]
             colour, offset = next(style for key, style in STYLES.items() if name.startswith(key))
             axes.scatter(*point, s=25 + 14 * found["size"] ** 0.5, color=colour, alpha=0.8)
-            label = f"{name}\n{found['size']:,.{int(found['size'] < 10)}f} MB"
+            title = name.replace(", quantised", ",\nquantised")
+            label = f"{title}\n{found['size']:,.{int(found['size'] < 10)}f} MB"
             axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=8)
         times = [found["seconds"] for found in programs.values()]
         accuracies = [100 * found["accuracy"] for found in programs.values()]

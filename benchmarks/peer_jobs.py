@@ -8,9 +8,7 @@ def vowpal_wabbit(train: str, model: str, *flags: str) -> None:
     from vowpalwabbit import Workspace
 
     common = ["--loss_function", "logistic", "--ngram", "2", "-b", "24", "--quiet"]
-    # Like ours, the saved model only predicts. The optimiser's state would double its size.
-    files = ["-d", train, "-f", model, "--predict_only_model"]
-    Workspace(arg_list=[*files, *common, *flags]).finish()
+    Workspace(arg_list=["-d", train, "-f", model, *common, *flags]).finish()
 
 
 def fasttext(train: str, model: str, settings: str, quantise: str = "") -> None:
