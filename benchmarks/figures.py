@@ -1,5 +1,6 @@
 """The manual's plots of results.json."""
 
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 from plots import new_figure, save
 from tables import Found
@@ -10,17 +11,46 @@ WHOLE_JOBS = {
     "kernel-170k": ("corpus_training", "a corpus of 255 MB"),
     "languages": ("corpus_training", "790,000 strings in 88 languages"),
 }
-# Each program's colour, and where its label stands from its point, so that no two labels overlap.
+# A program takes the first style whose key begins its name. A style is a colour, and the side of
+# the point on which the label stands so that no two labels overlap.
 STYLES = {
-    "dfsdca": ("C0", (0, 8)),
-    "fastText, 10 dimensions, quantised": ("C1", (-8, -42)),
-    "fastText, 25 epochs, quantised": ("C1", (0, 8)),
-    "fastText, 10 dimensions": ("C1", (-52, -8)),
-    "fastText, 5 epochs": ("C1", (56, -8)),
-    "fastText": ("C1", (0, -32)),
-    "scikit-learn": ("C2", (-20, 8)),
-    "Vowpal": ("C3", (0, -28)),
+    "dfsdca": ("C0", "above"),
+    "fastText, 10 dimensions, quantised": ("C1", "below"),
+    "fastText, 25 epochs, quantised": ("C1", "below"),
+    "fastText, 10 dimensions": ("C1", "left"),
+    "fastText": ("C1", "right"),
+    "scikit-learn": ("C2", "above"),
+    "Vowpal": ("C3", "below"),
 }
+# Each side has a direction from the point, and the label's horizontal and vertical alignment.
+SIDES = {
+    "above": ((0, 1), "center", "bottom"),
+    "below": ((0, -1), "center", "top"),
+    "left": ((-1, 0), "right", "center"),
+    "right": ((1, 0), "left", "center"),
+}
+
+
+def draw_program(axes: Axes, name: str, found: Found) -> None:
+    """Draws one program's point, whose area grows with its model's size, and labels it."""
+    colour, side = next(style for key, style in STYLES.items() if name.startswith(key))
+    (right, up), horizontal, vertical = SIDES[side]
+    point, megabytes = (found["seconds"], 100 * found["accuracy"]), found["size"]
+    area = 25 + 14 * megabytes**0.5
+    axes.scatter(*point, s=area, color=colour, alpha=0.8)
+    distance = area**0.5 / 2 + 3
+    title = name.replace(", ", ",\n", 1)
+    size = f"{megabytes:.1f}" if megabytes < 10 else f"{megabytes:,.0f}"
+    axes.annotate(
+        f"{title}\n{size} MB",
+        point,
+        (right * distance, up * distance),
+        textcoords="offset points",
+        horizontalalignment=horizontal,
+        verticalalignment=vertical,
+        multialignment="center",
+        size=8,
+    )
 
 
 def draw_whole_job(results: Found) -> None:
@@ -29,20 +59,15 @@ def draw_whole_job(results: Found) -> None:
     for axes, (data, (part, description)) in zip(panels, WHOLE_JOBS.items(), strict=True):
         programs = {k: v for k, v in results[part][data].items() if "two cores" not in k}
         for name, found in programs.items():
-            point = found["seconds"], 100 * found["accuracy"]
-            colour, offset = next(style for key, style in STYLES.items() if name.startswith(key))
-            axes.scatter(*point, s=25 + 14 * found["size"] ** 0.5, color=colour, alpha=0.8)
-            title = name.replace(", quantised", ",\nquantised")
-            label = f"{title}\n{found['size']:,.{int(found['size'] < 10)}f} MB"
-            axes.annotate(label, point, offset, textcoords="offset points", ha="center", size=8)
+            draw_program(axes, name, found)
         times = [found["seconds"] for found in programs.values()]
         accuracies = [100 * found["accuracy"] for found in programs.values()]
         margin = max(max(accuracies) - min(accuracies), 2) / 4
         axes.set(
             title=f"{data}: {description}",
             xscale="log",
-            xlim=(min(times) / 3, max(times) * 3),
-            ylim=(min(accuracies) - 1.5 * margin, max(accuracies) + 1.3 * margin),
+            xlim=(min(times) / 3, max(times) * 4),
+            ylim=(min(accuracies) - 2 * margin, max(accuracies) + 1.3 * margin),
             xlabel="seconds to train on one core",
             ylabel="accuracy, %",
         )

@@ -82,9 +82,10 @@ def _solver(results: Found) -> str:
     with_l1 = [ratio for name, ratio in ratios.items() if "L1" in name]
     with_l2 = [ratio for name, ratio in ratios.items() if "L1" not in name]
     return (
-        f"With an L2 penalty, the solver proves its optimum {_span(with_l2)} times as fast as the "
-        "fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it, and the median is "
-        f"{_times(statistics.median(with_l2))}. With L1 the ratio is {_span(with_l1)}, and "
+        f"With an L2 penalty and no intercept, the solver proves its optimum {_span(with_l2)} "
+        "times as fast as the fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it. "
+        f"The median is {_times(statistics.median(with_l2))}. "
+        f"With L1 the ratio is {_span(with_l1)}, and "
         f"LIBLINEAR wins {sum(ratio < 1 for ratio in with_l1)} of the {len(with_l1)} workloads."
     )
 
