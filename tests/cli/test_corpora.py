@@ -112,6 +112,19 @@ def test_labelled_rows_are_not_replaced_under_any_name(cli, content):
     assert read_lines("set.valid") == content
 
 
+def test_a_report_replaces_a_report_but_not_a_model(cli):
+    write_lines("rows.txt", LINES)
+    cli("train rows.txt first")
+    cli("train rows.txt second")
+    before = Path("second").read_bytes()
+    cli("evaluate first rows.txt --report second", fails="looks like a model")
+    assert Path("second").read_bytes() == before
+    Path("page.html").write_text("An earlier report")
+    cli("evaluate first rows.txt --report page.html")
+    cli("evaluate first rows.txt --report page.html")
+    assert "<html" in Path("page.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("content", [b"+1 1:2\n-1 2:", "a,b,c\n\u0434,2,3".encode("cp1251")])
 def test_unreadable_data_is_not_replaced(cli, content):
     write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])

@@ -13,7 +13,7 @@ _WRITERS = {"liblinear": write_liblinear, "fasttext": write_fasttext}
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.out, args.model)
+    check_writable(args.out, args.model, writes="model")
     model = open_predictor(args.model)
     with replacing(args.out) as stream:
         try:

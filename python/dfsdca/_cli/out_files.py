@@ -33,7 +33,7 @@ def check_table(path: str, inputs: list[str]) -> None:
         raise ValueError(f"{path}: {suffix} is compressed already, so leave out {compression}")
     if suffix == ".parquet" and find_spec("pyarrow") is None:
         raise ValueError(f'{path}: writing Parquet needs: pip install "dfsdca[parquet]"')
-    check_writable(path, *inputs, holds_data=True)
+    check_writable(path, *inputs, writes="data file")
 
 
 def names_a_folder(path: str) -> bool:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from dfsdca._data import starts_with_labelled_rows
 from dfsdca._model import container
@@ -32,6 +33,8 @@ _DATA_SUFFIXES = (
 # These start a model of ours, of fastText and of LIBLINEAR. The last has lines of numbers, which
 # could pass for labelled rows.
 STARTS_OF_MODELS = (container.MAGIC, layout.MAGIC, b"solver_type")
+# These kinds of file are costly to lose, so only a result of the same kind may replace one.
+ProtectedKind = Literal["data file", "model"]
 
 
 def printable(text: str) -> str:
@@ -65,11 +68,10 @@ def file_identity(path: str | Path) -> tuple[int, int] | str:
     return os.path.realpath(path)
 
 
-def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
+def check_writable(path: str, *inputs: str, writes: ProtectedKind | None = None) -> None:
     """Refuses a path for a result before the work starts, if writing there would fail or do harm.
 
-    ``inputs`` are the command's other files. ``holds_data`` says that the result is itself a data
-    file, and so may replace one.
+    ``inputs`` are the command's other files. ``writes`` is the result's own kind, if it has one.
     """
     target = Path(path)
     if path == "-" or target.is_dir() or path.endswith(os.sep):
@@ -78,16 +80,17 @@ def check_writable(path: str, *inputs: str, holds_data: bool = False) -> None:
         raise ValueError(f"{path}: no such folder")
     if file_identity(path) in map(file_identity, inputs):
         raise ValueError(f"{path}: is named twice, and would be overwritten")
-    if not holds_data and target.is_file() and _looks_like_data(target):
-        raise ValueError(f"{path}: looks like a data file, and would be overwritten")
+    if target.is_file() and (kind := _protected_kind(target)) not in (None, writes):
+        raise ValueError(f"{path}: looks like a {kind}, and would be overwritten")
 
 
-def _looks_like_data(path: Path) -> bool:
-    """Whether an existing file has the ending of a data file, or holds labelled rows."""
+def _protected_kind(path: Path) -> ProtectedKind | None:
+    """Judges an existing file by its ending, and failing that by how it starts."""
     if path.suffix.lower() in _DATA_SUFFIXES:
-        return True
+        return "data file"
     if not os.access(path, os.R_OK):
-        return False
+        return None
     with open(path, "rb") as stream:
-        is_model = stream.peek().startswith(STARTS_OF_MODELS)
-    return not is_model and starts_with_labelled_rows(str(path))
+        if stream.peek().startswith(STARTS_OF_MODELS):
+            return "model"
+    return "data file" if starts_with_labelled_rows(str(path)) else None

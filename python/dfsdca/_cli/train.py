@@ -45,7 +45,7 @@ def run(args: Namespace) -> None:
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     data = data_files(args, numeric=is_regression)
     _check_model_was_named(args.model, args.data)
-    check_writable(args.model, *data.paths())
+    check_writable(args.model, *data.paths(), writes="model")
     if args.plot:
         plot.check(args.plot, *data.paths(), args.model)
 
