@@ -119,17 +119,35 @@ def test_a_report_replaces_a_report_but_not_a_model(cli):
     before = Path("second").read_bytes()
     cli("evaluate first rows.txt --report second", fails="looks like a model")
     assert Path("second").read_bytes() == before
-    Path("page.html").write_text("An earlier report")
-    cli("evaluate first rows.txt --report page.html")
-    cli("evaluate first rows.txt --report page.html")
-    assert "<html" in Path("page.html").read_text(encoding="utf-8")
+    Path("page.html").write_text("An earlier\nreport")
+    for name in ("page.html", "page.html", "page", "page"):
+        cli(f"evaluate first rows.txt --report {name}")
+        assert "<html" in Path(name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("content", [b"+1 1:2\n-1 2:", "a,b,c\n\u0434,2,3".encode("cp1251")])
+def test_an_export_replaces_an_export_but_not_a_model(cli):
+    write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
+    for name in ("first", "second.gz", "second.gz"):
+        cli(f"train set.train {name}")
+    before = Path("second.gz").read_bytes()
+    cli("export first second.gz", fails="looks like a model")
+    assert Path("second.gz").read_bytes() == before
+    cli("export first exported")
+    cli("export first exported")
+    cli("evaluate first set.train --report exported", fails="looks like an exported model")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"+1 1:2\n-1 2:", "a,b,c\n\u0434,2,3".encode("cp1251"), b'[{"data": {"text": "one line"}}]'],
+)
 def test_unreadable_data_is_not_replaced(cli, content):
     write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])
     Path("set.valid").write_bytes(content)
     cli("train set.train set.valid", fails="is not a model")
+    cli("train set.train model")
+    cli("export model set.valid", fails="looks like a data file")
+    cli("evaluate model set.train --report set.valid", fails="looks like a data file")
     assert Path("set.valid").read_bytes() == content
 
 

@@ -132,6 +132,21 @@ def test_a_shard_that_is_held_back_has_the_class_of_its_folder(cli):
     cli("evaluate model tea/../elsewhere.jsonl", fails="cannot tell which column is the label")
 
 
+def test_a_models_own_answers_do_not_come_before_the_folder(cli):
+    for label in ("milk", "tea"):
+        save(f"{label}/0.jsonl", [{"text": f"cup {k} of {label}"} for k in range(6)])
+    cli("train milk tea model")
+    # These rows were scored as tea, and a person then moved them to the folder of milk.
+    Path("checked/milk").mkdir(parents=True)
+    cli("predict model tea/0.jsonl --top 2 --out checked/milk/0.jsonl")
+    for inputs in ("checked/milk", "checked/milk/0.jsonl"):
+        assert json.loads(cli(f"evaluate model {inputs} --json").out)["accuracy"] == 0
+    cli("predict model tea/0.jsonl --out scored.jsonl")
+    assert "its scores will mean nothing" in cli("evaluate model scored.jsonl").err
+    save("milk/own.jsonl", [{"text": "a cup of tea", "human": "tea"}])
+    assert "the folder 'milk' is not the class" in cli("evaluate model milk/own.jsonl").err
+
+
 def test_several_folders_of_texts_are_classes(tmp_path, cli):
     for k, (text, label) in enumerate(zip(TEXTS, LABELS, strict=True)):
         (tmp_path / label).mkdir(exist_ok=True)

@@ -10,7 +10,8 @@ import numpy as np
 
 from dfsdca._cli.answers import chosen_codes, chosen_marks
 from dfsdca._cli.metrics import RANKS, ClassCounts, Errors
-from dfsdca._cli.output import check_writable, print_table
+from dfsdca._cli.output import print_table
+from dfsdca._cli.overwriting import check_writable
 from dfsdca._cli.reading import data_files
 from dfsdca._cli.report import Report
 from dfsdca._cli.results import class_table, score_lines, threshold_tables

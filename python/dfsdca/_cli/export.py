@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from dfsdca._cli.output import check_writable, note
+from dfsdca._cli.output import note
+from dfsdca._cli.overwriting import check_writable
 from dfsdca._model.fasttext.writer import write_fasttext
 from dfsdca._model.file import open_predictor
 from dfsdca._model.liblinear import write_liblinear
@@ -13,7 +14,7 @@ _WRITERS = {"liblinear": write_liblinear, "fasttext": write_fasttext}
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.out, args.model, writes="model")
+    check_writable(args.out, args.model, may_replace=["an exported model"])
     model = open_predictor(args.model)
     with replacing(args.out) as stream:
         try:

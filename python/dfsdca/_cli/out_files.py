@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
 
-from dfsdca._cli.output import check_writable, file_identity
+from dfsdca._cli.overwriting import check_writable, file_identity
 from dfsdca._cli.tables import DelimitedWriter, Destination, JsonLinesWriter, TableWriter
 from dfsdca._data import DataFile, DataFiles, split_suffixes, zstandard
 from dfsdca._support.atomic import replacing
@@ -33,7 +33,7 @@ def check_table(path: str, inputs: list[str]) -> None:
         raise ValueError(f"{path}: {suffix} is compressed already, so leave out {compression}")
     if suffix == ".parquet" and find_spec("pyarrow") is None:
         raise ValueError(f'{path}: writing Parquet needs: pip install "dfsdca[parquet]"')
-    check_writable(path, *inputs, writes="data file")
+    check_writable(path, *inputs, may_replace=["a data file"])
 
 
 def names_a_folder(path: str) -> bool:

@@ -4,7 +4,8 @@ import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
-from dfsdca._cli.output import check_writable, printable
+from dfsdca._cli.output import printable
+from dfsdca._cli.overwriting import check_writable
 from dfsdca._solver.report import Report
 from dfsdca._support.atomic import replacing
 

@@ -1,6 +1,5 @@
 """``dfsdca train``."""
 
-import os
 import sys
 import time
 from argparse import Namespace
@@ -11,12 +10,12 @@ import numpy as np
 
 from dfsdca._cli import plot
 from dfsdca._cli.arguments import thread_request
-from dfsdca._cli.output import STARTS_OF_MODELS, check_writable, note, print_table
+from dfsdca._cli.output import note, print_table
+from dfsdca._cli.overwriting import check_writable, protected_kind
 from dfsdca._cli.reading import data_files
 from dfsdca._data import DataFiles, Examples, TrainingSet, class_labels, read_training_set
 from dfsdca._features.svmlight import SvmlightFeatures
 from dfsdca._features.text import TextFeatures
-from dfsdca._model.container import MAGIC
 from dfsdca._model.file import save_predictor
 from dfsdca._solver.linear import Objective
 from dfsdca._solver.losses import Loss, loss_traits, resolve_loss
@@ -34,7 +33,6 @@ from dfsdca._training.text.settings import Settings
 from dfsdca._training.text.train import TextTraining, Trained
 
 _MOST_CLASSES_NAMED = 5  # These are enough to show whether the right labels were read.
-_BYTES_TO_JUDGE_BY = 2**20  # This much of a data file shows more than one line.
 
 
 def run(args: Namespace) -> None:
@@ -45,7 +43,7 @@ def run(args: Namespace) -> None:
         raise ValueError("--class-weight and --multi-class need a loss for classes")
     data = data_files(args, numeric=is_regression)
     _check_model_was_named(args.model, args.data)
-    check_writable(args.model, *data.paths(), writes="model")
+    check_writable(args.model, *data.paths(), may_replace=["a model", "an exported model"])
     if args.plot:
         plot.check(args.plot, *data.paths(), args.model)
 
@@ -84,16 +82,11 @@ def run(args: Namespace) -> None:
 def _check_model_was_named(model: str, inputs: list[str]) -> None:
     """Refuses to replace what is likely the last input, in a command that lacks its MODEL."""
     path = Path(model)
-    if not path.is_file() or not os.access(path, os.R_OK):
+    if not path.is_file():
         return
-    with open(path, "rb") as stream:
-        start = stream.read(_BYTES_TO_JUDGE_BY)
-    if MAGIC.startswith(start[: len(MAGIC)]):
-        return
+    kind = protected_kind(path)
     is_like_an_input = len(inputs) > 1 or (path.suffix and path.suffix == Path(inputs[0]).suffix)
-    # Lines of text count as data even if reading them would need a flag or meet a bad line.
-    is_lines_of_text = b"\0" not in start and len(start.splitlines()) > 1
-    if is_like_an_input or (is_lines_of_text and not start.startswith(STARTS_OF_MODELS)):
+    if kind == "a data file" or (kind is None and is_like_an_input and path.stat().st_size):
         raise ValueError(
             f"{model}: is not a model, and would be overwritten; "
             "the last argument names the model to write"

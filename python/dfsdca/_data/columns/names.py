@@ -88,6 +88,13 @@ SHORT_TEXT_WORDS = {
 }
 
 _WORD_BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+# The commands write a model's answers under these names, which may gain a rank or underscores.
+_ANSWER_NAME = re.compile(r"(predicted|likelier)(_\d+)?_*")
+
+
+def is_name_of_answer(name: str) -> bool:
+    """Whether a column is named as the answers of ``dfsdca predict`` or ``dfsdca audit`` are."""
+    return _ANSWER_NAME.fullmatch(name) is not None
 
 
 def words_of(name: str) -> list[str]:

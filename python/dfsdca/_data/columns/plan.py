@@ -12,7 +12,7 @@ from dfsdca._data.columns.label_cells import (
     ScoredLabels,
     label_parser,
 )
-from dfsdca._data.columns.names import LABEL_NAMES, LABEL_WORDS, words_of
+from dfsdca._data.columns.names import LABEL_NAMES, LABEL_WORDS, is_name_of_answer, words_of
 from dfsdca._data.columns.paths import follow_path
 from dfsdca._data.columns.profile import TableProfile, cell_text
 from dfsdca._data.messages import Message, Setting
@@ -168,11 +168,23 @@ def guess_plan(
     if columns.question is not None:
         plan.question = next(filter(None, profile.cells[columns.question]))
     notice = _describe(plan, profile, table.description)
-    if folder and settings.needs_label and not (settings.label_column or settings.classes):
-        advice = "; the folders' names are not the classes, unless you name the folder above them"
-        notice = Message(notice, advice)
+    if settings.needs_label and not settings.label_column:
+        notice = Message(notice, _caution_about_label(plan, folder, settings))
     source.note(notice)
     return plan
+
+
+def _caution_about_label(
+    plan: ColumnPlan, folder: FolderClass | None, settings: ReadSettings
+) -> str:
+    """Returns the end of a notice if the guessed label may not be the intended one, or else ""."""
+    if settings.classes and any(is_name_of_answer(plan.names[k]) for k in plan.columns.label):
+        return "; if this model's answers are that label, its scores will mean nothing"
+    if folder and folder.is_implied:
+        return f"; the folder {folder.name!r} is not the class, unless you name several folders"
+    if folder and not settings.classes:
+        return "; the folders' names are not the classes, unless you name the folder above them"
+    return ""
 
 
 def path_roots(table: Table, path: str) -> list[int]:
@@ -199,10 +211,11 @@ def _has_label_column(table: Table) -> bool:
 
 
 def _has_column_of(classes: frozenset[str], table: Table) -> bool:
-    """Whether most of the sample's cells in some column are among these classes."""
+    """Whether some column, other than a model's own answers, mostly holds these classes."""
     return any(
         2 * sum(cell_text(cell) in classes for cell in cells) > len(cells)
-        for cells in zip(*table.sample, strict=False)
+        for name, cells in zip(table.names, zip(*table.sample, strict=False), strict=False)
+        if not is_name_of_answer(name)
     )
 
 
