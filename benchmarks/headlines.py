@@ -36,13 +36,15 @@ def _small_files(results: Found) -> str:
     short_texts = [results["classifiers"][name] for name in ("banking77", "cooking")]
     over_scikit_learn = [_speedup(found, "scikit-learn") for found in short_texts]
     over_fasttext = [_speedup(found, "fastText, 5 epochs") for found in short_texts]
+    over_vowpal_wabbit = _speedup(results["classifiers"]["banking77"], "Vowpal Wabbit")
     return (
         f"20,000 reviews go from a CSV file to a {ours['size']:.0f} MB model that is "
         f"{percent(ours['accuracy'])}% accurate in {ours['seconds']:.1f} s. That is "
         f"{_against(reviews, 'scikit-learn')}, {_against(reviews, 'fastText, 10 dimensions')}, "
         f"and {_against(reviews, 'Vowpal Wabbit')}. On two sets of short texts in many classes, we "
         f"are {_span(over_scikit_learn)} times as fast as scikit-learn, and "
-        f"{_span(over_fasttext)} times as fast as fastText."
+        f"{_span(over_fasttext)} times as fast as fastText with its default 100 dimensions. On one "
+        f"of them Vowpal Wabbit also ran, and the ratio is {_times(over_vowpal_wabbit)}."
     )
 
 
