@@ -83,12 +83,12 @@ def _solver(results: Found) -> str:
     ratios = {name: certified_speedup(found) for name, found in results["race"].items()}
     with_l1 = [ratio for name, ratio in ratios.items() if "L1" in name]
     with_l2 = [ratio for name, ratio in ratios.items() if "L1" not in name]
+    worst, middle, best = map(_times, sorted(with_l1))
     return (
         f"With an L2 penalty and no intercept, the solver proves its optimum {_span(with_l2)} "
         "times as fast as the fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it. "
         f"The median is {_times(statistics.median(with_l2))}. "
-        f"With L1 the ratio is {_span(with_l1)}, and "
-        f"LIBLINEAR wins {sum(ratio < 1 for ratio in with_l1)} of the {len(with_l1)} workloads."
+        f"Three workloads with L1 have ratios of {best}, {middle} and {worst}."
     )
 
 
