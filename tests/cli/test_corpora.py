@@ -139,7 +139,12 @@ def test_an_export_replaces_an_export_but_not_a_model(cli):
 
 @pytest.mark.parametrize(
     "content",
-    [b"+1 1:2\n-1 2:", "a,b,c\n\u0434,2,3".encode("cp1251"), b'[{"data": {"text": "one line"}}]'],
+    [
+        b"+1 1:2\n-1 2:",
+        "a,b,c\n\u0434,2,3".encode("cp1251"),
+        b'[{"data": {"text": "one line"}}]',
+        "one text\nand another".encode("utf-16"),
+    ],
 )
 def test_unreadable_data_is_not_replaced(cli, content):
     write_lines("set.train", ["+1 1:2 3:1", "-1 2:1"])

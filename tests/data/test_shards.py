@@ -142,9 +142,23 @@ def test_a_models_own_answers_do_not_come_before_the_folder(cli):
     for inputs in ("checked/milk", "checked/milk/0.jsonl"):
         assert json.loads(cli(f"evaluate model {inputs} --json").out)["accuracy"] == 0
     cli("predict model tea/0.jsonl --out scored.jsonl")
-    assert "its scores will mean nothing" in cli("evaluate model scored.jsonl").err
+    cli("evaluate model scored.jsonl", fails="looks like a model's answers")
     save("milk/own.jsonl", [{"text": "a cup of tea", "human": "tea"}])
     assert "the folder 'milk' is not the class" in cli("evaluate model milk/own.jsonl").err
+
+
+@pytest.mark.parametrize(("labels", "flags"), [(("milk", "tea"), ""), ((1.5, 7), "--loss squared")])
+def test_answers_are_the_labels_only_if_they_are_named(cli, labels, flags):
+    texts = [f"cup {k} of {drink}" for k in range(6) for drink in ("milk", "tea")]
+    save("rows.jsonl", [{"text": text, "label": labels[k % 2]} for k, text in enumerate(texts)])
+    save("new.jsonl", [{"text": text} for text in texts])
+    cli(f"train rows.jsonl model {flags}")
+    cli("predict model new.jsonl --out scored.jsonl")
+    cli("evaluate model scored.jsonl", fails="--label-column predicted")
+    assert json.loads(cli("evaluate model scored.jsonl --label-column predicted --json").out)
+    # A model that learnt from another's answers remembers their column.
+    cli(f"train scored.jsonl pupil --label-column predicted {flags}")
+    assert "('predicted')" in cli("evaluate pupil scored.jsonl").err
 
 
 def test_several_folders_of_texts_are_classes(tmp_path, cli):

@@ -1,13 +1,12 @@
 """Keeps a mistyped command from writing its result over a file that is costly to lose."""
 
 import os
-from codecs import BOM_UTF8
 from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from dfsdca._data import starts_with_labelled_rows
+from dfsdca._data import BYTE_ORDER_MARKS, starts_with_labelled_rows
 from dfsdca._model import container
 from dfsdca._model.fasttext import layout
 
@@ -84,11 +83,13 @@ def protected_kind(path: Path) -> ProtectedKind | None:
 
 
 def _is_text_of_rows(start: bytes) -> bool:
-    """Whether a file starts with JSON or several lines, which may take a flag to read as data.
+    """Whether a file starts with a byte-order mark, JSON or several lines, as data does.
 
-    A report is no such file, whatever its name.
+    It may take a flag to read such a file. A report is no such file, whatever its name.
     """
+    if start.startswith(BYTE_ORDER_MARKS):
+        return True
     if b"\0" in start or start.lower().startswith(b"<!doctype html"):
         return False
-    is_json = start.removeprefix(BOM_UTF8).lstrip().startswith((b"[", b"{"))
+    is_json = start.lstrip().startswith((b"[", b"{"))
     return is_json or len(start.splitlines()) > 1

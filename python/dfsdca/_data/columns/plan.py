@@ -169,17 +169,13 @@ def guess_plan(
         plan.question = next(filter(None, profile.cells[columns.question]))
     notice = _describe(plan, profile, table.description)
     if settings.needs_label and not settings.label_column:
-        notice = Message(notice, _caution_about_label(plan, folder, settings))
+        notice = Message(notice, _caution_about_label(folder, settings))
     source.note(notice)
     return plan
 
 
-def _caution_about_label(
-    plan: ColumnPlan, folder: FolderClass | None, settings: ReadSettings
-) -> str:
+def _caution_about_label(folder: FolderClass | None, settings: ReadSettings) -> str:
     """Returns the end of a notice if the guessed label may not be the intended one, or else ""."""
-    if settings.classes and any(is_name_of_answer(plan.names[k]) for k in plan.columns.label):
-        return "; if this model's answers are that label, its scores will mean nothing"
     if folder and folder.is_implied:
         return f"; the folder {folder.name!r} is not the class, unless you name several folders"
     if folder and not settings.classes:
