@@ -51,10 +51,12 @@ def _small_files(results: Found) -> str:
 def _corpus_training(results: Found) -> str:
     found = results["corpus_training"]["kernel-170k"]
     ours = found["dfsdca"]
+    on_languages = _speedup(results["corpus_training"]["languages"], "fastText")
     return (
         f"255 MB of JSON Lines train to {percent(ours['accuracy'])}% in {ours['seconds']:.1f} s, "
         f"which is {_against(found, 'Vowpal Wabbit')} and "
-        f"{_against(found, 'fastText, 10 dimensions')}."
+        f"{_against(found, 'fastText, 10 dimensions')}. On 57 MB of short texts in 88 languages, "
+        f"we train {_times(on_languages)} times as fast as fastText with 16 dimensions."
     )
 
 
@@ -65,10 +67,10 @@ def _corpus_scoring(results: Found) -> str:
     )
     rate, peer_on_short = long["dfsdca predict"], short["fastText, 16 dimensions"]
     return (
-        f"That model scores {rate:.0f} MB a second, which is "
+        f"The first of those models scores {rate:.0f} MB a second, which is "
         f"{_times(rate / long['fastText, 10 dimensions'])} times as fast as fastText with 10 "
         f"dimensions, and {_times(rate / long['fastText, 100 dimensions'])} times with its default "
-        f"100. On short texts in 88 classes the ratio is "
+        f"100. On the 88 languages the ratio to fastText with 16 dimensions is "
         f"{_times(short['dfsdca predict'] / peer_on_short)}, or "
         f"{_times(short['dfsdca predict --out'] / peer_on_short)} if we also write a table."
     )
