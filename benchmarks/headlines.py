@@ -67,7 +67,7 @@ def _corpus_scoring(results: Found) -> str:
     )
     rate, peer_on_short = long["dfsdca predict"], short["fastText, 16 dimensions"]
     return (
-        f"The first of those models scores {rate:.0f} MB a second, which is "
+        f"The model of those 255 MB scores {rate:.0f} MB a second, which is "
         f"{_times(rate / long['fastText, 10 dimensions'])} times as fast as fastText with 10 "
         f"dimensions, and {_times(rate / long['fastText, 100 dimensions'])} times with its default "
         f"100. On the 88 languages the ratio to fastText with 16 dimensions is "
@@ -90,7 +90,8 @@ def _solver(results: Found) -> str:
         f"With an L2 penalty and no intercept, the solver proves its optimum {_span(with_l2)} "
         "times as fast as the fastest of LIBLINEAR, scikit-learn, Snap ML and Cyanure reaches it. "
         f"The median is {_times(statistics.median(with_l2))}. "
-        f"Three workloads with L1 have ratios of {best}, {middle} and {worst}."
+        f"Three workloads with L1 have ratios of {best}, {middle} and {worst}, and below 1 "
+        "LIBLINEAR is faster."
     )
 
 

@@ -144,6 +144,7 @@ def test_an_export_replaces_an_export_but_not_a_model(cli):
         "a,b,c\n\u0434,2,3".encode("cp1251"),
         b'[{"data": {"text": "one line"}}]',
         "one text\nand another".encode("utf-16"),
+        "one text\nand another".encode("utf-16-le"),
     ],
 )
 def test_unreadable_data_is_not_replaced(cli, content):

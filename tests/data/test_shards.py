@@ -158,7 +158,45 @@ def test_answers_are_the_labels_only_if_they_are_named(cli, labels, flags):
     assert json.loads(cli("evaluate model scored.jsonl --label-column predicted --json").out)
     # A model that learnt from another's answers remembers their column.
     cli(f"train scored.jsonl pupil --label-column predicted {flags}")
-    assert "('predicted')" in cli("evaluate pupil scored.jsonl").err
+    notices = cli("evaluate pupil scored.jsonl").err
+    assert "the label is column 2 ('predicted')" in notices
+    assert "its scores will mean nothing" in notices
+
+
+def write_drinks(name, labels, header=""):
+    """Writes a CSV file of texts about milk and tea, which get these two labels or else none."""
+    texts = [f"cup {k} of {drink}" for k in range(6) for drink in ("milk", "tea")]
+    rows = [f"{text},{labels[k % 2]}" if labels else text for k, text in enumerate(texts)]
+    Path(name).write_text(header + "\n".join(rows) + "\n")
+
+
+@pytest.mark.parametrize(
+    ("labels", "header", "training", "predicting"),
+    [
+        ((1.5, 7), "", "--loss squared", ""),
+        ((0, 1), "text,label\n", "", "--top 2"),
+        (("milk", "tea"), "text,label\n", "", "--top 2"),
+        (("milk", "tea"), "text,label\n", "--loss hinge", ""),
+    ],
+)
+def test_no_column_that_predict_wrote_is_taken_as_the_label(
+    cli, labels, header, training, predicting
+):
+    write_drinks("rows.csv", labels, header)
+    write_drinks("new.txt", None)
+    cli(f"train rows.csv model {training}")
+    cli(f"predict model new.txt --out once.csv {predicting}")
+    cli("predict model once.csv --out twice.csv")
+    for scored in ("once.csv", "twice.csv"):
+        cli(f"evaluate model {scored}", fails="answers; give a file with true labels")
+
+
+def test_true_labels_of_any_name_are_found_beside_answers(cli):
+    write_drinks("rows.csv", ("milk", "tea"), "text,label\n")
+    write_drinks("swapped.csv", ("tea", "milk"), "text,human\n")
+    cli("train rows.csv model")
+    cli("predict model swapped.csv --out scored.csv --top 2")
+    assert json.loads(cli("evaluate model scored.csv --json").out)["accuracy"] == 0
 
 
 def test_several_folders_of_texts_are_classes(tmp_path, cli):

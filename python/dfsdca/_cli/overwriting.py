@@ -1,12 +1,13 @@
 """Keeps a mistyped command from writing its result over a file that is costly to lose."""
 
 import os
+from codecs import BOM_UTF8
 from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from dfsdca._data import BYTE_ORDER_MARKS, starts_with_labelled_rows
+from dfsdca._data import starts_with_labelled_rows, unicode_encoding
 from dfsdca._model import container
 from dfsdca._model.fasttext import layout
 
@@ -83,11 +84,11 @@ def protected_kind(path: Path) -> ProtectedKind | None:
 
 
 def _is_text_of_rows(start: bytes) -> bool:
-    """Whether a file starts with a byte-order mark, JSON or several lines, as data does.
+    """Whether a file starts as data does: with a byte-order mark, UTF-16, JSON or several lines.
 
-    It may take a flag to read such a file. A report is no such file, whatever its name.
+    Such a file counts even if the reader would refuse it. A report does not, whatever its name.
     """
-    if start.startswith(BYTE_ORDER_MARKS):
+    if start.startswith(BOM_UTF8) or unicode_encoding(start) != "utf-8":
         return True
     if b"\0" in start or start.lower().startswith(b"<!doctype html"):
         return False

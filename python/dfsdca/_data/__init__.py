@@ -15,14 +15,13 @@ from dfsdca._data.messages import BadLine, DataError, Message, Setting
 from dfsdca._data.reader import Reader
 from dfsdca._data.settings import FORMATS, QUOTINGS, Keep, Layout, ReadSettings
 from dfsdca._data.streams.compression import zstandard
-from dfsdca._data.streams.encodings import BYTE_ORDER_MARKS
+from dfsdca._data.streams.encodings import unicode_encoding
 from dfsdca._data.streams.source import Source, open_source
 from dfsdca._data.table import ABSENT, SAMPLE_ROWS, TypedCell
 from dfsdca._data.training_set import TrainingSet, read_training_set
 
 __all__ = [
     "ABSENT",
-    "BYTE_ORDER_MARKS",
     "FORMATS",
     "PLACES_PER_FILE",
     "QUOTINGS",
@@ -51,6 +50,7 @@ __all__ = [
     "split_suffixes",
     "starts_with_labelled_rows",
     "text_files",
+    "unicode_encoding",
     "unused_name",
     "zstandard",
 ]

@@ -1,10 +1,11 @@
 """Chooses a table's columns: as the caller says, as a model remembers, or else by a guess."""
 
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 from dfsdca._data.columns.guess_label import guess_label_columns
 from dfsdca._data.columns.guess_text import guess_text_columns
-from dfsdca._data.columns.names import LABEL_NAMES, PRODIGY_NAMES, TEXT_NAMES
+from dfsdca._data.columns.names import LABEL_NAMES, PRODIGY_NAMES, TEXT_NAMES, answer_columns
 from dfsdca._data.columns.profile import TableProfile
 from dfsdca._data.columns.scores import is_object_of_scores
 from dfsdca._data.messages import Message, Setting
@@ -38,7 +39,8 @@ def choose_columns(table: TableProfile, settings: ReadSettings, *, is_json: bool
     if set(weight) & {*text, *label}:
         table.source.reject("the weight cannot be the same column as the text or the label")
     text = text or _remembered_columns(table, settings, settings.trained.text, label)
-    label = label or _remembered_columns(table, settings, settings.trained.label, text)
+    answers = _answers_to_pass_over(table, settings)
+    label = label or _remembered_columns(table, settings, settings.trained.label, text + answers)
 
     text_is_guessed = not text
     verdict = _verdict_column(table, text + weight)
@@ -49,7 +51,10 @@ def choose_columns(table: TableProfile, settings: ReadSettings, *, is_json: bool
         text = guess_text_columns(table, settings, label, weight)
         preferred_names |= TEXT_NAMES | set(map(str.casefold, settings.trained.text))
     if not label and settings.needs_label:
-        label = guess_label_columns(table, settings, text, weight)
+        taken = text + weight + answers
+        if answers and not table.candidates(taken):
+            _refuse_answers_as_labels(table, settings, answers[0])
+        label = guess_label_columns(table, settings, taken)
         preferred_names |= {"label", "labels", *map(str.casefold, settings.trained.label)}
     preferred_names -= set(map(str.casefold, table.names))
     if text_is_guessed and len(text) == 1 and not settings.classes:
@@ -62,6 +67,37 @@ def choose_columns(table: TableProfile, settings: ReadSettings, *, is_json: bool
     if verdict is not None and settings.needs_label:
         _apply_verdicts(choice, verdict, table, settings, is_json)
     return choice
+
+
+def _answers_to_pass_over(table: TableProfile, settings: ReadSettings) -> list[int]:
+    """Returns the columns of a model's answers, against which that model would seem perfect.
+
+    A column with the name of the model's training labels stays in use, and gets a notice.
+    """
+    is_evaluating = settings.needs_label and bool(settings.classes or settings.trained.text)
+    if not is_evaluating or settings.label_column is not None:
+        return []
+    answers = answer_columns(table.names)
+    trained_on = table.named({name.casefold() for name in settings.trained.label}, [])
+    if doubtful := [k for k in answers if k in trained_on]:
+        table.source.note(
+            f"if this model wrote {table.describe(doubtful)}, its scores will mean nothing"
+        )
+    return [k for k in answers if k not in trained_on]
+
+
+def _refuse_answers_as_labels(table: TableProfile, settings: ReadSettings, column: int) -> NoReturn:
+    name = table.names[column]
+    remedy = "give a file with true labels"
+    if settings.trained.has_classes_from_folders:
+        remedy = "name the folders of the true classes"
+    table.source.reject(
+        Message(
+            f"has no true labels, since the column {name!r} looks like a model's answers; "
+            f"{remedy}, or compare with another model's answers by ",
+            Setting("label_column", name),
+        )
+    )
 
 
 def _only(columns: list[int]) -> list[int]:

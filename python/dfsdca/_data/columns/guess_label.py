@@ -13,11 +13,9 @@ from dfsdca._data.settings import ReadSettings
 _MOST_WORDS_IN_A_LABEL = 5
 
 
-def guess_label_columns(
-    table: TableProfile, settings: ReadSettings, text: list[int], weight: list[int]
-) -> list[int]:
-    """Returns the column of the label, or several columns that each mark one label."""
-    taken = text + weight + table.named(names.SPLIT_NAMES | names.ANNOTATOR_NAMES, [])
+def guess_label_columns(table: TableProfile, settings: ReadSettings, taken: list[int]) -> list[int]:
+    """Returns the column of the label, or several that each mark one label, outside ``taken``."""
+    taken = taken + table.named(names.SPLIT_NAMES | names.ANNOTATOR_NAMES, [])
     taken += [k for k in range(table.width) if _is_date_of_row(table, k)]
     candidates = table.candidates(taken + table.titles(taken)) or table.candidates(taken)
     # If a model's classes were folders, a spare column needs evidence to count as the label.
@@ -34,23 +32,8 @@ def guess_label_columns(
     if len(marks) > 1 and set(suitable) <= set(marks) and not settings.numeric:
         return marks
     if len(suitable) == 1 and not _is_in_doubt(table, suitable[0], candidates, coded):
-        _check_is_no_answer(table, suitable[0], settings)
         return suitable
     _refuse(table, taken, suitable or candidates, marks)
-
-
-def _check_is_no_answer(table: TableProfile, column: int, settings: ReadSettings) -> None:
-    """Refuses to score a model against what may be its own answers, as it would seem perfect."""
-    name = table.names[column]
-    is_for_a_model = bool(settings.classes or settings.trained.text)
-    if is_for_a_model and names.is_name_of_answer(name):
-        table.source.reject(
-            Message(
-                f"has no true labels, since the column {name!r} looks like a model's answers; "
-                "name all the classes' folders, or use that column after all with ",
-                Setting("label_column", name),
-            )
-        )
 
 
 def _holds_labels(cells: tuple[str, ...], settings: ReadSettings) -> bool:

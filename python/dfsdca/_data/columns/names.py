@@ -90,11 +90,22 @@ SHORT_TEXT_WORDS = {
 _WORD_BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 # The commands write a model's answers under these names, which may gain a rank or underscores.
 _ANSWER_NAME = re.compile(r"(predicted|likelier)(_\d+)?_*")
+# The commands write how sure the model is of an answer under these names, after that answer.
+_CONFIDENCE_NAME = re.compile(r"(probability|score)(_\d+)?_*")
 
 
 def is_name_of_answer(name: str) -> bool:
     """Whether a column is named as the answers of ``dfsdca predict`` or ``dfsdca audit`` are."""
     return _ANSWER_NAME.fullmatch(name) is not None
+
+
+def answer_columns(names: list[str]) -> list[int]:
+    """Returns the positions of a model's answers, and of the probabilities or scores after them."""
+    found: list[int] = []
+    for position, name in enumerate(names):
+        if is_name_of_answer(name) or (found and _CONFIDENCE_NAME.fullmatch(name)):
+            found.append(position)
+    return found
 
 
 def words_of(name: str) -> list[str]:
